@@ -13,12 +13,12 @@ import numpy as np
 from benchmarks import damage_bodies
 from benchmarks.damage_bodies import BODIES
 from benchmarks.trials import print_table
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.sim import faults
 from body_schema_ros.sim.robot import Robot
 from body_schema_ros.sim.simulate import simulate
-from body_schema_ros.streams.recording import Recording
 
 Maker = Callable[[float, str, float, np.random.Generator], Any]
 # Each kind: its size in degrees, if it has one, and how to make it.

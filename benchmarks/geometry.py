@@ -9,11 +9,11 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import geometry_errors
 from body_schema_ros.sim.simulate import Simulation, simulate
-from body_schema_ros.streams.normalise import normalise
 
 # Name, robot, floating, motion, and the share of the seeds that it gets.
 CASES = [

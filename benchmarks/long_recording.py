@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+from body_schema_ros.io.reader import read_recording
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.reader import read_recording
 
 
 def write(path: Path, seconds: int) -> None:

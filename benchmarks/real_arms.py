@@ -10,6 +10,9 @@ import numpy as np
 
 from benchmarks.trials import print_table
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
+from body_schema_ros.io.reader import read_recording
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, Geometry
 from body_schema_ros.kinematics.measure import channel_rms
 from body_schema_ros.kinematics.model import BASE
@@ -17,9 +20,6 @@ from body_schema_ros.kinematics.motion import measured, predict
 from body_schema_ros.pipeline import conclude, learn
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.reader import read_recording
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
 
 TRAINING_SHARE = 0.6
 

@@ -16,18 +16,18 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.trials import print_table
+from body_schema_ros.core.chunks import concatenate
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.rotations import about_axis
+from body_schema_ros.core.signals import smooth
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor
+from body_schema_ros.io.reader import read_chunks
 from body_schema_ros.kinematics.motion import predict
-from body_schema_ros.kinematics.rotations import about_axis
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.chunks import concatenate
-from body_schema_ros.streams.normalise import normalise
-from body_schema_ros.streams.reader import read_chunks
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
 
 ANGLE = math.radians(15)
 DRIFT = (0.003, 0.03)  # rad/s, m/s²; offsets wander by this much, so it counts as residual

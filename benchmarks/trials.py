@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Sequence
 
 from body_schema_ros.pipeline import learn
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.simulate import Simulation
-from body_schema_ros.streams.normalise import normalise
 
 
 def learned(simulation: Simulation) -> Schema:

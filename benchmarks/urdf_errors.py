@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.kinematics.rotations import about_axis
+from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.schema.compare import compare
 from body_schema_ros.schema.nominal import Nominal

@@ -10,9 +10,9 @@ from typing import Any
 _HOMES = {
     "InputError": "errors",
     "Settings": "settings",
-    "Recording": "streams.recording",
-    "read_recording": "streams.reader",
-    "read_chunks": "streams.reader",
+    "Recording": "core.recording",
+    "read_recording": "io.reader",
+    "read_chunks": "io.reader",
     "learn": "pipeline",
     "Schema": "schema.schema",
     "load_schema": "schema.json_format",

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import measure
@@ -10,8 +12,6 @@ from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
 from body_schema_ros.structure import entries
 from body_schema_ros.structure.assembly import assemble
 from body_schema_ros.structure.evidence import Evidence

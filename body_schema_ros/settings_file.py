@@ -7,11 +7,11 @@ from typing import Any
 
 import yaml
 
+from body_schema_ros.core.limits import MAX_SETTINGS_BYTES
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.text import open_text
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings, setting_name
-from body_schema_ros.streams.limits import MAX_SETTINGS_BYTES
-from body_schema_ros.streams.text import open_text
 
 _NULLS = ("", "~", "null", "Null", "NULL")
 _QUOTES = {0x201C: '"', 0x201D: '"', 0x201E: '"', 0x2018: "'", 0x2019: "'", 0xA0: " "}

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, asdict, fields, replace
 from typing import Any, TypeVar
 
+from body_schema_ros.core.unit_names import parse_unit_rules
 from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.unit_names import parse_unit_rules
 
 Declared = TypeVar("Declared")
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.rotations import from_vector
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import predict
-from body_schema_ros.kinematics.rotations import from_vector
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.schema.frames import imu_frames
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import Signals
 
 UR5E_JOINTS = tuple(
     f"{name}_joint"

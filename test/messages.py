@@ -6,14 +6,14 @@ from functools import cache
 
 import numpy as np
 
+from body_schema_ros.core.chunks import concatenate
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.sensors import IDEAL, MPU6050
 from body_schema_ros.sim.simulate import simulate
-from body_schema_ros.streams.chunks import concatenate
-from body_schema_ros.streams.normalise import normalise
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 EPOCH = 1_700_000_000.0
 SECONDS = 15.0

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from body_schema_ros.streams.recording import STANDARD_GRAVITY, Recording
+from body_schema_ros.core.recording import STANDARD_GRAVITY, Recording
 
 PERIOD = 0.01
 

@@ -11,13 +11,13 @@ from bodies import random_model
 from damaged import DEGREE, ELBOW, ONSET, baseline, damage, healthy, imu_on, run, watch, writable
 
 from benchmarks import real_damage
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.damage.pairs import GROUND, choose_pairs
 from body_schema_ros.damage.scene import Variants
 from body_schema_ros.kinematics.motion import measured, predict_between
 from body_schema_ros.sim import conditions, faults
 from body_schema_ros.sim.motions import Rich
-from body_schema_ros.streams.signals import Signals
 
 SLIP = faults.Slip(ONSET, ELBOW, 3 * DEGREE)
 

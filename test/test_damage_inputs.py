@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, damage, healthy, imu_on, run, watch, writable
 
+from body_schema_ros.core.recording import Event
 from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.motions import Rich
-from body_schema_ros.streams.recording import Event
 
 START = round(100 * ONSET)
 LATER = slice(START, None)

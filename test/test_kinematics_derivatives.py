@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from body_schema_ros.core.rotations import from_vector
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import DELAY, IMU_SIZE, BodyModel
 from body_schema_ros.kinematics.motion import link_motions, measured, predict, predict_between
 from body_schema_ros.kinematics.normal_equations import NormalEquations
-from body_schema_ros.kinematics.rotations import from_vector
-from body_schema_ros.streams.signals import Signals
 
 
 def random_body(base_imu):

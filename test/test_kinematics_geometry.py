@@ -8,12 +8,12 @@ import pytest
 from simulated import simulated
 
 from benchmarks.geometry import errors_of
+from body_schema_ros.core.signals import smooth
 from body_schema_ros.kinematics.geometry import MEASURED_LENGTH
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.score import geometry_errors, score
-from body_schema_ros.streams.signals import smooth
 
 
 @cache

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from bodies import schema_of, ur5e_model
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import naming
 from body_schema_ros.live.liveness import FAULTS, Liveness
 from body_schema_ros.live.schedule import Schedule
 from body_schema_ros.live.session import choose
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.recording import Recording
 
 
 def looks(seconds, settled, moving):

@@ -7,13 +7,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from body_schema_ros.core.chunks import concatenate
+from body_schema_ros.core.recording import Event, Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import wire
 from body_schema_ros.live.merger import PATIENCE, Merger, merge_dependencies
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.chunks import concatenate
-from body_schema_ros.streams.recording import Event, Recording
 
 
 def chunk(imu, first, count=10):

@@ -19,8 +19,8 @@ from bodies import (
 )
 from urchin import URDF
 
+from body_schema_ros.core.rotations import from_vector
 from body_schema_ros.kinematics import model as layout
-from body_schema_ros.kinematics.rotations import from_vector
 from body_schema_ros.schema.frames import imu_frames, roll_pitch_yaw, skeleton_of
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.urdf import to_urdf

@@ -10,14 +10,14 @@ from messages import ur5e
 from rosbags.typesys import Stores, get_typestore
 
 from body_schema_ros.cli.main import main
+from body_schema_ros.core.chunks import concatenate, select
+from body_schema_ros.core.selection import choose_joint_topic
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.reader import read_chunks, read_recording
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.bag import write_bag
-from body_schema_ros.streams.chunks import concatenate, select
-from body_schema_ros.streams.decode import decode_imu, decode_joints
-from body_schema_ros.streams.reader import read_chunks, read_recording
-from body_schema_ros.streams.selection import choose_joint_topic
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.sync.decode import decode_imu, decode_joints
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 KINDS = [
     ("mcap", False),
@@ -72,12 +72,12 @@ def test_bulk_reading_equals_reading_message_by_message(tmp_path, monkeypatch, s
     gyro[:, 3], accel[:, 3], position[600] = 0.0, 1.0, 0.0
     path, _ = bag(tmp_path, replace(source, position=position, gyro=gyro, accel=accel), storage)
     singly, add = [], Synchroniser.add_serialised
-    monkeypatch.setattr("body_schema_ros.streams.bags._BATCH", 1000)
+    monkeypatch.setattr("body_schema_ros.io.bags.feed._BATCH", 1000)
     monkeypatch.setattr(Synchroniser, "add_serialised", lambda *a: singly.append(add(*a)))
     bulk = concatenate(list(read_chunks(path)))
     assert len(singly) < 6000
     monkeypatch.setattr(Synchroniser, "_add_steady", lambda *_: False)
-    monkeypatch.setattr("body_schema_ros.streams.bags.has_ordered_chunks", lambda _: False)
+    monkeypatch.setattr("body_schema_ros.io.bags.feed.has_ordered_chunks", lambda _: False)
     plain = concatenate(list(read_chunks(path)))
     for field in ("time", "position", "velocity", "gyro", "accel"):
         np.testing.assert_allclose(getattr(bulk, field), getattr(plain, field), rtol=0, atol=1e-12)

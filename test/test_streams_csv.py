@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from messages import assert_tree, ur5e
 
+from body_schema_ros.core.chunks import concatenate
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.reader import read_chunks, read_recording
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.chunks import concatenate
-from body_schema_ros.streams.reader import read_chunks, read_recording
 
 AXES = ("gx", "gy", "gz", "ax", "ay", "az")
 TIME = np.arange(40) / 100 + 5

@@ -8,8 +8,8 @@ import pytest
 from forms import FORMS
 from messages import EPOCH, Messages, assert_tree
 
-from body_schema_ros.streams.chunks import select
-from body_schema_ros.streams.signals import smooth
+from body_schema_ros.core.chunks import select
+from body_schema_ros.core.signals import smooth
 
 
 def assert_like_clean(recording, source, tolerance):

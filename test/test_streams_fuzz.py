@@ -6,11 +6,11 @@ import random
 import numpy as np
 import pytest
 
+from body_schema_ros.quality.checkup import check_joints, check_length, check_streams
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.buffer import MotionBuffer
-from body_schema_ros.streams.checkup import check_joints, check_length, check_streams
-from body_schema_ros.streams.normalise import normalise
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.sync.buffer import MotionBuffer
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 ODD = [0.0, math.nan, math.inf, -1e308, 1e-320, 1e9, 4.2e9, -2e9, -5.0, 6.28, 360.0]
 

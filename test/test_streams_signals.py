@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import HALF_WINDOW, smooth
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import HALF_WINDOW, smooth
 
 
 def sine(rate):

@@ -9,13 +9,13 @@ import numpy as np
 import pytest
 from messages import EPOCH, Messages
 
+from body_schema_ros.core.chunks import select
+from body_schema_ros.core.limits import MAX_IMUS, MAX_JOINTS, MAX_RATE
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.buffer import MotionBuffer, concatenate, merge
-from body_schema_ros.streams.chunks import select
-from body_schema_ros.streams.limits import MAX_IMUS, MAX_JOINTS, MAX_RATE
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.sync.buffer import MotionBuffer, concatenate, merge
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 FIELDS = ("position", "velocity", "gyro", "accel")
 

@@ -9,12 +9,12 @@ import pytest
 from messages import ur5e
 from simulated import simulated
 
+from body_schema_ros.core.chunks import select
+from body_schema_ros.core.recording import Units
+from body_schema_ros.io.reader import read_recording
+from body_schema_ros.quality.normalise import apply_units, normalise
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.alignment import Delay, shift_imus
-from body_schema_ros.streams.chunks import select
-from body_schema_ros.streams.normalise import apply_units, normalise
-from body_schema_ros.streams.reader import read_recording
-from body_schema_ros.streams.recording import Units
+from body_schema_ros.sync.lag import Delay, shift_imus
 
 DEGREE = np.pi / 180
 

@@ -7,7 +7,7 @@ import pytest
 from simulated import simulated
 
 from benchmarks.honesty import KINDS, hard_case
-from body_schema_ros.kinematics.rotations import from_vector, turn
+from body_schema_ros.core.rotations import from_vector, turn
 from body_schema_ros.pipeline import conclude, learn
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich

@@ -7,16 +7,16 @@ import pytest
 from simulated import simulated
 
 from benchmarks.trees import BARE, random_tree
+from body_schema_ros.core.chunks import select
+from body_schema_ros.core.rotations import from_vector
 from body_schema_ros.errors import InputError
-from body_schema_ros.kinematics.rotations import from_vector
 from body_schema_ros.pipeline import conclude, learn
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import simulate
-from body_schema_ros.streams.chunks import select
-from body_schema_ros.streams.normalise import normalise
 
 
 def concluded(simulation, **settings):

@@ -10,13 +10,13 @@ from functools import cache, partial
 from pathlib import Path
 
 from benchmarks.baselines.answers import Places
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.io.reader import read_recording
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.robots import FIVE_JOINT_TREES, make_robot
 from body_schema_ros.sim.sensors import IDEAL, MPU6050, Errors
 from body_schema_ros.sim.simulate import Simulation, simulate
-from body_schema_ros.streams.normalise import normalise
-from body_schema_ros.streams.reader import read_recording
-from body_schema_ros.streams.recording import Recording
 
 SECONDS = 60.0
 IDEAL_GROUP, NOISY_GROUP, REAL_GROUP = "ideal sensors", "MPU6050 errors", "real arms"

@@ -13,12 +13,12 @@ from benchmarks.baselines.regressor import regress
 from benchmarks.baselines.spanning_tree import information_tree
 from benchmarks.baselines.store import Store
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.networks.recipe import DEFAULT, PAPER, Recipe
 from body_schema_ros.networks.trainer import Trainer
 from body_schema_ros.pipeline import learn
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.recording import Recording
 from body_schema_ros.topology.proposal import (
     propose,
 )

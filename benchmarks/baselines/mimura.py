@@ -6,9 +6,9 @@ from scipy.stats import rankdata
 
 from benchmarks.baselines.answers import Answer, graph_answer
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
 from body_schema_ros.sim.simulate import Simulation
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
 from body_schema_ros.topology.clustering import dirichlet_mixture
 
 DIMENSIONS = 10

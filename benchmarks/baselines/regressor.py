@@ -3,13 +3,13 @@
 import numpy as np
 import torch
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.networks.optimiser import adam_step, learning_rate
 from body_schema_ros.networks.pose_network import PoseNetwork
 from body_schema_ros.networks.recipe import PAPER, Recipe
 from body_schema_ros.networks.samples import samples_from
 from body_schema_ros.networks.scores import unit_rows
-from body_schema_ros.streams.recording import Recording
 
 
 def regress(recording: Recording, recipe: Recipe = PAPER) -> Dependencies:

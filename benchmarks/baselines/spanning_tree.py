@@ -6,8 +6,8 @@ from scipy.optimize import linear_sum_assignment
 from benchmarks.baselines.answers import Answer, tree_answer
 from benchmarks.baselines.mimura import cheapest_tree
 from body_schema_ros.arrays import Array
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
 
 _STILL = 0.1  # a gyro with under this share of the largest RMS rate is on the base
 _UNRELATED = 0.1  # nats; links that share less are on different limbs of the base

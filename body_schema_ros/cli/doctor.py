@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from body_schema_ros.cli.options import add_settings, settings_from
+from body_schema_ros.core.findings import name_some
 from body_schema_ros.errors import InputError
-from body_schema_ros.streams.buffer import MotionBuffer
-from body_schema_ros.streams.checkup import Check, check_joints, check_length, check_streams
-from body_schema_ros.streams.findings import name_some
-from body_schema_ros.streams.normalise import normalise
-from body_schema_ros.streams.reader import read_chunks
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.io.reader import read_chunks
+from body_schema_ros.quality.checkup import Check, check_joints, check_length, check_streams
+from body_schema_ros.quality.normalise import normalise
+from body_schema_ros.sync.buffer import MotionBuffer
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -38,9 +38,9 @@ def run(arguments: argparse.Namespace) -> int:
     started = time.monotonic()
 
     # Each stage imports only when it is reached, so that bad input is refused at once.
+    from body_schema_ros.io.reader import read_recording
     from body_schema_ros.report.terminal import for_encoding, render_tree
     from body_schema_ros.schema.names import printable
-    from body_schema_ros.streams.reader import read_recording
 
     def progress(message: str) -> None:
         print(f"{time.monotonic() - started:5.1f} s  {printable(message)}", file=sys.stderr)

@@ -33,10 +33,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Print each alert as it is raised."""
     from body_schema_ros.damage.replay import replay
+    from body_schema_ros.io.reader import read_chunks
     from body_schema_ros.report.terminal import for_encoding
     from body_schema_ros.schema.json_format import load_schema
     from body_schema_ros.schema.names import printable
-    from body_schema_ros.streams.reader import read_chunks
 
     given = settings_from(arguments)
     schema = load_schema(arguments.schema)

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor, watched_parts
 from body_schema_ros.damage.store import Store
 from body_schema_ros.damage.trees import resolved_paths, tree_change
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.streams.recording import Recording
 
 _STEADY = 3  # offers running of the same partial tree
 _SHARPER = 0.5  # a better baseline has at most this share of the uncertainty

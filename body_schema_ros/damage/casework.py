@@ -9,6 +9,9 @@ from functools import partial
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import STANDARD_GRAVITY
+from body_schema_ros.core.rotations import turn
+from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals
 from body_schema_ros.damage.diagnosis import Diagnosis
 from body_schema_ros.damage.evidence import STEP, Case
 from body_schema_ros.damage.excuses import Doubts
@@ -18,9 +21,6 @@ from body_schema_ros.damage.hypotheses import NEW_OFFSETS
 from body_schema_ros.damage.pairs import GROUND, Pairs
 from body_schema_ros.damage.scene import Scene, Variants
 from body_schema_ros.kinematics.geometry import Geometry
-from body_schema_ros.kinematics.rotations import turn
-from body_schema_ros.streams.recording import STANDARD_GRAVITY
-from body_schema_ros.streams.signals import SAMPLE_PERIOD, Signals
 
 _ACCEL_DRIFT = 0.35  # m/s², since the baseline, of an accelerometer that no driver re-zeroes
 _LARGEST_TRUE_OFFSET = 1.8  # m/s²

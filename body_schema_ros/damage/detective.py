@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.casework import Casework
 from body_schema_ros.damage.diagnosis import Diagnosis, Verdict
 from body_schema_ros.damage.excuses import Doubts
@@ -17,7 +18,6 @@ from body_schema_ros.damage.history import SETTLING, around_onset, spread
 from body_schema_ros.damage.pairs import GROUND, region_around
 from body_schema_ros.damage.review import against_standing, review
 from body_schema_ros.damage.suspicion import Suspicion
-from body_schema_ros.streams.signals import Signals
 
 # All in samples.
 _FIRST_LOOK, _EAGER, _CHRONIC = 5, 10, 30  # of suspicion

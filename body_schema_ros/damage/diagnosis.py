@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage import excuses, hypotheses
 from body_schema_ros.damage.evidence import Case, Evidence
 from body_schema_ros.damage.excuses import Doubts
@@ -17,7 +18,6 @@ from body_schema_ros.damage.hypotheses import Explanation
 from body_schema_ros.damage.pairs import GROUND, Pairs, among
 from body_schema_ros.damage.scene import FORCE, Scene
 from body_schema_ros.kinematics.model import BASE, BodyModel
-from body_schema_ros.streams.signals import Signals
 
 PROOF = 14.0  # nats by which a fault must beat every healthy explanation
 _TIE = 3.0  # nats within which two faults fit alike

@@ -8,6 +8,8 @@ from itertools import product
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import STANDARD_GRAVITY
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.evidence import STEP, Evidence
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.hypotheses import (
@@ -19,8 +21,6 @@ from body_schema_ros.damage.hypotheses import (
 )
 from body_schema_ros.damage.scene import FORCE, RATE, SPIN_UP, Scene
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.streams.recording import STANDARD_GRAVITY
-from body_schema_ros.streams.signals import Signals
 
 _DEGREES = float(np.degrees(1.0))
 _RANGES = (2.0, 4.0, 8.0)  # a driver that sets one measuring range and scales for another

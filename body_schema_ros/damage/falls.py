@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.damage.faults import Fault, beyond
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.scene import FORCE, Scene
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import Signals, smooth
 
 WEIGHTLESS, _BLOW = 0.5, 1.5  # of gravity
 _HALF_FALL = 0.04  # s; the shortest fall seen is twice this, a drop of 4 cm

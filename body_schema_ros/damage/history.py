@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.streams.signals import Signals
 
 LENGTH = 150  # samples
 SETTLING = 3  # samples; the filter smears a sudden change over this many on

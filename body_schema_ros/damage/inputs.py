@@ -8,6 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.chunks import select
+from body_schema_ros.core.findings import name_some
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals, smooth
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.excuses import Doubts
 from body_schema_ros.damage.falls import before_blow
@@ -16,10 +20,6 @@ from body_schema_ros.damage.windows import Batch
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.streams.chunks import select
-from body_schema_ros.streams.findings import name_some
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import SAMPLE_PERIOD, Signals, smooth
 
 # In windows, which are a tenth of a second apart.
 _SILENCE = 6  # real links drop out for a third of a second

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.casework import Casework
 from body_schema_ros.damage.detective import Detective
@@ -19,8 +21,6 @@ from body_schema_ros.damage.windows import Windows
 from body_schema_ros.damage.wording import fault_alert
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import Signals
 
 _NEWS = 0.15  # a size that changes by this share is raised again
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+from body_schema_ros.core.findings import name_some
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.damage.trees import tree_change
 from body_schema_ros.errors import InputError
+from body_schema_ros.quality.normalise import apply_units
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.buffer import MotionBuffer
-from body_schema_ros.streams.findings import name_some
-from body_schema_ros.streams.normalise import apply_units
-from body_schema_ros.streams.recording import Recording
+from body_schema_ros.sync.buffer import MotionBuffer
 
 _MAY_BE_REBUILT = ("joint_uncoupled", "link_detached", "imu_loose", "body_changed")
 _RELEARNED_FROM = 30.0  # s of motion, at most

@@ -12,11 +12,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import about_axis, cross, from_vector
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.pairs import GROUND, Pairs
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.motion import on_time
-from body_schema_ros.kinematics.rotations import about_axis, cross, from_vector
-from body_schema_ros.streams.signals import Signals
 
 RATE, SPIN_UP, FORCE = 0, 1, 2
 

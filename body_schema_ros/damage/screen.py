@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.falls import WEIGHTLESS
 from body_schema_ros.damage.windows import Batch
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.streams.recording import Recording
 
 _FLAT_SECONDS = 0.25
 _PLATEAU_SECONDS = 0.035

@@ -7,11 +7,11 @@ import operator
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.casework import Casework
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.pairs import GROUND, Pairs
 from body_schema_ros.damage.scene import FORCE, RATE, SPIN_UP
-from body_schema_ros.streams.signals import Signals
 
 # A residual within these limits is not looked into. Pairs of figures are gyro and accelerometer.
 _QUIET = np.array([0.008, 0.02])

@@ -9,10 +9,10 @@ from itertools import pairwise
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.streams.chunks import concatenate, select, stretches
-from body_schema_ros.streams.normalise import apply_units
-from body_schema_ros.streams.recording import Event, Recording, Units
-from body_schema_ros.streams.signals import HALF_WINDOW, SAMPLE_PERIOD
+from body_schema_ros.core.chunks import concatenate, select, stretches
+from body_schema_ros.core.recording import Event, Recording, Units
+from body_schema_ros.core.signals import HALF_WINDOW, SAMPLE_PERIOD
+from body_schema_ros.quality.normalise import apply_units
 
 _MOST_WINDOWS = 50
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from body_schema_ros.core.findings import name_some
 from body_schema_ros.damage.alerts import Alert, alert_key
 from body_schema_ros.damage.faults import DAMAGE_KINDS, SMALLEST_ANGLE, Fault
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.streams.findings import name_some
 
 INPUT_FAULTS = {
     "imu_silent": "{stream} is silent or sends NaN. Check its cable and its driver.",

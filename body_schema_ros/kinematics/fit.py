@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.motion import link_motions, measured, predict, readings_of
 from body_schema_ros.kinematics.normal_equations import NormalEquations
 from body_schema_ros.kinematics.priors import Priors
-from body_schema_ros.streams.signals import Signals
 
 NOISE_FLOOR = np.array([1e-4, 2e-3])  # gyro, accel: keeps noise-free data well conditioned
 _TAIL = 8.0  # degrees of freedom of the robust loss, a Student's t

@@ -8,12 +8,12 @@ turn, must come to gravity.
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import from_vector, turn
+from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.geometry import first_order_errors
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, motion_from_imu
-from body_schema_ros.kinematics.rotations import from_vector, turn
-from body_schema_ros.streams.signals import SAMPLE_PERIOD, Signals
 
 _WINDOW = 120  # samples; long enough for the body's own acceleration to average out
 _FEWEST_WINDOWS = 3

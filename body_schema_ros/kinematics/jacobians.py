@@ -6,11 +6,11 @@ A link's `slope` is the (N, 9, P) derivative of its motion by the P parameters t
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import about_axis, skew
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, lever_force, on_time
-from body_schema_ros.kinematics.rotations import about_axis, skew
-from body_schema_ros.streams.signals import Signals
 
 # (3, 3·n): a vector times these gives the (3, n) derivative of `gain @ vector` by the gain.
 _BY_FULL_GAIN = np.eye(9).reshape(3, 3, 9).transpose(1, 0, 2).reshape(3, 27)

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import nearest_rotation
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import measured, predict
-from body_schema_ros.kinematics.rotations import nearest_rotation
-from body_schema_ros.streams.signals import Signals
 
 _SAMPLES = 200
 _HOLD = 1e-3  # keeps the present direction where the readings hardly tilt

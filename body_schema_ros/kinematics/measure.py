@@ -3,6 +3,7 @@
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.fit import NOISE_FLOOR, Problem
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.gravity import scaled_by_gravity
@@ -10,7 +11,6 @@ from body_schema_ros.kinematics.levelling import levelled, turned_up
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import FORCE, measured, predict_between
 from body_schema_ros.kinematics.priors import Priors, refined
-from body_schema_ros.streams.signals import Signals
 
 DRAWS = 64
 _STEPS = 30

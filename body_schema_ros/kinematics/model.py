@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.kinematics.rotations import about_axis, from_vector, turn
+from body_schema_ros.core.rotations import about_axis, from_vector, turn
 
 BASE = -1  # a link is known by the index of the joint that drives it; this is the base
 

@@ -7,9 +7,9 @@ the specific force at the frame's origin.
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import about_axis, skew
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import BASE, BodyModel
-from body_schema_ros.kinematics.rotations import about_axis, skew
-from body_schema_ros.streams.signals import Signals
 
 RATE, SPIN_UP, FORCE = slice(0, 3), slice(3, 6), slice(6, 9)
 

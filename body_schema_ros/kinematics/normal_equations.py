@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.jacobians import (
     reading_jacobian,
     slope_across_joint,
     slope_from_imu,
 )
 from body_schema_ros.kinematics.model import BASE, IMU_SIZE, JOINT_SIZE, BodyModel
-from body_schema_ros.streams.signals import Signals
 
 
 def imu_jacobians(

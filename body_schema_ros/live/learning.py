@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import wire
 from body_schema_ros.live.schedule import Schedule
 from body_schema_ros.live.worker import Worker, WorkerError
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.buffer import MotionBuffer
-from body_schema_ros.streams.recording import Recording
+from body_schema_ros.sync.buffer import MotionBuffer
 
 
 class Learning:

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from body_schema_ros.core.chunks import merge, stretches
+from body_schema_ros.core.recording import Event, Recording
 from body_schema_ros.networks.dependencies import Dependencies
-from body_schema_ros.streams.chunks import merge, stretches
-from body_schema_ros.streams.recording import Event, Recording
 
 PATIENCE = 1.0  # s that samples wait for those of a slower share
 

@@ -4,8 +4,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+from body_schema_ros.core.selection import choose_joint_topic, matches
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.selection import choose_joint_topic, matches
 
 # A leading underscore hides a topic, so that `ros2 bag record --all` leaves these out.
 EPOCH_TOPIC = "body_schema/_epoch"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from body_schema_ros.streams.recording import Recording
+from body_schema_ros.core.recording import Recording
 
 MOVE = 0.005  # rad or m; a joint that has gone this far has moved
 STEP = 2.0  # s of new motion, at the least, between two looks

@@ -4,6 +4,7 @@ import uuid
 from collections.abc import Callable
 from pathlib import Path
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.baseline import Watch
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
@@ -17,8 +18,7 @@ from body_schema_ros.schema.json_format import from_json, save_schema
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf import to_urdf
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.buffer import MotionBuffer
-from body_schema_ros.streams.recording import Recording
+from body_schema_ros.sync.buffer import MotionBuffer
 
 LONGEST_TICK = 0.3  # s; a stall of this process must not look like the silence of another
 FAIR_TRIAL = 20.0  # s of motion after which a damaged body is shown, however little is resolved

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from body_schema_ros.live import wire
 from body_schema_ros.live.worker import serve
-from body_schema_ros.streams.normalise import normalise
+from body_schema_ros.quality.normalise import normalise
 
 if TYPE_CHECKING:
     from body_schema_ros.networks.trainer import Trainer

@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.findings import FINDINGS
+from body_schema_ros.core.recording import Event, Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings, settings_to_dict
-from body_schema_ros.streams.findings import FINDINGS
-from body_schema_ros.streams.recording import Event, Recording
 
 VERSION = 1
 _MAGIC = b"BSR"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
 
 _LEAST_SAMPLES = 5
 STILL = 1e-3  # rad or m; a joint with a smaller standard deviation has not moved

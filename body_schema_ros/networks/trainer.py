@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.networks.devices import on_device, usable_device
 from body_schema_ros.networks.objective import Objective
@@ -17,7 +18,6 @@ from body_schema_ros.networks.samples import Scaling, samples_from
 from body_schema_ros.networks.scores import rms_scores, unit_rows, variance_scores
 from body_schema_ros.networks.stopping import finished
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.recording import Recording
 
 ROUND = 25  # steps between two looks at the scores
 _BLOCK = 64  # networks trained at once; their activations then stay in the cache

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from std_msgs.msg import String, UInt8MultiArray
 
+from body_schema_ros.core.findings import FINDINGS
 from body_schema_ros.live import wire
 from body_schema_ros.live.naming import share_topic
 from body_schema_ros.live.settings import ShareSettings
@@ -14,8 +15,7 @@ from body_schema_ros.nodes.messages import OK, SAMPLES, WARN, packet_message, st
 from body_schema_ros.nodes.parameters import read_parameters
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.findings import FINDINGS
-from body_schema_ros.streams.sources import StreamHealth
+from body_schema_ros.sync.sources import StreamHealth
 
 CHUNK_PERIOD = 0.1  # s
 SILENT = 1.0  # s

@@ -5,13 +5,13 @@ from operator import itemgetter
 
 from sensor_msgs.msg import Imu, JointState
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import naming
 from body_schema_ros.nodes.inbox import Inbox
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 SETTLING = 2.0  # s in which `joint_states` may still turn up before another topic is taken
 _HURRIED_PERIOD = 0.005  # s, where the time of taking a message stands in for its receive time

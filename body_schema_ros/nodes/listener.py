@@ -4,11 +4,11 @@ import os
 import threading
 import time
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.nodes.main import require_ros
 from body_schema_ros.settings import Settings
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.synchroniser import Synchroniser
+from body_schema_ros.sync.synchroniser import Synchroniser
 
 DISCOVERY = 6.0  # s to wait for the topics
 

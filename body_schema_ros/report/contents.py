@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.report.scene import Scene
 from body_schema_ros.report.traces import Trace, traces_of
 from body_schema_ros.schema.frames import Skeleton
-from body_schema_ros.streams.recording import Recording
 
 
 @dataclass(frozen=True)

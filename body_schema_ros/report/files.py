@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.report.contents import contents_of
 from body_schema_ros.report.page import to_html
@@ -12,7 +13,6 @@ from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.json_format import to_json
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf import to_urdf
-from body_schema_ros.streams.recording import Recording
 
 
 def result_files(

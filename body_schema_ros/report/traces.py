@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.kinematics.motion import measured, predict
 from body_schema_ros.report.drawing import INK, MUTED, RULE, Drawing, Line, Mark, Text, hex_colour
 from body_schema_ros.report.skeleton_figure import round_step
-from body_schema_ros.streams.recording import Recording
-from body_schema_ros.streams.signals import smooth
 
 _SECONDS = 10.0
 _SAMPLE_PERIOD = 0.05  # s

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, Geometry
-from body_schema_ros.streams.recording import STANDARD_GRAVITY
 
 # A figure with a larger standard deviation is a guess: it is no better than the data sheet.
 _MEASURED_RATE = float(np.radians(2.0))  # rad/s

@@ -13,7 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.kinematics.rotations import about_axis, cross, turn
+from body_schema_ros.core.rotations import about_axis, cross, turn
 from body_schema_ros.schema.compare_edits import (
     COAXIAL,
     PARALLEL,

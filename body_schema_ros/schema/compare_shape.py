@@ -11,9 +11,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import turn
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.kinematics.rotations import turn
 from body_schema_ros.schema.compare_edits import EditKind, Line
 from body_schema_ros.schema.compare_fit import Learned, Measure, measure
 from body_schema_ros.schema.compare_result import Comparison, Difference

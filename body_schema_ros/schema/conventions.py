@@ -12,8 +12,8 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import cross
 from body_schema_ros.kinematics.model import BASE, BodyModel
-from body_schema_ros.kinematics.rotations import cross
 from body_schema_ros.schema.limbs import Limb, at_zero, commonest_level_axis
 
 _UP = np.array([0.0, 0.0, 1.0])

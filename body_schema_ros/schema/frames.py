@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.kinematics.rotations import about_axis
+from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.schema.names import imu_frames, link_names, printable
 from body_schema_ros.schema.placement import Placement, joint_step, place
 from body_schema_ros.schema.schema import Schema

@@ -9,6 +9,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from body_schema_ros.core.recording import Units
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.kinematics.model import BASE
@@ -18,7 +19,6 @@ from body_schema_ros.schema.json_figures import write_calibration, write_geometr
 from body_schema_ros.schema.json_model import read_model, write_model
 from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
-from body_schema_ros.streams.recording import Units
 
 FORMAT = 1
 LARGEST_FILE = 256 * 2**20  # bytes; 1,000 IMUs take about 12 MB

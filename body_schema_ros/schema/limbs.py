@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import cross, turn
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.kinematics.rotations import cross, turn
 
 _CROSSING = 0.5  # the sine of the angle above which two directions clearly differ
 _APART = 0.03  # m, between parallel axes that clearly differ

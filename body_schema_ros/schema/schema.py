@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from body_schema_ros.core.recording import Units
 from body_schema_ros.kinematics.geometry import Geometry
-from body_schema_ros.streams.recording import Units
 
 EntryStatus = Literal["resolved", "ambiguous", "unobserved"]
 JointType = Literal["revolute", "continuous", "prismatic"]

@@ -13,8 +13,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
-from body_schema_ros.streams.recording import Recording
 
 if TYPE_CHECKING:
     from body_schema_ros.sim.simulator import Chunk

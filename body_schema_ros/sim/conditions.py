@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.nominal import Mass
 from body_schema_ros.sim.engine import Engine
 from body_schema_ros.sim.motions import Motion, Rest, find_motion
 from body_schema_ros.sim.paths import blend, ramp, sines
 from body_schema_ros.sim.plant import Plant, play_in, six_freedoms
-from body_schema_ros.streams.recording import STANDARD_GRAVITY
 
 _ONSET = 1.0  # s
 _REVERSING_SPEED = 0.05  # rad/s; the play is taken up as the speed passes through this

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.schema.nominal import Mass
 from body_schema_ros.sim.plant import Plant, leader_of, six_freedoms
-from body_schema_ros.streams.recording import STANDARD_GRAVITY
 
 FOOT_RADIUS = 0.022  # m
 _TOUCHES_FLOOR = {"contype": 0, "conaffinity": 1, "mass": 0}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.streams.recording import STANDARD_GRAVITY
+from body_schema_ros.core.recording import STANDARD_GRAVITY
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.sim.motions import Motion
 from body_schema_ros.sim.plant import Change
 from body_schema_ros.sim.robot import Robot
@@ -13,7 +14,6 @@ from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.sensors import MPU6050, Errors
 from body_schema_ros.sim.simulator import Simulator
 from body_schema_ros.sim.truth import Truth
-from body_schema_ros.streams.recording import Recording
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.sim.engine import Engine
 from body_schema_ros.sim.motions import Motion, find_motion
@@ -25,7 +26,6 @@ from body_schema_ros.sim.sensors import (
 )
 from body_schema_ros.sim.trajectory import Trajectory
 from body_schema_ros.sim.truth import Truth
-from body_schema_ros.streams.recording import Recording
 
 PHYSICS_RATE = 500.0  # Hz, at least
 _SETTLING = 1.0  # s of physics before the recording starts

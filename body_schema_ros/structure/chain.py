@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import nearest_rotation
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import BASE, BodyModel, ideal_imus
 from body_schema_ros.kinematics.motion import FORCE, RATE, across_joint, motion_from_imu
-from body_schema_ros.kinematics.rotations import nearest_rotation
-from body_schema_ros.streams.signals import Signals
 from body_schema_ros.structure.evidence import WORLD, Evidence
 from body_schema_ros.structure.regression import coefficients
 

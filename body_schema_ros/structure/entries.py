@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
-from body_schema_ros.streams.recording import Recording
 from body_schema_ros.structure import reasons
 from body_schema_ros.structure.body import Body
 from body_schema_ros.structure.doubts import Doubt, Doubts

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.fit import NOISE_FLOOR
-from body_schema_ros.streams.signals import Signals
 from body_schema_ros.structure.regression import unexplained
 
 WORLD = 0  # the node of a fixed base; IMU i is node i + 1

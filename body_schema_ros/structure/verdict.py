@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.frames import imu_frames
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict
-from body_schema_ros.streams.recording import Recording
 from body_schema_ros.structure.entries import Entries
 from body_schema_ros.structure.evidence import LEAST_TRAVEL, extent
 

@@ -1,0 +1,1 @@
+"""What every other package uses: recordings, filters, statistics and rotations."""

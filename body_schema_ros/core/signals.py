@@ -1,0 +1,137 @@
+"""Smoothed signals and their time derivatives: what every model is compared with.
+
+Joints and IMUs pass through the same filter, so that it delays and damps both alike.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import lru_cache
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+
+HALF_WINDOW = 0.2  # s
+SAMPLE_PERIOD = 0.1  # s; the filter leaves samples this far apart nearly independent
+_JOINT_FIELDS = ("position", "velocity", "acceleration")
+
+
+@dataclass(frozen=True)
+class Signals:
+    """N smoothed samples. A value is NaN if its window touched a gap."""
+
+    time: Array  # (N,)
+    joint_names: tuple[str, ...]
+    position: Array  # (N, J)
+    velocity: Array  # (N, J)
+    acceleration: Array  # (N, J)
+    imu_names: tuple[str, ...]
+    readings: Array  # (N, S, 3, 6): value, first and second time derivative of (gyro, accel)
+    gravity: float
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    @property
+    def gyro(self) -> Array:
+        """(N, S, 3) rad/s."""
+        return self.readings[:, :, 0, :3]
+
+    @property
+    def accel(self) -> Array:
+        """(N, S, 3) m/s²."""
+        return self.readings[:, :, 0, 3:]
+
+    def rows(self, index: slice | Array) -> Signals:
+        """The same streams at some of the samples."""
+        values = {item.name: getattr(self, item.name) for item in fields(self)}
+        for name in ("time", "readings", *_JOINT_FIELDS):
+            values[name] = values[name][index]
+        return Signals(**values)
+
+    def select(self, joint_names: Sequence[str], imu_names: Sequence[str]) -> Signals:
+        """These streams in this order; one that is absent is all NaN."""
+        position, velocity, acceleration = (
+            _columns(getattr(self, name), self.joint_names, joint_names) for name in _JOINT_FIELDS
+        )
+        return replace(
+            self,
+            joint_names=tuple(joint_names),
+            position=position,
+            velocity=velocity,
+            acceleration=acceleration,
+            imu_names=tuple(imu_names),
+            readings=_columns(self.readings, self.imu_names, imu_names),
+        )
+
+
+def smooth(
+    recording: Recording, sample_period: float = SAMPLE_PERIOD, half_window: float = HALF_WINDOW
+) -> Signals:
+    """Filter a recording and keep a sample every `sample_period` seconds.
+
+    The filter passes up to about `1 / half_window` Hz. Samples fall on whole multiples of the
+    step, so overlapping chunks of one stream give the same samples.
+    """
+    period = recording.period
+    half = max(4, round(half_window / period))
+    step = max(1, round(sample_period / period))
+    ticks = np.round((recording.time - recording.time[:1]) / period).astype(np.int64)
+    stretch = np.concatenate([[0], np.cumsum(np.diff(ticks) != 1)])
+    centres = np.arange(half, len(recording) - half)
+    if len(centres):
+        on_step = (ticks[centres] + int(recording.time[0] / period + 0.25)) % step == 0
+        centres = centres[on_step & (stretch[centres - half] == stretch[centres + half])]
+    kernels = filter_kernels(half, period)
+    velocity = _filter(recording.velocity, centres, kernels[:2])
+    readings = [_filter(values, centres, kernels) for values in (recording.gyro, recording.accel)]
+    return Signals(
+        time=recording.time[centres],
+        joint_names=recording.joint_names,
+        position=_filter(recording.position, centres, kernels[:1])[:, 0],
+        velocity=velocity[:, 0],
+        acceleration=velocity[:, 1],
+        imu_names=recording.imu_names,
+        readings=np.ascontiguousarray(np.concatenate(readings, axis=-1).swapaxes(1, 2)),
+        gravity=recording.gravity,
+    )
+
+
+@lru_cache(maxsize=16)
+def filter_kernels(half: int, period: float) -> Array:
+    """(3, 2·half + 1) weights that give the smoothed value and its two derivatives.
+
+    The kernel is a smooth bump, corrected to pass polynomials up to degree five unchanged. The
+    derivative kernels differentiate that same kernel, so all three share one frequency response.
+    """
+    x = np.arange(-half, half + 1) / (half + 1)
+    bump = np.polynomial.Polynomial([1, 0, -1]) ** 4
+    powers = np.vander(x, 6, increasing=True)
+    moments = powers.T @ (bump(x)[:, None] * powers)
+    kernel = bump * np.polynomial.Polynomial(np.linalg.solve(moments, np.eye(6)[0]))
+    span = (half + 1) * period
+    kernels = np.stack([kernel(x), -kernel.deriv()(x) / span, kernel.deriv(2)(x) / span**2])
+    # Sampling leaves the derivatives slightly off on low powers; the least change makes them exact.
+    exact = np.eye(6)[:3] * np.array([[1], [1 / span], [2 / span**2]])
+    return kernels + np.linalg.solve(moments, (exact - kernels @ powers).T).T @ powers.T * bump(x)
+
+
+def _filter(values: Array, centres: Array, kernels: Array) -> Array:
+    """(N, kernels, ...) filtered values."""
+    half = kernels.shape[1] // 2
+    flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
+    filtered = np.empty((len(centres), len(kernels), flat.shape[1]))
+    for row, centre in enumerate(centres):
+        filtered[row] = kernels @ flat[centre - half : centre + half + 1]
+    return filtered.reshape(len(centres), len(kernels), *values.shape[1:])
+
+
+def _columns(values: Array, names: Sequence[str], wanted: Sequence[str]) -> Array:
+    index = {name: column for column, name in enumerate(names)}
+    selected = np.full((len(values), len(wanted), *values.shape[2:]), np.nan)
+    present = [column for column, name in enumerate(wanted) if name in index]
+    selected[:, present] = values[:, [index[wanted[column]] for column in present]]
+    return selected

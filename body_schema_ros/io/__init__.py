@@ -1,0 +1,1 @@
+"""Recordings on disk in, synchronised samples out."""

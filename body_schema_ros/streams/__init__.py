@@ -1,1 +1,0 @@
-"""Messages or files in, one clean synchronised recording out."""
