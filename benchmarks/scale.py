@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.processes import run_learn
 from benchmarks.trials import print_table
-from body_schema_ros.schema.json_format import load_schema
+from body_schema_ros.schema.json.format import load_schema
 from body_schema_ros.sim.bag import write_bag
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score

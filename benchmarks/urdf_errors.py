@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.compare.comparison import compare
 from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.pipeline import conclude
-from body_schema_ros.schema.compare import compare
-from body_schema_ros.schema.nominal import Nominal
+from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.robot import pose_of
 from body_schema_ros.sim.robots import make_robot

@@ -15,9 +15,9 @@ _HOMES = {
     "read_chunks": "io.reader",
     "learn": "pipeline",
     "Schema": "schema.schema",
-    "load_schema": "schema.json_format",
-    "save_schema": "schema.json_format",
-    "to_urdf": "schema.urdf",
+    "load_schema": "schema.json.format",
+    "save_schema": "schema.json.format",
+    "to_urdf": "schema.urdf.writer",
     "Monitor": "damage.monitor",
     "Alert": "damage.alerts",
 }

@@ -11,11 +11,11 @@ from simulated import simulated
 
 from benchmarks.urdf_errors import mistakes, moved, reversed_axis, swapped
 from body_schema_ros.cli.main import main
+from body_schema_ros.compare.comparison import compare
 from body_schema_ros.pipeline import conclude
-from body_schema_ros.schema.compare import compare
-from body_schema_ros.schema.json_format import save_schema
-from body_schema_ros.schema.nominal import Joint, Nominal, parse_urdf
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.json.format import save_schema
+from body_schema_ros.schema.urdf.nominal import Joint, Nominal, parse_urdf
+from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.robot import Robot, pose_of

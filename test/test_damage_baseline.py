@@ -8,8 +8,8 @@ import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run
 
 from body_schema_ros.damage.alerts import Alert
-from body_schema_ros.damage.baseline import Watch
-from body_schema_ros.damage.trees import tree_change
+from body_schema_ros.damage.baseline.life_cycle import Watch
+from body_schema_ros.damage.baseline.trees import tree_change
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 from body_schema_ros.sim.faults import Slip

@@ -7,7 +7,7 @@ import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run
 
 from body_schema_ros.cli.main import main
-from body_schema_ros.schema.json_format import save_schema
+from body_schema_ros.schema.json.format import save_schema
 from body_schema_ros.sim.bag import write_bag
 from body_schema_ros.sim.faults import Rebuild, Slip
 

@@ -10,7 +10,7 @@ import pytest
 
 from body_schema_ros.cli.learn import OUTPUTS
 from body_schema_ros.schema.frames import skeleton_of
-from body_schema_ros.schema.json_format import load_schema
+from body_schema_ros.schema.json.format import load_schema
 
 pytest.importorskip("mujoco", reason="needs the sim extra")
 

@@ -132,7 +132,7 @@ def test_tf_carries_every_link_of_the_urdf_under_the_prefix(graph):
     from bodies import schema_of, ur5e_model
     from tf2_msgs.msg import TFMessage
 
-    from body_schema_ros.schema.json_format import save_schema
+    from body_schema_ros.schema.json.format import save_schema
 
     save_schema(schema_of(ur5e_model()), graph.home / "body_schema" / "arm" / "baseline.json")
     graph.start("topology", namespace="/arm")

@@ -14,9 +14,9 @@ from body_schema_ros.core.recording import Units
 from body_schema_ros.errors import InputError
 from body_schema_ros.report.terminal import render_tree
 from body_schema_ros.schema.frames import skeleton_of
-from body_schema_ros.schema.json_format import from_json, load_schema, save_schema, to_json
+from body_schema_ros.schema.json.format import from_json, load_schema, save_schema, to_json
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.urdf.writer import to_urdf
 
 # Learned from a simulated robot. Every later version must read this very file: never rewrite it.
 STORED = Path(__file__).parent / "data" / "format_1.json"

@@ -23,7 +23,7 @@ from body_schema_ros.core.rotations import from_vector
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.schema.frames import imu_frames, roll_pitch_yaw, skeleton_of
 from body_schema_ros.schema.names import printable
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.urdf.writer import to_urdf
 
 
 def load(schema, tmp_path):

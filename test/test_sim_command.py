@@ -11,9 +11,9 @@ from rosbags.highlevel import AnyReader
 from simulated import simulated
 
 from body_schema_ros.cli.main import main
-from body_schema_ros.schema.compare_shape import nominal_lines
-from body_schema_ros.schema.nominal import parse_urdf, rooted_at
+from body_schema_ros.compare.shape import nominal_lines
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.schema.urdf.nominal import parse_urdf, rooted_at
 from body_schema_ros.sim.bag import write_bag
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score

@@ -7,12 +7,12 @@ import statistics
 from dataclasses import asdict
 from pathlib import Path
 
+from body_schema_ros.compare.comparison import ANGLE_TOLERANCE, LENGTH_TOLERANCE, compare
+from body_schema_ros.compare.result import Comparison
+from body_schema_ros.compare.wording import amount
 from body_schema_ros.errors import InputError
-from body_schema_ros.schema.compare import ANGLE_TOLERANCE, LENGTH_TOLERANCE, compare
-from body_schema_ros.schema.compare_result import Comparison
-from body_schema_ros.schema.compare_wording import amount
-from body_schema_ros.schema.json_format import load_schema
-from body_schema_ros.schema.nominal import read_urdf
+from body_schema_ros.schema.json.format import load_schema
+from body_schema_ros.schema.urdf.nominal import read_urdf
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

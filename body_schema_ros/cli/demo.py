@@ -14,8 +14,8 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.live.private_graph import PrivateGraph
 from body_schema_ros.report.terminal import for_encoding, render_tree
-from body_schema_ros.schema.json_format import from_json
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.json.format import from_json
+from body_schema_ros.schema.urdf.writer import to_urdf
 
 if TYPE_CHECKING:
     from body_schema_ros.nodes.observer import Observer

@@ -35,7 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     from body_schema_ros.damage.replay import replay
     from body_schema_ros.io.reader import read_chunks
     from body_schema_ros.report.terminal import for_encoding
-    from body_schema_ros.schema.json_format import load_schema
+    from body_schema_ros.schema.json.format import load_schema
     from body_schema_ros.schema.names import printable
 
     given = settings_from(arguments)

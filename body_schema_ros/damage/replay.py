@@ -8,8 +8,8 @@ from dataclasses import replace
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
+from body_schema_ros.damage.baseline.trees import tree_change
 from body_schema_ros.damage.monitor import Monitor
-from body_schema_ros.damage.trees import tree_change
 from body_schema_ros.errors import InputError
 from body_schema_ros.quality.normalise import apply_units
 from body_schema_ros.schema.schema import Schema

@@ -5,7 +5,7 @@ from body_schema_ros.live.merger import merge_dependencies
 from body_schema_ros.live.worker import serve
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.quality.normalise import normalise
-from body_schema_ros.schema.json_format import to_json
+from body_schema_ros.schema.json.format import to_json
 
 NICENESS = 5
 

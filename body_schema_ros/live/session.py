@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.damage.baseline import Watch
+from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.live import wire
@@ -14,9 +14,9 @@ from body_schema_ros.live.merger import Merger
 from body_schema_ros.live.schedule import Schedule
 from body_schema_ros.live.worker import Worker, WorkerError
 from body_schema_ros.networks.dependencies import Dependencies
-from body_schema_ros.schema.json_format import from_json, save_schema
+from body_schema_ros.schema.json.format import from_json, save_schema
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.buffer import MotionBuffer
 

@@ -16,10 +16,10 @@ from body_schema_ros.nodes.messages import LATCHED
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.report.terminal import render_tree
 from body_schema_ros.schema.frames import Skeleton, skeleton_of
-from body_schema_ros.schema.json_format import to_json
+from body_schema_ros.schema.json.format import to_json
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.urdf.writer import to_urdf
 
 try:
     from tf2_msgs.msg import TFMessage

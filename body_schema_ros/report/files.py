@@ -10,9 +10,9 @@ from body_schema_ros.report.contents import contents_of
 from body_schema_ros.report.page import to_html
 from body_schema_ros.report.picture import to_picture
 from body_schema_ros.schema.frames import skeleton_of
-from body_schema_ros.schema.json_format import to_json
+from body_schema_ros.schema.json.format import to_json
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf import to_urdf
+from body_schema_ros.schema.urdf.writer import to_urdf
 
 
 def result_files(

@@ -1,1 +1,1 @@
-"""The result: its JSON, its URDF and its comparison with another URDF."""
+"""The result, with its JSON and its URDF."""

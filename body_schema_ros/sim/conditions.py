@@ -10,7 +10,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.errors import InputError
-from body_schema_ros.schema.nominal import Mass
+from body_schema_ros.schema.urdf.nominal import Mass
 from body_schema_ros.sim.engine import Engine
 from body_schema_ros.sim.motions import Motion, Rest, find_motion
 from body_schema_ros.sim.paths import blend, ramp, sines

@@ -14,7 +14,7 @@ from scipy.spatial.transform import Rotation
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import STANDARD_GRAVITY
-from body_schema_ros.schema.nominal import Mass
+from body_schema_ros.schema.urdf.nominal import Mass
 from body_schema_ros.sim.plant import Plant, leader_of, six_freedoms
 
 FOOT_RADIUS = 0.022  # m

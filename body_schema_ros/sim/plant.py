@@ -9,7 +9,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.schema.nominal import Joint
+from body_schema_ros.schema.urdf.nominal import Joint
 from body_schema_ros.sim.motions import Plan
 from body_schema_ros.sim.paths import Path
 from body_schema_ros.sim.robot import Robot

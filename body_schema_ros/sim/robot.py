@@ -9,7 +9,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
-from body_schema_ros.schema.nominal import Joint, Mass
+from body_schema_ros.schema.urdf.nominal import Joint, Mass
 
 METRES_PER_RADIAN = 0.2  # how far a slider travels where a hinge turns one radian
 _SHORTEST_LINK = 0.05  # m

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.schema.nominal import Joint, Mass, read_urdf
 from body_schema_ros.schema.schema import JointType
+from body_schema_ros.schema.urdf.nominal import Joint, Mass, read_urdf
 from body_schema_ros.sim.mounting import mount
 from body_schema_ros.sim.robot import Robot, Stray, pose_of
 

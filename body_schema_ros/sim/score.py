@@ -10,8 +10,8 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.schema.nominal import rooted_at
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.urdf.nominal import rooted_at
 from body_schema_ros.sim.truth import Truth
 
 

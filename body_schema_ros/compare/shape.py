@@ -11,15 +11,15 @@ import numpy as np
 from scipy.special import stdtrit
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.compare.edits import EditKind, Line
+from body_schema_ros.compare.fit import Learned, Measure, measure
+from body_schema_ros.compare.result import Comparison, Difference
+from body_schema_ros.compare.tree import Agreement
+from body_schema_ros.compare.wording import describe, passed_on, quantity
 from body_schema_ros.core.rotations import turn
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.schema.compare_edits import EditKind, Line
-from body_schema_ros.schema.compare_fit import Learned, Measure, measure
-from body_schema_ros.schema.compare_result import Comparison, Difference
-from body_schema_ros.schema.compare_tree import Agreement
-from body_schema_ros.schema.compare_wording import describe, passed_on, quantity
-from body_schema_ros.schema.nominal import Nominal
+from body_schema_ros.schema.urdf.nominal import Nominal
 
 FALSE_ALARM = 1e-4  # the chance that noise alone makes any difference appear
 _GROSS_ANGLE = math.radians(20)

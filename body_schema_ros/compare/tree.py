@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from body_schema_ros.schema.compare_result import Comparison, Difference
-from body_schema_ros.schema.nominal import Nominal, rooted_at
+from body_schema_ros.compare.result import Comparison, Difference
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.urdf.nominal import Nominal, rooted_at
 
 Parents = Mapping[str, str | None]
 _MOST_SWAP_SUSPECTS = 30

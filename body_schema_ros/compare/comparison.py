@@ -2,14 +2,14 @@
 
 import math
 
+from body_schema_ros.compare.result import Comparison
+from body_schema_ros.compare.shape import compare_shape
+from body_schema_ros.compare.tree import compare_tree
+from body_schema_ros.compare.wording import amount
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH
-from body_schema_ros.schema.compare_result import Comparison
-from body_schema_ros.schema.compare_shape import compare_shape
-from body_schema_ros.schema.compare_tree import compare_tree
-from body_schema_ros.schema.compare_wording import amount
-from body_schema_ros.schema.nominal import Nominal
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.urdf.nominal import Nominal
 
 LENGTH_TOLERANCE = 0.001  # m
 ANGLE_TOLERANCE = math.radians(0.2)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from typing import Literal
 
-from body_schema_ros.schema.compare_fit import Measure
-from body_schema_ros.schema.compare_result import Difference, Kind
+from body_schema_ros.compare.fit import Measure
+from body_schema_ros.compare.result import Difference, Kind
 
 _KINDS: dict[str, tuple[Kind, str]] = {
     "zero": ("zero_offset", "the zero of {near}"),

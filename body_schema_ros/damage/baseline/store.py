@@ -9,7 +9,7 @@ from typing import Any
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
-from body_schema_ros.schema.json_format import load_schema, to_json
+from body_schema_ros.schema.json.format import load_schema, to_json
 from body_schema_ros.schema.schema import Schema
 
 FORMAT = 1

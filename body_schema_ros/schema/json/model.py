@@ -11,7 +11,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE, BodyModel
-from body_schema_ros.schema.json_fields import Field
+from body_schema_ros.schema.json.fields import Field
 
 # These names, shapes and their order are part of format 1.
 _JOINT_FIGURES = {"reference": (), "axis": (3,), "point": (3,)}

@@ -8,9 +8,9 @@ import numpy as np
 
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
+from body_schema_ros.damage.baseline.store import Store
+from body_schema_ros.damage.baseline.trees import resolved_paths, tree_change
 from body_schema_ros.damage.monitor import Monitor, watched_parts
-from body_schema_ros.damage.store import Store
-from body_schema_ros.damage.trees import resolved_paths, tree_change
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
 

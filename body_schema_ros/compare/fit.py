@@ -13,8 +13,7 @@ from itertools import combinations
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import about_axis, cross, turn
-from body_schema_ros.schema.compare_edits import (
+from body_schema_ros.compare.edits import (
     COAXIAL,
     PARALLEL,
     Edit,
@@ -23,6 +22,7 @@ from body_schema_ros.schema.compare_edits import (
     placements,
     square_to,
 )
+from body_schema_ros.core.rotations import about_axis, cross, turn
 
 _LENGTH = COAXIAL / PARALLEL  # m; what weighs as much as a radian
 _UNPINNED = 3.0  # how far off a placement may be that no axis shows, in rad or `_LENGTH`s

@@ -14,9 +14,9 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.frames import Skeleton, skeleton_of
-from body_schema_ros.schema.json_fields import Field, FieldError, dump, parse
-from body_schema_ros.schema.json_figures import write_calibration, write_geometry
-from body_schema_ros.schema.json_model import read_model, write_model
+from body_schema_ros.schema.json.fields import Field, FieldError, dump, parse
+from body_schema_ros.schema.json.figures import write_calibration, write_geometry
+from body_schema_ros.schema.json.model import read_model, write_model
 from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 

@@ -1,0 +1,1 @@
+"""A learned schema against a URDF."""

@@ -1,0 +1,1 @@
+"""The baseline: when it is taken, kept and replaced, and its files."""

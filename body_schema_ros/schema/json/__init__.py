@@ -1,0 +1,1 @@
+"""schema.json: writing it, and reading it strictly."""

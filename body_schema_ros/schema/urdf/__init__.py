@@ -1,0 +1,1 @@
+"""URDF: writing the learned robot, and reading a user's."""
