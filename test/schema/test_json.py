@@ -19,7 +19,7 @@ from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.writer import to_urdf
 
 # Learned from a simulated robot. Every later version must read this very file: never rewrite it.
-STORED = Path(__file__).parent / "data" / "format_1.json"
+STORED = Path(__file__).parents[1] / "data" / "format_1.json"
 MINIMAL = """{
   "format": 1, "status": "confirmed", "base": "fixed",
   "joints": {

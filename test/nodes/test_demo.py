@@ -15,7 +15,7 @@ from body_schema_ros.live.settings import ShareSettings, SimulationSettings
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import with_values
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 NODE_SETTINGS = (ShareSettings(), SimulationSettings(), ExcitationSettings())
 
 

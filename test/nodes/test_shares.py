@@ -38,7 +38,7 @@ def hosts():
 
 
 def test_two_learners_are_merged_and_losing_one_is_a_fault_and_never_damage(hosts):
-    scene = Path(__file__).with_name("two_shares.py")
+    scene = Path(__file__).parents[1] / "support" / "two_shares.py"
     command = ["ip", "netns", "exec", hosts[0], sys.executable, scene, *hosts[1:]]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -18,7 +18,7 @@ from live_nodes import (
     ur5e_tree,
 )
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "alert_subscriber.py"
+EXAMPLE = Path(__file__).parents[2] / "examples" / "alert_subscriber.py"
 SMALL = {"imus_per_link": 1, "joint_rate": 100}
 
 

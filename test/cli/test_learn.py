@@ -22,7 +22,7 @@ from body_schema_ros.sim.bag import write_bag
 def learn(*words, **environment):
     return subprocess.run(
         [sys.executable, "-m", "body_schema_ros", "learn", *map(str, words)],
-        cwd=Path(__file__).parents[1],
+        cwd=Path(__file__).parents[2],
         env=os.environ | environment,
         capture_output=True,
         text=True,

@@ -105,7 +105,7 @@ def test_joint_names_never_overlap():
 
 
 def test_the_rviz_config_shows_these_markers():
-    config = yaml.safe_load((Path(__file__).parents[1] / "config/body_schema.rviz").read_text())
+    config = yaml.safe_load((Path(__file__).parents[2] / "config/body_schema.rviz").read_text())
     manager = config["Visualization Manager"]
     display = manager["Displays"][0]
     markers = MarkerPainter().paint(doubtful_schema(), {}).markers[1:]
