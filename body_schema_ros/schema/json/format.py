@@ -9,7 +9,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from body_schema_ros.core.recording import Units
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.kinematics.model import BASE
@@ -17,13 +16,13 @@ from body_schema_ros.schema.frames import Skeleton, skeleton_of
 from body_schema_ros.schema.json.fields import Field, FieldError, dump, parse
 from body_schema_ros.schema.json.figures import write_calibration, write_geometry
 from body_schema_ros.schema.json.model import read_model, write_model
+from body_schema_ros.schema.json.units import read_units, write_units
 from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 
 FORMAT = 1
 LARGEST_FILE = 256 * 2**20  # bytes; 1,000 IMUs take about 12 MB
 _STATUSES = ("resolved", "ambiguous", "unobserved")
-_UNITS = ("joint", "gyro", "accel", "delay")
 _REMEDY = "Restore the file, or write it again with `body-schema learn`."
 
 
@@ -43,7 +42,7 @@ def to_json(schema: Schema | Skeleton) -> str:
             "warnings": schema.warnings,
             "geometry": geometry and write_geometry(skeleton),
             "calibration": geometry and write_calibration(geometry),
-            "units": {kind: getattr(schema.units, kind) for kind in _UNITS},
+            "units": write_units(schema.units),
             "settings": schema.settings,
             "model": geometry and write_model(geometry),
         }
@@ -117,7 +116,7 @@ def _read(document: Field) -> Schema:
         imus={name: _read_imu(entry, joints, frames[name]) for name, entry in imus.items()},
         warnings=tuple(line.text() for line in document.get("warnings", []).elements()),
         geometry=None if model.value is None else read_model(model),
-        units=Units(**{kind: _read_factors(units.get(kind, {})) for kind in _UNITS}),
+        units=read_units(units),
         settings={
             name: setting.plain()
             for name, setting in document.get("settings", {}).members().items()
@@ -159,10 +158,6 @@ def _read_status(entry: Field, joints: dict[str, Field]) -> dict[str, Any]:
         "reason": entry.get("reason", "").text(),
         "alternatives": tuple(other.name_in(joints, "a joint") for other in alternatives),
     }
-
-
-def _read_factors(factors: Field) -> dict[str, float]:
-    return {name: float(factor.numbers()) for name, factor in factors.members().items()}
 
 
 def _check_tree(schema: Schema, document: Field) -> None:
