@@ -61,3 +61,10 @@ class Settings:
     state_dir: str = setting(
         "", "Where the nodes keep the baseline; empty is a folder under `$ROS_HOME`."
     )
+    urdf: str = setting("", "The robot's URDF, to start from: a file, or for the nodes a topic.")
+    urdf_corrections: bool = setting(
+        False, "Whether `calibrated.urdf` also gets the corrections that are significant."
+    )
+    smallest_damage: float = setting(
+        0.5, "The smallest change that counts as damage.", unit="deg", bounds=(0.01, 90)
+    )

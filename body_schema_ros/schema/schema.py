@@ -22,6 +22,9 @@ class JointEntry:
     reason: str = ""  # why it is not resolved, and what would settle it
     alternatives: tuple[str | None, ...] = ()  # other parents that the data allows
     range: tuple[float, float] = (0.0, 0.0)  # the positions seen; not safety limits
+    # The joint's motion as a sum over encoders. None: its own, one to one. Empty: it has none.
+    transmission: dict[str, float] | None = None
+    given: bool = False  # its place is the URDF's, and the data does not contradict it
 
 
 @dataclass(frozen=True)

@@ -98,6 +98,10 @@ def _write_entry(entry: JointEntry | ImuEntry) -> dict[str, Any]:
     if isinstance(entry, JointEntry):
         keys: dict[str, Any] = {"parent_joint": entry.parent_joint, "type": entry.type}
         keys |= {"status": entry.status, "range": entry.range}
+        if entry.transmission is not None:
+            keys["transmission"] = entry.transmission
+        if entry.given:
+            keys["given"] = True
     else:
         keys = {"joint": entry.joint, "frame": entry.frame, "status": entry.status}
         if not entry.on_robot:
@@ -134,10 +138,15 @@ def _read_joint(entry: Field, joints: dict[str, Field]) -> JointEntry:
     lower, upper = entry.get("range", [0, 0]).numbers(2).tolist()
     if lower > upper:
         raise entry.get("range").error("must give its lower end first")
+    ratios = entry.get("transmission", None)
     return JointEntry(
         parent_joint=entry.get("parent_joint").name_in(joints, "a joint"),
         type=entry.get("type").choice("revolute", "continuous", "prismatic"),
         range=(lower, upper),
+        transmission=None
+        if ratios.value is None
+        else {name: float(ratio.numbers()) for name, ratio in ratios.members().items()},
+        given=entry.get("given", False).flag(),
         **_read_status(entry, joints),
     )
 
