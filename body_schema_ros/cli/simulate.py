@@ -43,7 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--motion", choices=MOTIONS, default="rich", help="how it moves (default: rich)")
     add("--seed", type=int, default=0, help="decides the robot, its IMUs and their errors")
     add("--motion-seed", type=int, help="decides the motion and the noise (default: --seed)")
-    add("--ideal", action="store_true", help="perfect sensors in place of MPU6050s")
+    quality = parser.add_mutually_exclusive_group().add_argument
+    quality("--ideal", action="store_true", help="perfect sensors in place of MPU6050s")
+    quality(
+        "--realistic",
+        action="store_true",
+        help="add what real robots have: lag, drift, vibration, rounding, spikes, sag and play",
+    )
     add("--floating", action="store_true", help="the base moves too; stepping implies it")
     add("--imus-per-link", type=int, help="default: 2 on ur5e, 12 on the trees, otherwise 1")
     add("--base-imus", type=int, help="default: 1 if floating, otherwise 0")
@@ -67,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Write the bag."""
     from body_schema_ros.sim.bag import write_bag
+    from body_schema_ros.sim.presets import REALISTIC, REALISTIC_CONDITIONS
     from body_schema_ros.sim.simulator import Simulator  # says what to install without MuJoCo
 
     if not 0.1 <= arguments.seconds <= _LONGEST:
@@ -87,9 +94,9 @@ def run(arguments: argparse.Namespace) -> int:
         robot,
         arguments.motion,
         seed=arguments.seed if arguments.motion_seed is None else arguments.motion_seed,
-        errors=IDEAL if arguments.ideal else MPU6050,
+        errors=IDEAL if arguments.ideal else REALISTIC if arguments.realistic else MPU6050,
         error_seed=arguments.seed,
-        changes=damage,
+        changes=[*(REALISTIC_CONDITIONS if arguments.realistic else ()), *damage],
         rate=arguments.rate,
         joint_rate=arguments.joint_rate,
         fine=bool(damage),
@@ -97,6 +104,10 @@ def run(arguments: argparse.Namespace) -> int:
 
     def beside() -> dict[str, str]:
         truth = simulator.truth.to_dict()
+        for imu, lag, drift in zip(
+            robot.imus, simulator.lags.start, simulator.lags.drift, strict=True
+        ):
+            truth["imus"][imu.name].update(gyro_lag=lag[0], accel_lag=lag[1], clock_drift=drift)
         truth["faults"] = [
             {"kind": type(fault).__name__, **vars(fault), "time": _EPOCH + fault.time}
             for fault in damage

@@ -13,13 +13,13 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.schema.urdf.nominal import Mass
 from body_schema_ros.sim.engine import Engine
 from body_schema_ros.sim.motions import Motion, Rest, find_motion
-from body_schema_ros.sim.paths import blend, ramp, sines
-from body_schema_ros.sim.plant import Plant, play_in, six_freedoms
+from body_schema_ros.sim.paths import blend, ramp, random_steps, sines, splined
+from body_schema_ros.sim.plant import Plant, six_freedoms
 
 _ONSET = 1.0  # s
 _REVERSING_SPEED = 0.05  # rad/s; the play is taken up as the speed passes through this
 _SAG_KNOTS = 0.1  # s
-_B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_WANDER_SPACINGS = (3.0, 30.0, 300.0)  # s; equal power in each decade makes flicker noise
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,27 @@ class ThermalDrift:
             return -np.expm1(-np.maximum(times - start, 0) / self.settling)[:, None, None] * final
 
         plant.drifts.append(drift)
+
+
+@dataclass(frozen=True)
+class WanderingOffsets:
+    """Offsets wander at random over seconds to many minutes, with these standard deviations."""
+
+    time: float = 0.0
+    gyro: float = math.radians(0.1)  # rad/s
+    accel: float = 0.002 * STANDARD_GRAVITY  # m/s²
+
+    def apply(self, plant: Plant) -> None:
+        start, count = plant.time, len(plant.robot.imus)
+        parts = [splined(random_steps(6 * count, s, plant.random), s) for s in _WANDER_SPACINGS]
+        variance = len(parts) / 3 * 151 / 315  # of a B-spline over uniform draws, on average
+        size = np.tile(np.repeat([self.gyro, self.accel], 3), count) / math.sqrt(variance)
+
+        def at_knots(times: Array) -> Array:
+            return ramp(times, start, 10.0)[:, None] * size * sum(part(times) for part in parts)
+
+        path = splined(at_knots, 1.0)
+        plant.drifts.append(lambda times: path(times).reshape(len(times), count, 6))
 
 
 @dataclass(frozen=True)
@@ -119,21 +140,15 @@ class Payload:
     def apply(self, plant: Plant) -> None:
         robot, start = plant.robot, plant.time
         tip, number = robot.reach(self.joint), robot.index(self.joint)
-        chain = [robot.index(name) for name in robot.ancestors(self.joint)]
         rigid = Engine(Plant(robot, Rest().plan(robot, plant.random), plant.random), 0.01)
         weight = np.array([0.0, 0.0, -self.mass * STANDARD_GRAVITY])
-        give = robot.scales()[chain] ** 2 / self.stiffness
+        give = robot.scales() ** 2 / self.stiffness
 
-        def sag(times: Array) -> Array:
-            knots, x = np.divmod(times / _SAG_KNOTS, 1.0)
-            nearby = np.arange(knots.min() - 1, knots.max() + 3)
-            poses = plant.commanded(nearby * _SAG_KNOTS)
-            loads = np.array([rigid.load(pose, number, tip, weight)[chain] for pose in poses])
-            around = loads[(knots - knots.min()).astype(int)[:, None] + np.arange(4)]
-            smooth = np.einsum("tk,tkj->tj", np.vander(x, 4, increasing=True) @ _B_SPLINE, around)
-            return ramp(times, start, _ONSET)[:, None] * give * smooth
+        def loads(times: Array) -> Array:
+            return np.array([rigid.load(q, number, tip, weight) for q in plant.commanded(times)])
 
-        plant.freedoms.append(([play_in(robot.joints[each]) for each in chain], sag))
+        load = splined(loads, _SAG_KNOTS)
+        plant.deflect(lambda times: ramp(times, start, _ONSET)[:, None] * give * load(times))
         joints = list(robot.joints)
         masses = (*robot.masses(self.joint), Mass(self.mass, tip, np.zeros((3, 3))))
         joints[number] = replace(joints[number], masses=masses)
@@ -155,7 +170,7 @@ class Backlash:
             side = np.tanh(speed / (_REVERSING_SPEED * scales))
             return -0.5 * self.size * scales * side * ramp(times, start, _ONSET)[:, None]
 
-        plant.freedoms.append(([play_in(joint) for joint in plant.robot.joints], play))
+        plant.deflect(play)
 
 
 def _offsets(plant: Plant, gyro: float, accel: float) -> Array:

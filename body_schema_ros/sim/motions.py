@@ -10,7 +10,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
-from body_schema_ros.sim.paths import Path, constant, sines, three_sines, wandering
+from body_schema_ros.sim.paths import Path, constant, ramp, sines, three_sines, wandering
 from body_schema_ros.sim.robot import Robot
 
 _TABLE_FREQUENCIES = (0.1, 0.13, 0.15, 0.17, 0.19, 0.21)  # Hz
@@ -119,6 +119,40 @@ class Gait:
 
 
 @dataclass(frozen=True)
+class Production:
+    """A work cycle, over and over: point-to-point moves, a rest after each, and a long pause.
+
+    All joints of a move start and stop together, as under an industrial controller.
+    """
+
+    poses: int = 8
+    reach: float = 0.9  # rad from home, at most
+    speed: float = 1.2  # rad/s, the peak of the fastest joint; each move takes 50 to 100% of it
+    rests: tuple[float, float] = (0.3, 2.5)  # s
+    cycles: int = 3  # between pauses
+    pause: float = 20.0  # s
+
+    def plan(self, robot: Robot, random: np.random.Generator) -> Plan:
+        home, scales = robot.home_position(), robot.scales()
+        reach = np.minimum(self.reach * scales, _room(robot, home))
+        poses = home + reach * random.uniform(-1, 1, (self.poses, len(home)))
+        travel = np.roll(poses, -1, axis=0) - poses
+        peak = self.speed * random.uniform(0.5, 1.0, self.poses)
+        moving = np.maximum(15 / 8 * np.abs(travel / scales).max(axis=1) / peak, 0.5)
+        lasting = np.tile(moving + random.uniform(*self.rests, self.poses), self.cycles)
+        starts = np.cumsum(lasting) - lasting
+
+        def joints(times: Array) -> Array:
+            elapsed = times % (lasting.sum() + self.pause)
+            step = np.searchsorted(starts, elapsed, side="right") - 1
+            move = step % self.poses
+            done = ramp((elapsed - starts[step]) / moving[move], 0.0, 1.0)
+            return poses[move] + done[:, None] * travel[move]
+
+        return Plan(joints, wandering(0.3, random))
+
+
+@dataclass(frozen=True)
 class RandomTorque:
     """A new uniform torque on every joint each 0.2 s, with gravity compensated."""
 
@@ -185,6 +219,7 @@ MOTIONS: dict[str, Motion] = {
     "rich": Rich(),
     "table1": TableOne(),
     "torque": RandomTorque(),
+    "production": Production(),
     "gait": Gait(),
     "stepping": Stepping(),
     "none": Rest(),

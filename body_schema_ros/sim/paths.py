@@ -10,6 +10,8 @@ from body_schema_ros.arrays import Array
 
 Path = Callable[[Array], Array]
 _BANDS = np.array([[0.08, 0.2], [0.2, 0.4], [0.4, 0.6]])  # Hz
+_B_SPLINE = np.array([[1, 4, 1, 0], [-3, 0, 3, 0], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6
+_DRAWN_AT_ONCE = 64  # knots of a random path
 
 
 def with_rates(path: Path, times: Array, step: float) -> tuple[Array, Array, Array]:
@@ -39,6 +41,32 @@ def blend(old: Path, new: Path, start: float, duration: float) -> Path:
             share = ramp(times[early], start, duration)[:, None]
             position[early] = share * position[early] + (1 - share) * old(times[early])
         return position
+
+    return path
+
+
+def splined(at_knots: Path, spacing: float) -> Path:
+    """(T, N) a cubic B-spline over the values of a path at multiples of `spacing` seconds."""
+
+    def path(times: Array) -> Array:
+        knots, x = np.divmod(times / spacing, 1.0)
+        values = at_knots(np.arange(knots.min() - 1, knots.max() + 3) * spacing)
+        around = values[(knots - knots.min()).astype(int)[:, None] + np.arange(4)]
+        return ((np.vander(x, 4, increasing=True) @ _B_SPLINE)[:, None] @ around)[:, 0]
+
+    return path
+
+
+def random_steps(width: int, hold: float, random: np.random.Generator) -> Path:
+    """(T, width) uniform draws from -1 to 1, each held for `hold` seconds."""
+    seed = int(random.integers(2**31))
+
+    def path(times: Array) -> Array:
+        pages, rows = np.divmod(np.floor(times / hold + 1e-9).astype(int), _DRAWN_AT_ONCE)
+        numbers, which = np.unique(pages, return_inverse=True)
+        generators = (np.random.default_rng([seed, int(number) % 2**32]) for number in numbers)
+        drawn = np.array([each.uniform(-1, 1, (_DRAWN_AT_ONCE, width)) for each in generators])
+        return drawn[which, rows]
 
     return path
 

@@ -41,6 +41,7 @@ class Plant:
     position: Array = field(default_factory=lambda: np.zeros(0))  # (J,) of the joints, at `time`
     velocity: Array = field(default_factory=lambda: np.zeros(0))
     freedoms: list[tuple[list[Freedom], Path]] = field(default_factory=list)  # paths are (T, N)
+    deflections: list[Path] = field(default_factory=list)  # (T, J) of links from their encoders
     held: dict[str, Path] = field(default_factory=dict)  # (T,) joints that ignore the plan
     loose: set[str] = field(default_factory=set)  # joints that swing freely
     detached: set[str] = field(default_factory=set)  # joints whose links have come off
@@ -57,6 +58,14 @@ class Plant:
                 leader, ratio, offset = leader_of(self.robot, joint.name)
                 position[:, number] = ratio * position[:, self.robot.index(leader)] + offset
         return position
+
+    def deflect(self, path: Path) -> None:
+        """Move the links ahead of their encoders by (T, J). All such paths share J freedoms."""
+        paths = self.deflections
+        if not paths:
+            freedoms = [play_in(joint) for joint in self.robot.joints]
+            self.freedoms.append((freedoms, lambda times: np.sum([p(times) for p in paths], 0)))
+        paths.append(path)
 
 
 class Change(Protocol):

@@ -15,7 +15,8 @@ from body_schema_ros.core.recording import STANDARD_GRAVITY
 class Errors:
     """Bounds of the sensors' errors; each sensor draws its own, uniformly.
 
-    The defaults are the MPU6050 datasheet's, at its default ranges.
+    The defaults are the MPU6050 datasheet's, at its default ranges. The fields from `lag` on are
+    what installed sensors add to that; `presets.REALISTIC` sets them.
     """
 
     gyro_offset: float = math.radians(20)  # rad/s
@@ -29,6 +30,19 @@ class Errors:
     accel_range: float = 2 * STANDARD_GRAVITY  # m/s²
     bits: int = 16  # over the range; 0 does not quantise
     encoder_step: float = math.tau / 2**17  # rad; velocities come in ten of these a second
+    lag: tuple[float, float] = (0.0, 0.0)  # s, on top of `delay`; drawn anew for each run
+    gyro_lag: tuple[float, float] = (0.0, 0.0)  # s that a gyro is later than its accelerometer
+    clock_drift: float = 0.0  # s/s by which the lag changes
+    gyro_step: float = 0.0  # rad/s that the driver rounds to
+    accel_step: float = 0.0  # m/s²
+    spikes: float = 0.0  # the share of a gyro's samples in which one axis jumps
+    spike_size: float = math.radians(250)  # rad/s, at most; a tenth of it at least
+    gyro_rattle: float = 0.0  # rad/s RMS of vibration while the joints move at 0.5 rad/s RMS
+    accel_rattle: float = 0.0  # m/s² RMS
+    mount_frequency: tuple[float, float] = (10.0, 40.0)  # Hz at which a mount rings
+    mount_tilt: float = 0.0  # rad by which a soft mount turns under 1 g
+    encoder_jitter: float = 0.0  # s RMS between a joint state's stamp and its measurement
+    encoder_velocity: bool = True  # if not, velocities are differences of the rounded positions
 
 
 MPU6050 = Errors()
@@ -90,9 +104,15 @@ class Imus:
     """Turns true readings into those of imperfect sensors."""
 
     def __init__(
-        self, errors: Errors, calibration: Calibration, rate: float, random: np.random.Generator
+        self,
+        errors: Errors,
+        calibration: Calibration,
+        rate: float,
+        random: np.random.Generator,
+        spiking: np.random.Generator,
     ) -> None:
-        self._random = random
+        self._random, self._errors = random, errors
+        self._spiking = spiking
         self._gain = np.zeros((len(calibration.delay), 6, 6))
         self._gain[:, :3, :3], self._gain[:, 3:, 3:] = calibration.gyro_gain, calibration.accel_gain
         self._offset = np.hstack([calibration.gyro_offset, calibration.accel_offset])
@@ -107,4 +127,13 @@ class Imus:
         values = values + self._offset + drift
         if self._noise.any():
             values += self._noise * self._random.standard_normal(values.shape)
-        return np.clip(quantise(values, self._step), -self._range, self._range - self._step)
+        errors = self._errors
+        if errors.spikes:
+            chance, axis, size = np.moveaxis(self._spiking.random((*values.shape[:2], 3)), 2, 0)
+            hit = np.nonzero(chance < errors.spikes)
+            jump = np.copysign(0.1, size[hit] - 0.5) + 1.8 * (size[hit] - 0.5)
+            values[(*hit, (3 * axis[hit]).astype(int))] += errors.spike_size * jump
+        values = np.clip(quantise(values, self._step), -self._range, self._range - self._step)
+        values[..., :3] = quantise(values[..., :3], errors.gyro_step)
+        values[..., 3:] = quantise(values[..., 3:], errors.accel_step)
+        return values

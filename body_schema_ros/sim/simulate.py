@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from body_schema_ros.core.recording import Recording
+from body_schema_ros.sim.lags import Lags
 from body_schema_ros.sim.motions import Motion
 from body_schema_ros.sim.plant import Change
 from body_schema_ros.sim.robot import Robot
@@ -22,6 +23,7 @@ class Simulation:
 
     recording: Recording
     truth: Truth
+    lags: Lags  # of this run, on top of the delays in `truth.calibration`
 
 
 def simulate(
@@ -52,4 +54,4 @@ def simulate(
         start_time=start_time,
         fine=bool(faults),
     )
-    return Simulation(simulator.step(seconds).recording, simulator.truth)
+    return Simulation(simulator.step(seconds).recording, simulator.truth, simulator.lags)

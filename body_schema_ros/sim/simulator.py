@@ -12,7 +12,9 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.sim.engine import Engine
+from body_schema_ros.sim.lags import Lags
 from body_schema_ros.sim.motions import Motion, find_motion
+from body_schema_ros.sim.mounts import Mounts
 from body_schema_ros.sim.paths import constant, wandering, with_rates
 from body_schema_ros.sim.plant import Change, Plant, six_freedoms
 from body_schema_ros.sim.robot import Robot
@@ -80,12 +82,17 @@ class Simulator:
         count = len(robot.imus)
         self._calibration = draw_calibration(errors, count, np.random.default_rng([error_seed, 4]))
         noise = np.random.default_rng([error_seed, seed, 5])
-        self._imus = Imus(errors, self._calibration, rate, noise)
+        lags, spikes, rattle, self._jitter = (
+            np.random.default_rng([error_seed, seed, number]) for number in (6, 7, 8, 9)
+        )
+        self._imus = Imus(errors, self._calibration, rate, noise, spikes)
+        self.lags = Lags(errors, count, rate, lags)
+        self._mounts = Mounts(errors, count, rate, np.random.default_rng([error_seed, 10]), rattle)
         self._weights, self._first_tap = sampling_weights(
             self._calibration.delay, self._step, self._substeps
         )
-        scales = robot.scales()[[robot.index(name) for name in robot.joint_names]]
-        self._encoder_step = errors.encoder_step * scales
+        self._first_tap -= self.lags.before * self._substeps
+        self._scales = robot.scales()[[robot.index(name) for name in robot.joint_names]]
         self._sample = 0  # the next to give out
         self._tick = self._first_tap - round(_SETTLING / self._step) * (plan.drive != "exact")
         plant.time = self._tick * self._step
@@ -154,7 +161,8 @@ class Simulator:
 
     def _block(self, count: int) -> tuple[Array, Array, Array]:
         """The next samples: encoder positions and velocities, and IMU readings."""
-        substeps, taps, plant = self._substeps, self._weights.shape[1], self._plant
+        substeps, plant, margin = self._substeps, self._plant, self.lags.before + self.lags.after
+        taps = self._weights.shape[1] + margin * substeps
         start = self._sample * substeps + self._first_tap
         fresh = self._run_to(start + count * substeps + taps)
         position, velocity, true = (
@@ -162,26 +170,41 @@ class Simulator:
             for old, new in zip(self._history, fresh, strict=True)
         )
         self._history = position[-taps:], velocity[-taps:], true[-taps:]
-        delayed = np.zeros((count, *true.shape[1:]))
+        delayed = np.zeros((count + margin, *true.shape[1:]))
         for tap in np.flatnonzero(self._weights.any(axis=0)):
-            delayed += self._weights[:, tap, None] * true[tap::substeps][:count]
+            delayed += self._weights[:, tap, None] * true[tap::substeps][: count + margin]
         every = self._joint_samples
         rows = np.arange(count * every) * (substeps // every) - self._first_tap
         times = (start + rows) * self._step
-        position, velocity = position[rows], velocity[rows]
-        readings = self._imus.read(delayed, sum(path(times[::every]) for path in plant.drifts))
-        step = self._encoder_step
+        encoders = self._encode(position, velocity, rows)
+        position, readings = position[rows], delayed[:0]
         if count:
+            speed = np.sqrt(np.mean((velocity[rows[::every]] / self._scales) ** 2, axis=1))
+            felt = self._mounts.shake(self.lags.apply(delayed, self._sample), speed)
+            readings = self._imus.read(felt, sum(path(times[::every]) for path in plant.drifts))
             self._span[0] = np.minimum(self._span[0], position.min(axis=0))
             self._span[1] = np.maximum(self._span[1], position.max(axis=0))
             if self.robot.floating and not self._base_moved:
                 self._base_moved = bool(np.ptp(plant.plan.base(np.r_[0.0, times]), axis=0).any())
-        position, velocity = quantise(position, step), quantise(velocity, 10 * step)
+        position, velocity = encoders
         for begin, end in plant.pauses:
             paused = (times >= begin - 1e-9) & (times < end - 1e-9)
             position[paused] = velocity[paused] = readings[paused[::every]] = np.nan
         self._sample += count
         return position, velocity, readings
+
+    def _encode(self, position: Array, velocity: Array, rows: Array) -> tuple[Array, Array]:
+        """What the encoders report at some rows of the true positions and velocities."""
+        errors, step = self.errors, self.errors.encoder_step * self._scales
+        measured = position[rows]
+        if errors.encoder_jitter:
+            late = errors.encoder_jitter * self._jitter.standard_normal((len(rows), 1))
+            measured = measured + late * velocity[rows]
+        if errors.encoder_velocity:
+            return quantise(measured, step), quantise(velocity[rows], 10 * step)
+        apart = self._substeps // self._joint_samples
+        travel = quantise(position[rows + apart], step) - quantise(position[rows - apart], step)
+        return quantise(measured, step), travel / (2 * apart * self._step)
 
     def _run_to(self, end: int) -> tuple[Array, Array, Array]:
         """Run MuJoCo up to a tick, making each change as its time comes."""
