@@ -25,6 +25,9 @@ class JointEntry:
     # The joint's motion as a sum over encoders. None: its own, one to one. Empty: it has none.
     transmission: dict[str, float] | None = None
     given: bool = False  # its place is the URDF's, and the data does not contradict it
+    transmission_sd: dict[str, float] = field(default_factory=dict)  # of each ratio
+    # The least and greatest ratio where it varies with the position, as behind a four-bar linkage.
+    ratio_range: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)

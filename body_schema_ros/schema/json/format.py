@@ -100,6 +100,10 @@ def _write_entry(entry: JointEntry | ImuEntry) -> dict[str, Any]:
         keys |= {"status": entry.status, "range": entry.range}
         if entry.transmission is not None:
             keys["transmission"] = entry.transmission
+        if entry.transmission_sd:
+            keys["transmission_sd"] = entry.transmission_sd
+        if entry.ratio_range:
+            keys["ratio_range"] = entry.ratio_range
         if entry.given:
             keys["given"] = True
     else:
@@ -138,17 +142,21 @@ def _read_joint(entry: Field, joints: dict[str, Field]) -> JointEntry:
     lower, upper = entry.get("range", [0, 0]).numbers(2).tolist()
     if lower > upper:
         raise entry.get("range").error("must give its lower end first")
-    ratios = entry.get("transmission", None)
+    ratios, varying = entry.get("transmission", None), entry.get("ratio_range", None)
     return JointEntry(
         parent_joint=entry.get("parent_joint").name_in(joints, "a joint"),
         type=entry.get("type").choice("revolute", "continuous", "prismatic"),
         range=(lower, upper),
-        transmission=None
-        if ratios.value is None
-        else {name: float(ratio.numbers()) for name, ratio in ratios.members().items()},
+        transmission=None if ratios.value is None else _read_ratios(ratios),
+        transmission_sd=_read_ratios(entry.get("transmission_sd", {})),
+        ratio_range=None if varying.value is None else tuple(varying.numbers(2).tolist()),
         given=entry.get("given", False).flag(),
         **_read_status(entry, joints),
     )
+
+
+def _read_ratios(ratios: Field) -> dict[str, float]:
+    return {name: float(ratio.numbers()) for name, ratio in ratios.members().items()}
 
 
 def _read_imu(entry: Field, joints: dict[str, Field], default_frame: str) -> ImuEntry:

@@ -1,0 +1,1 @@
+"""What lies between the encoders and the links: gears, couplings, and hinges with no encoder."""
