@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from body_schema_ros.core.tree import children_of, depth_first
 from body_schema_ros.schema.schema import Schema
 
 
@@ -21,16 +22,16 @@ class Tree:
 
 def tree_of(schema: Schema) -> Tree:
     """Unobserved entries, whatever hangs from them, and IMUs off the robot have no place."""
-    below: dict[str | None, list[str]] = {}
-    for name, joint in sorted(schema.joints.items()):
-        if joint.status != "unobserved":
-            below.setdefault(joint.parent_joint, []).append(name)
+    joints = sorted(schema.joints.items())
+    below = children_of(
+        {n: joint.parent_joint for n, joint in joints if joint.status != "unobserved"}
+    )
     size: dict[str, int] = {}
-    for name in reversed(_depth_first(below)):
+    for name in reversed(depth_first(below)):
         size[name] = 1 + sum(size[child] for child in below.get(name, []))
     for siblings in below.values():
         siblings.sort(key=lambda name: size.get(name, 0))
-    depth = _depth_first(below)
+    depth = depth_first(below)
     links: list[str | None] = [None, *depth]
     imus: dict[str | None, list[str]] = {link: [] for link in links}
     unplaced_imus = []
@@ -47,13 +48,3 @@ def tree_of(schema: Schema) -> Tree:
         unplaced_joints=sorted(name for name in schema.joints if name not in depth),
         unplaced_imus=unplaced_imus,
     )
-
-
-def _depth_first(below: dict[str | None, list[str]]) -> dict[str, int]:
-    depth: dict[str, int] = {}
-    pending = [(name, 0) for name in reversed(below.get(None, []))]
-    while pending:
-        name, level = pending.pop()
-        depth[name] = level
-        pending += [(child, level + 1) for child in reversed(below.get(name, []))]
-    return depth

@@ -47,7 +47,7 @@ class Engine:
         self._driven = np.ones(len(self._names), dtype=bool)
         for number, joint in enumerate(robot.joints):
             follows = joint.name in plant.held or drive == "exact"
-            self._driven[number] = follows and joint.name not in plant.loose
+            self._driven[number] = follows and joint.name not in plant.loose | robot.constrained
         self._driven[len(joints) : len(joints) + len(base)] = drive != "servo"
         self._dynamic = bool(plant.detached) or not self._driven.all()
         if self._dynamic:
@@ -95,6 +95,15 @@ class Engine:
         mujoco.mj_kinematics(self.model, data)
         return data
 
+    def tendons(self, joints: Array) -> Array:
+        """(T, E) the encoders' tendon lengths at (T, J) positions, or rates at velocities."""
+        data, lengths = self._sensing, np.empty((len(joints), self.model.ntendon))
+        for row, values in enumerate(joints):
+            data.qpos[self.positions[: len(values)]] = values
+            mujoco.mj_tendon(self.model, data)
+            lengths[row] = data.ten_length
+        return lengths
+
     def load(self, position: Array, link: int, point: Array, force: Array) -> Array:
         """(J,) what the joints bear of a force (base frame) on a point of a link (its frame)."""
         data = self.place(position)
@@ -134,6 +143,11 @@ class Engine:
         for number in map(plant.robot.index, plant.loose):
             self._powered[number], self._spring[number] = False, 0.0
             damping[number], rotor[number] = _LOOSE_DAMPING * inertia[number], 0.1 * inertia[number]
+        for number in map(plant.robot.index, plant.robot.constrained):
+            self._powered[number], self._spring[number], damping[number] = False, 0.0, 0.0
+            model.jnt_limited[model.dof_jntid[joints[number]]] = 0
+            if not plant.robot.joints[number].mimic:  # the pin pulls its loop shut from here
+                data.qpos[self.positions[number]] = data.qvel[joints[number]] = 0.0
         free = ~self._driven[:count]
         model.jnt_stiffness[model.dof_jntid[joints]] = self._spring * free
         model.dof_damping[joints], model.dof_armature[joints] = damping * free, rotor

@@ -16,9 +16,11 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.schema.urdf.nominal import Mass
 from body_schema_ros.sim.plant import Plant, leader_of, six_freedoms
+from body_schema_ros.sim.robot import Robot
 
 FOOT_RADIUS = 0.022  # m
 _TOUCHES_FLOOR = {"contype": 0, "conaffinity": 1, "mass": 0}
+_STIFF = {"solref": [0.005, 1], "solimp": [0.999, 0.999, 0.001]}  # near the limit for 2 ms steps
 
 
 def to_mjcf(plant: Plant, step: float) -> str:
@@ -41,10 +43,11 @@ def to_mjcf(plant: Plant, step: float) -> str:
     for joint in sorted(robot.joints, key=lambda joint: len(robot.ancestors(joint.name))):
         number = robot.index(joint.name)
         ends[joint.name] = builder.link(ends[joint.parent], number)
-        if joint.mimic and plant.plan.drive != "exact":
+        if joint.mimic and (plant.plan.drive != "exact" or joint.name in robot.constrained):
             leader, ratio, offset = leader_of(robot, joint.name)
             pair = {"joint1": f"joint{number}", "joint2": f"joint{robot.index(leader)}"}
             _add(equality, "joint", polycoef=[offset, ratio, 0, 0, 0], **pair)
+    _add_mechanism(root, equality, robot)
     sensors = _add(root, "sensor")
     for number, imu in enumerate(robot.imus):
         if imu.stray:
@@ -58,6 +61,20 @@ def to_mjcf(plant: Plant, step: float) -> str:
         for body in loose.iter("body"):
             body.set("gravcomp", "0")
     return tostring(root, encoding="unicode")
+
+
+def _add_mechanism(root: Element, equality: Element, robot: Robot) -> None:
+    """A constraint for each pin, and a fixed tendon for each encoder."""
+    if robot.constrained:
+        _add(_add(root, "default"), "equality", **_STIFF)
+    for pin in robot.pins:
+        first, second = (f"link{robot.index(link)}" for link in (pin.link, pin.other))
+        _add(equality, "connect", body1=first, body2=second, anchor=pin.point)
+    tendons = _add(root, "tendon")
+    for encoder in robot.encoders.values():
+        tendon = _add(tendons, "fixed")
+        for name, weight in encoder.weights.items():
+            _add(tendon, "joint", joint=f"joint{robot.index(name)}", coef=weight)
 
 
 def base_size(plant: Plant) -> int:

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.tree import ancestors
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.urdf.nominal import Joint, Mass
 
@@ -28,6 +29,25 @@ class Imu:
 
 
 @dataclass(frozen=True)
+class Encoder:
+    """It reads a weighted sum of joint positions (rad or m), in a unit of its own."""
+
+    weights: dict[str, float]  # by joint
+    zero: float = 0.0  # its reading at position zero
+    step: float = 0.0  # its resolution; with one, it gives no velocity
+    lead: float = 0.0  # s by which it runs ahead of the links, as a commanded position does
+
+
+@dataclass(frozen=True)
+class Pin:
+    """Closes a loop: two links share a point, placed with every joint at zero."""
+
+    link: str
+    other: str
+    point: Array  # (3,) m in the frame of `link`
+
+
+@dataclass(frozen=True)
 class Robot:
     """Joints, parents before children, and IMUs."""
 
@@ -38,6 +58,9 @@ class Robot:
     floating: bool = False
     imus: tuple[Imu, ...] = ()  # in the order of the recording
     joint_names: tuple[str, ...] = ()  # in the order of the recording
+    encoders: dict[str, Encoder] = field(default_factory=dict)  # if none, each joint has its own
+    constrained: frozenset[str] = frozenset()  # joints that only their `mimic` or a pin moves
+    pins: tuple[Pin, ...] = ()
 
     def index(self, name: str) -> int:
         """A joint's place in `joints`."""
@@ -59,12 +82,7 @@ class Robot:
 
     def ancestors(self, name: str | None) -> list[str]:
         """The joints from a link down to the base, its own first."""
-        parents = {joint.name: joint.parent for joint in self.joints}
-        path = []
-        while name is not None:
-            path.append(name)
-            name = parents[name]
-        return path
+        return ancestors({joint.name: joint.parent for joint in self.joints}, name)
 
     def reach(self, name: str | None) -> Array:
         """(3,) m, the far end of a link in its own frame."""

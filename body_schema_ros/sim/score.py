@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.tree import rooted_at
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import rooted_at
+from body_schema_ros.sim.matching import in_true_names, ratio_error
 from body_schema_ros.sim.truth import Truth
+
+_WRONG_RATIO = 0.1  # a larger error is another transmission, not an imprecise one
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Score:
     wrong: dict[str, str]  # not as the truth has it, though the motion could show it
     falsely_resolved: dict[str, str]  # wrong or unobservable, and yet called `resolved`
     unresolved: dict[str, str]  # the motion could show it, but it is not `resolved`
+    ratio_errors: dict[str, float] = field(default_factory=dict)  # of a mechanism, as shares
 
     @property
     def exact(self) -> bool:
@@ -49,13 +53,25 @@ def score(schema: Schema, truth: Truth, *, through_still: bool = False) -> Score
     """
     root = _root(schema, truth)
     parents, links = rooted_at(truth.parent_joint, root)
+    ratio_errors = {}
+    if truth.robot.encoders:
+        schema = in_true_names(schema, truth, links)
+        ratio_errors = {
+            name: ratio_error(joint.transmission or {}, name, truth)
+            for name, joint in schema.joints.items()
+            if name in parents and joint.status != "unobserved" and not joint.ratio_range
+        }
 
     def moving(link: str | None) -> str | None:
         while through_still and link is not None and link in truth.still:
             link = parents[link]
         return link
 
-    amiss = {}
+    amiss = {
+        name: "is no joint of the robot"
+        for name, entry in schema.joints.items()
+        if name not in parents and entry.status != "unobserved"
+    }
     for name, parent in parents.items():
         joint = schema.joints.get(name)
         if joint is None or joint.status == "unobserved":
@@ -66,6 +82,8 @@ def score(schema: Schema, truth: Truth, *, through_still: bool = False) -> Score
             amiss[name] = f"is {joint.type}, not {truth.types[name]}"
         elif name in truth.unobserved and joint.status == "resolved":
             amiss[name] = "cannot be observed"
+        elif ratio_errors.get(name, 0.0) > _WRONG_RATIO:
+            amiss[name] = f"moves by {joint.transmission}, not {truth.transmission[name]}"
     for true in truth.robot.imus:
         imu = schema.imus.get(true.name)
         if imu is not None and true.stray:
@@ -87,6 +105,7 @@ def score(schema: Schema, truth: Truth, *, through_still: bool = False) -> Score
         unresolved={
             n: text for n, text in status.items() if text != "resolved" and n not in hidden
         },
+        ratio_errors=ratio_errors,
     )
 
 

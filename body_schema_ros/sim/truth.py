@@ -12,7 +12,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.sim.engine import Engine
 from body_schema_ros.sim.motions import Rest
-from body_schema_ros.sim.plant import Plant
+from body_schema_ros.sim.plant import Plant, leader_of
 from body_schema_ros.sim.robot import Robot, pose_of
 from body_schema_ros.sim.sensors import Calibration
 
@@ -68,6 +68,28 @@ class Truth:
         if self.base_moved and paths:
             seen -= set.intersection(*paths)
         return sorted(name for name in self.types if name in self.still or name not in seen)
+
+    @cached_property
+    def transmission(self) -> dict[str, dict[str, float]]:
+        """Each joint's motion as a sum over encoders; empty where no such sum gives it."""
+        robot = self.robot
+        if not robot.encoders:
+            return {name: {name: 1.0} for name in self.types}
+        encoders = robot.encoders.values()
+        read = [name for name in self.types if any(name in each.weights for each in encoders)]
+        inverse = np.linalg.inv([[each.weights.get(n, 0.0) for n in read] for each in encoders])
+        rows = dict(zip(read, inverse, strict=True))
+        ratios = {}
+        for name in self.types:
+            leader, ratio, _ = leader_of(robot, name)
+            row = rows.get(name, ratio * rows.get(leader, 0 * inverse[0]))
+            terms = zip(robot.encoders, row.tolist(), strict=True)
+            ratios[name] = {encoder: value for encoder, value in terms if abs(value) > 1e-12}
+        return ratios
+
+    def encoder_values(self, joints: Array) -> Array:
+        """(T, E) the encoders' weighted sums of (T, J) values in the order of `robot.joints`."""
+        return self._engine.tendons(joints)
 
     def pose(self, positions: Mapping[str, float]) -> Pose:
         """Axes and IMUs at these joint positions; a joint that is left out is at home."""

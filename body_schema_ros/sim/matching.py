@@ -1,0 +1,53 @@
+"""Learned joints matched with a mechanism's true ones, whose names the encoders do not give."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from body_schema_ros.schema.schema import Schema
+from body_schema_ros.sim.truth import Truth
+from body_schema_ros.transmission.true_joints import ratios_of
+
+
+def in_true_names(schema: Schema, truth: Truth, links: Mapping[str | None, str | None]) -> Schema:
+    """The entries, each joint renamed after the true one that carries its link's first IMU.
+
+    `links` names the true links as seen from the schema's root. Every joint states its
+    transmission, in the encoders' raw units. A joint that matches none gets a name in brackets.
+    """
+    names: dict[str | None, str] = {}
+    for imu, entry in schema.imus.items():
+        true = links[truth.imu_joint.get(imu)]
+        if entry.joint is not None and true is not None and true not in names.values():
+            names.setdefault(entry.joint, true)
+    for name in schema.joints:
+        own = name in truth.types and name not in names.values()
+        names.setdefault(name, name if own else f"({name})")
+    joints = {}
+    for name, joint in schema.joints.items():
+        ratios = {e: r * schema.units.joint.get(e, 1.0) for e, r in ratios_of(name, joint).items()}
+        parent = names.get(joint.parent_joint)
+        joints[names[name]] = replace(joint, parent_joint=parent, transmission=ratios)
+    imus = {name: replace(imu, joint=names.get(imu.joint)) for name, imu in schema.imus.items()}
+    return replace(schema, joints=joints, imus=imus, geometry=None)
+
+
+def ratio_error(learned: Mapping[str, float], joint: str, truth: Truth) -> float:
+    """The largest error in a joint's ratios over its largest ratio, whichever its axis' sign.
+
+    Each encoder's unit is taken out first. It is 1 if only one of the two has any encoder.
+    """
+    true = truth.transmission[joint]
+    if not true or not learned:
+        return float(bool(true) != bool(learned))
+    ours, theirs = np.array(
+        [
+            np.array([learned.get(name, 0.0), true.get(name, 0.0)])
+            * max(map(abs, encoder.weights.values()))
+            for name, encoder in truth.robot.encoders.items()
+        ]
+    ).T
+    return float(min(np.abs(ours - sign * theirs).max() for sign in (1, -1)) / np.abs(theirs).max())
