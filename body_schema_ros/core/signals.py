@@ -10,12 +10,14 @@ from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 
 HALF_WINDOW = 0.2  # s
 SAMPLE_PERIOD = 0.1  # s; the filter leaves samples this far apart nearly independent
+_BATCH = 50_000  # numbers filtered at once, which fit the cache
 _JOINT_FIELDS = ("position", "velocity", "acceleration")
 
 
@@ -124,8 +126,11 @@ def _filter(values: Array, centres: Array, kernels: Array) -> Array:
     half = kernels.shape[1] // 2
     flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
     filtered = np.empty((len(centres), len(kernels), flat.shape[1]))
-    for row, centre in enumerate(centres):
-        filtered[row] = kernels @ flat[centre - half : centre + half + 1]
+    if len(centres):
+        windows = sliding_window_view(flat, 2 * half + 1, axis=0).swapaxes(1, 2)
+        batch = _BATCH // max(windows[0].size, 1) + 1
+        for at in range(0, len(centres), batch):
+            filtered[at : at + batch] = kernels @ windows[centres[at : at + batch] - half]
     return filtered.reshape(len(centres), len(kernels), *values.shape[1:])
 
 

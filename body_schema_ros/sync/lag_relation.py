@@ -1,0 +1,132 @@
+"""The delay at which some direction of a sensor's readings is best explained by given signals.
+
+A joint's rate is the difference of the angular velocities on its two sides, along its axis. So
+some combination of gyro channels is linear in signals that are already on time, however the body
+moves otherwise. Canonical correlation finds that combination.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.noise import centred
+from body_schema_ros.sync.lag_tracks import FEWEST_ROWS, Tracks
+
+_ITERATIONS = 8
+_LONGEST_STEP = 0.15  # s; about as far as a reading is linear in its delay
+_BLOCKS = 16  # of time, taken as independent for the standard deviations
+_OUTLIER = 10.0  # median absolute residuals
+_SIGNIFICANT = 4.0  # standard deviations
+_SMALLEST_DRIFT = 0.01  # s over the recording; the rigid-body fit takes up less
+
+
+@dataclass(frozen=True)
+class Timing:
+    """One sensor's delay, and how well the relation behind it holds."""
+
+    mean: float  # s, over the rows
+    drift: float  # s/s
+    latest: float  # s, at the end of the recording
+    sd: float  # s, of `mean`
+    left: float  # the share of variance that the relation leaves
+
+    def late(self, tracks: Tracks) -> Array:
+        """(N,) s at each row."""
+        return self.latest + self.drift * tracks.age
+
+
+def orthonormal(columns: Array) -> Array:
+    """(N, R) an orthonormal basis of (N, F) columns."""
+    columns = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
+    variances, directions = np.linalg.eigh(columns.T @ columns)
+    useful = variances > 1e-10 * variances[-1]
+    return columns @ (directions[:, useful] / np.sqrt(variances[useful]))
+
+
+class Regressors:
+    """(N, F) signals that are on time, and a constant."""
+
+    def __init__(self, columns: Array) -> None:
+        self.columns = columns
+        self.known = ~np.isnan(columns).any(axis=1)
+        self.basis = np.zeros((len(columns), 0))
+        if self.known.any():
+            kept = columns[self.known]
+            basis = orthonormal(np.column_stack([np.ones(len(kept)), centred(kept)]))
+            self.basis = np.zeros((len(columns), basis.shape[1]))
+            self.basis[self.known] = basis
+
+    def residual(self, values: Array, rows: Array) -> Array:
+        """What a regression over some of the known rows (a mask) leaves of (N, C) values."""
+        basis, values = self.basis[rows], values[rows]
+        along = basis.T @ values
+        if rows.sum() < self.known.sum():
+            lost = self.basis[~rows]
+            along = np.linalg.solve((1 + 1e-9) * np.eye(len(along)) - lost.T @ lost, along)
+        return values - basis @ along
+
+    def scan(self, values: Array) -> Array:
+        """(L,) the least share of variance left in any direction of (N, L, C) values."""
+        values = centred(values[self.known])
+        fitted = np.tensordot(self.basis[self.known].T, values, 1)
+        total, explained = (x.transpose(1, 2, 0) @ x.transpose(1, 0, 2) for x in (values, fitted))
+        return _canonical(total - explained, total)[0][:, 0]
+
+
+def fit_timings(
+    tracks: Tracks, regressors: Regressors, sensor: slice, starts: dict[int, float]
+) -> dict[int, Timing]:
+    """Gauss-Newton on the delays and drifts of one or two IMUs, from their `starts` in seconds."""
+    age = tracks.age - tracks.age.mean()
+    span = float(np.ptp(age))
+    powers, count = np.column_stack([np.ones(len(age)), age / span]), len(starts)
+    delays = np.column_stack([list(starts.values()), np.zeros(count)])
+    inlier = np.ones(len(age), bool)
+    for iteration in range(_ITERATIONS):
+        found = [tracks.at(imu, sensor, powers @ at) for imu, at in zip(starts, delays)]  # noqa: B905
+        values, slopes = (np.hstack(parts) for parts in zip(*found, strict=True))
+        rows = regressors.known & inlier & ~np.isnan(values).any(axis=1)
+        spare = rows.sum() - regressors.basis.shape[1] - 5 * count
+        if spare < FEWEST_ROWS / 2:
+            return {}
+        left, varying = regressors.residual(values, rows), centred(values[rows])
+        shares, directions = _canonical(left.T @ left, varying.T @ varying)
+        residual = left @ directions[:, 0]
+        slopes = (slopes * directions[:, 0]).reshape(-1, count, 3).sum(axis=2)
+        slopes = (slopes[:, :, None] * powers[:, None]).reshape(-1, 2 * count)
+        slopes = regressors.residual(slopes, rows)
+        # What a turn of the direction would do as well is no evidence of a delay.
+        others = left @ directions[:, 1:]
+        slopes -= others @ (others.T @ slopes / ((others**2).sum(axis=0)[:, None] + 1e-300))
+        information = slopes.T @ slopes + 1e-9 * np.eye(2 * count)
+        influence = np.linalg.solve(information, slopes.T * residual).T
+        step = -influence.sum(axis=0).reshape(count, 2)
+        delays += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        if np.abs(step).max() < 2e-3 and (iteration or shares[0] < 1e-2):
+            break
+        if not iteration:
+            inlier[rows] = np.abs(residual) <= _OUTLIER * np.quantile(np.abs(residual), 0.75)
+    else:
+        return {}
+    blocks = np.add.reduceat(influence, np.arange(_BLOCKS) * len(influence) // _BLOCKS)
+    white = np.diag(np.linalg.inv(information)) * np.mean(residual**2)
+    inflation = rows.sum() / spare
+    sds = np.sqrt(np.maximum(_BLOCKS * blocks.var(axis=0), white) * inflation).reshape(count, 2)
+    timings = {}
+    for imu, (mean, change), (sd, change_sd) in zip(starts, delays.tolist(), sds.tolist()):  # noqa: B905
+        drift = change / span * (abs(change) > max(_SMALLEST_DRIFT, _SIGNIFICANT * change_sd))
+        latest = mean - drift * float(tracks.age.mean())
+        timings[imu] = Timing(mean, drift + 0.0, latest, sd, float(shares[0] * inflation))
+    return timings
+
+
+def _canonical(left: Array, total: Array) -> tuple[Array, Array]:
+    """The generalised eigenvalues, least first, and eigenvectors of (..., C, C) covariances."""
+    size = np.trace(total, axis1=-2, axis2=-1)[..., None, None]
+    floor = (1e-9 * size + 1e-30) * np.eye(total.shape[-1])  # a constant channel explains nothing
+    whiten = np.linalg.inv(np.linalg.cholesky(total + floor)).swapaxes(-1, -2)
+    shares, directions = np.linalg.eigh(whiten.swapaxes(-1, -2) @ (left + floor) @ whiten)
+    return shares, whiten @ directions
