@@ -5,7 +5,19 @@ package costs nothing.
 """
 
 import importlib
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from body_schema_ros.core.recording import Recording
+    from body_schema_ros.damage.alerts import Alert
+    from body_schema_ros.damage.monitor import Monitor
+    from body_schema_ros.errors import InputError
+    from body_schema_ros.io.reader import read_chunks, read_recording
+    from body_schema_ros.pipeline import learn
+    from body_schema_ros.schema.json.format import load_schema, save_schema
+    from body_schema_ros.schema.schema import Schema
+    from body_schema_ros.schema.urdf.writer import to_urdf
+    from body_schema_ros.settings import Settings
 
 _HOMES = {
     "InputError": "errors",
@@ -21,10 +33,27 @@ _HOMES = {
     "Monitor": "damage.monitor",
     "Alert": "damage.alerts",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "Alert",
+    "InputError",
+    "Monitor",
+    "Recording",
+    "Schema",
+    "Settings",
+    "learn",
+    "load_schema",
+    "read_chunks",
+    "read_recording",
+    "save_schema",
+    "to_urdf",
+]
 
+if not TYPE_CHECKING:  # hidden from type checkers, so that they report a misspelt name
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})

@@ -11,6 +11,7 @@ from pathlib import Path
 from body_schema_ros.cli.options import add_settings, settings_from
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
+from body_schema_ros.progress import clear
 
 OUTPUTS = ("schema.json", "robot.urdf", "report.html", "report.png")
 UNDETERMINED = 3
@@ -43,6 +44,7 @@ def run(arguments: argparse.Namespace) -> int:
     from body_schema_ros.schema.names import printable
 
     def progress(message: str) -> None:
+        clear()
         print(f"{time.monotonic() - started:5.1f} s  {printable(message)}", file=sys.stderr)
 
     progress(f"reading {arguments.recording}")

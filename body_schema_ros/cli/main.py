@@ -5,6 +5,7 @@ import importlib
 import sys
 from collections.abc import Sequence
 
+from body_schema_ros import progress
 from body_schema_ros.errors import InputError
 from body_schema_ros.threads import prefer_one_thread
 
@@ -34,7 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
                 module.add_arguments(verb_parser)
                 verb_parser.set_defaults(run=module.run)
         arguments = parser.parse_args(words)
-        return int(arguments.run(arguments))
+        with progress.shown():
+            return int(arguments.run(arguments))
     except InputError as error:
         print(f"body-schema: {error}", file=sys.stderr)
         return 2

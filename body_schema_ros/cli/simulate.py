@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.progress import tracked
 from body_schema_ros.sim import faults
 from body_schema_ros.sim.motions import MOTIONS
 from body_schema_ros.sim.plant import Change
@@ -115,7 +116,8 @@ def run(arguments: argparse.Namespace) -> int:
         return {"truth.json": json.dumps(truth, indent=1), "nominal.urdf": nominal_urdf(robot)}
 
     total, most = round(arguments.seconds * arguments.rate), _MESSAGES_AT_ONCE // len(robot.imus)
-    chunks = (simulator.step(min(most, total - n) / arguments.rate) for n in range(0, total, most))
+    starts = tracked(range(0, total, most), "simulating")
+    chunks = (simulator.step(min(most, total - start) / arguments.rate) for start in starts)
     write_bag(
         arguments.out,
         chunks,

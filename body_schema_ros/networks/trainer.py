@@ -17,6 +17,7 @@ from body_schema_ros.networks.recipe import Recipe, recipe_for
 from body_schema_ros.networks.samples import Scaling, samples_from
 from body_schema_ros.networks.scores import rms_scores, unit_rows, variance_scores
 from body_schema_ros.networks.stopping import finished
+from body_schema_ros.progress import task
 from body_schema_ros.settings import Settings
 
 ROUND = 25  # steps between two looks at the scores
@@ -147,12 +148,14 @@ def train(
     """Train new networks on a recording in SI units until they settle."""
     trainer = Trainer(settings)
     trainer.update(recording)
-    while not trainer.settled:
-        trainer.step(4 * ROUND)
-        if progress:
+    with task("training the networks", recipe_for(settings.method).steps) as report:
+        while not trainer.settled:
+            trainer.step()
             found = trainer.dependencies()
-            progress(
-                f"training step {found.steps}: the networks predict "
-                f"{np.median(found.explained):.0%} of the IMU signals"
-            )
+            if progress and (trainer.settled or found.steps % (4 * ROUND) == 0):
+                progress(
+                    f"training step {found.steps}: the networks predict "
+                    f"{np.median(found.explained):.0%} of the IMU signals"
+                )
+            report(found.steps)
     return trainer.dependencies()
