@@ -45,6 +45,17 @@ class Settings:
     accel_unit: tuple[str, ...] = setting(
         (), "`m/s2`, `g`, `mg`, `none` or counts per g; `PATTERN=UNIT` for some. Empty finds it."
     )
+    gyro_axes: tuple[str, ...] = setting(
+        (),
+        "The published axes that are the true x, y and z, such as `y x -z`; "
+        "`PATTERN=AXES` for some IMUs. Empty finds them.",
+    )
+    accel_axes: tuple[str, ...] = setting(
+        (), "The same for accelerometers; `-x -y -z` mends those that read -g at rest."
+    )
+    accel_topic: tuple[str, ...] = setting(
+        (), "`GYRO=ACCELEROMETER` for an IMU on two topics, or `none`. Empty pairs them by motion."
+    )
     gravity: str = setting(
         "auto", "Whether accelerometers read gravity.", choices=("auto", "included", "removed")
     )

@@ -42,7 +42,7 @@ _EXPLAINED_BY = (
 
 # Those found later, in the samples.
 _IN_SAMPLES = {
-    "dead": "no measurement (silent, NaN, all zero or frozen, or a gyro that is left out); "
+    "dead": "no measurement (silent, NaN, all zero or frozen); "
     "not used. Check the wiring and the driver",
     "frozen": "readings freeze or fall to zero for a while; those are masked",
     "frozen_joints": "positions freeze while the IMUs move; those are masked",
@@ -54,6 +54,7 @@ _IN_SAMPLES = {
     "imu_include and imu_exclude choose otherwise",
     "no_accelerometer": "no accelerometer (zeros, NaN or marked absent); gyros give the tree and "
     "the axes, but no distances",
+    "no_gyro": "no gyro (zeros, NaN or marked absent); the accelerometer alone is used",
     "saturated_gyro": "the gyro saturates; those readings are masked. Raise its range or move "
     "more slowly",
     "saturated_accel": "the accelerometer saturates; those readings are masked. Raise its range",

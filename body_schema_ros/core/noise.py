@@ -5,29 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.statistics import centred, median, spread
+
+__all__ = ["centred", "is_noisy", "median", "noise_level", "ripple", "spread"]
 
 _MOST_ROWS = 600
-
-
-def median(values: Array) -> Array:
-    """Along the first axis, without the NaNs; NaN where there is nothing else."""
-    if not len(values):
-        return np.full(values.shape[1:], np.nan)
-    middle = np.maximum((~np.isnan(values)).sum(axis=0) - 1, 0) // 2
-    return np.take_along_axis(np.sort(values, axis=0), np.asarray(middle)[None], axis=0)[0]
-
-
-def centred(values: Array) -> Array:
-    """Less their mean along the first axis, with zeros for the NaNs."""
-    known = ~np.isnan(values)
-    mean = np.nansum(values, axis=0) / np.maximum(known.sum(axis=0), 1)
-    return np.where(known, values - mean, 0.0)
-
-
-def spread(values: Array) -> Array:
-    """The standard deviation along the first axis, without the NaNs."""
-    count = np.maximum((~np.isnan(values)).sum(axis=0), 1)
-    return np.sqrt((centred(values) ** 2).sum(axis=0) / count)
 
 
 def ripple(values: Array) -> Array:

@@ -3,24 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.errors import InputError
 
 STANDARD_GRAVITY = 9.80665
+
+AnyRecording = TypeVar("AnyRecording", bound="Recording")
 
 
 @dataclass(frozen=True)
 class Units:
-    """What each stream was multiplied by to reach SI. An absent name means 1.
+    """What takes each stream from its driver's form to SI, by name. An absent name needs nothing.
 
-    A factor of 0 marks a sensor whose readings are not used. `delay` holds the seconds by which an
-    IMU lagged the joints, where only the signals showed it; its readings were moved that much.
+    `quality.conversion.to_si` applies, in this order, `accel_topic`, the spans, the factors and the
+    axes. A factor of 0 marks a sensor whose readings are not used. `delay` holds the seconds by
+    which an IMU lagged the joints, where only the signals showed it; its readings were moved that
+    much.
     """
 
     joint: dict[str, float] = field(default_factory=dict)
     gyro: dict[str, float] = field(default_factory=dict)
     accel: dict[str, float] = field(default_factory=dict)
     delay: dict[str, float] = field(default_factory=dict)
+    gyro_axes: dict[str, str] = field(default_factory=dict)  # see `core.axes`
+    accel_axes: dict[str, str] = field(default_factory=dict)
+    gyro_span: dict[str, float] = field(default_factory=dict)  # of values that were read unsigned
+    accel_span: dict[str, float] = field(default_factory=dict)
+    accel_topic: dict[str, str] = field(default_factory=dict)  # where that is not the gyro's
 
 
 @dataclass(frozen=True)
@@ -30,11 +41,12 @@ class Event:
     time: float  # s, on the joint states' clock
     kind: str  # a key of `findings.FINDINGS`
     imu: str | None = None  # None for the joint states
+    size: float = 0.0  # the span of values that were read unsigned, in their own unit
 
 
 @dataclass(frozen=True)
 class Recording:
-    """T samples of J joints and S IMUs. NaN marks whatever was not measured.
+    """T samples of J joints and S IMUs, in SI units. NaN marks whatever was not measured.
 
     Rows are `period` apart. Where `time` takes any other step, the two sides are separate
     stretches that nothing may bridge. Joint positions are unwrapped.
@@ -52,11 +64,12 @@ class Recording:
     units: Units = field(default_factory=Units)
     warnings: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()  # of raw recordings; `normalise` turns them into warnings
+    converted: bool = False  # `units` has been applied, and must not be applied again
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def rows(self, index: slice | Array) -> Recording:
+    def rows(self: AnyRecording, index: slice | Array) -> AnyRecording:
         """The same streams at some of the samples."""
         return replace(
             self,
@@ -65,4 +78,22 @@ class Recording:
             velocity=self.velocity[index],
             gyro=self.gyro[index],
             accel=self.accel[index],
+        )
+
+
+@dataclass(frozen=True)
+class RawRecording(Recording):
+    """The same in the drivers' own units and axes, as the synchroniser gives it.
+
+    No model takes one. `quality.normalise` finds its units, and `quality.conversion.to_si` applies
+    units that are known; both return a plain `Recording`.
+    """
+
+
+def require_si(recording: Recording) -> None:
+    """Refuse samples that are still in the drivers' units."""
+    if isinstance(recording, RawRecording):
+        raise InputError(
+            "this recording is in the drivers' own units, as read_chunks gives it. "
+            "Use read_recording, which converts to SI."
         )

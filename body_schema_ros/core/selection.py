@@ -10,6 +10,13 @@ from body_schema_ros.core.limits import check_imu_count
 from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
 
+_OWN_JOINT_STATES = "/body_schema/joint_states"
+
+
+def is_own_output(topic: str) -> bool:
+    """Whether these are the joint states that this package publishes, in any namespace."""
+    return f"/{topic}".endswith(_OWN_JOINT_STATES)
+
 
 def matches(name: str, patterns: Iterable[str]) -> bool:
     """Whether a name is one of the patterns or fits it as a glob; a leading slash is optional."""
@@ -51,7 +58,12 @@ def choose_imu_topics(topics: Sequence[str], settings: Settings) -> list[str]:
 
 def choose_joint_topic(topics: Sequence[str], settings: Settings) -> str:
     """The one topic, among at least one of type JointState, that holds the robot's state."""
-    topics = sorted(set(topics))
+    topics = sorted({topic for topic in topics if not is_own_output(topic)})
+    if not topics or is_own_output(settings.joint_topic):
+        raise InputError(
+            f"{_OWN_JOINT_STATES} is this package's output, not the robot's state. "
+            "Publish or record the driver's joint states, and name those in joint_topic."
+        )
     if settings.joint_topic:
         for topic in topics:
             if topic.lstrip("/") == settings.joint_topic.lstrip("/"):

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
+from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.core.selection import matches
 from body_schema_ros.errors import InputError
@@ -16,6 +19,13 @@ ACCEL_UNITS = {"m/s2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000
 GYRO_COUNTS = (131.0, 65.5, 32.8, 16.4)  # per deg/s
 ACCEL_COUNTS = (16384.0, 8192.0, 4096.0, 2048.0)  # per g
 _SPELLINGS = {"dps": "deg/s", "°/s": "deg/s", "m/s^2": "m/s2", "m/s²": "m/s2", "m/s/s": "m/s2"}
+
+
+def unit_factors(sensor: str) -> Array:
+    """The factors of all the units that a "gyro" or an "accel" is known to come in, SI first."""
+    if sensor == "gyro":
+        return np.array([1.0, DEGREE, *(DEGREE / counts for counts in GYRO_COUNTS[::-1])])
+    return np.array([1.0, *(STANDARD_GRAVITY / counts for counts in (1, 1000, *ACCEL_COUNTS))])
 
 
 def unit_factor(setting: str, unit: str) -> float | None:

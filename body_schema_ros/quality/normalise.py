@@ -11,11 +11,13 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.findings import Notes, describe
-from body_schema_ros.core.noise import median, spread
 from body_schema_ros.core.recording import Recording, Units
 from body_schema_ros.core.signals import smooth
+from body_schema_ros.core.statistics import median, spread
 from body_schema_ros.quality.accel_units import accel_factors
+from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.quality.copies import copied_imus, copied_joints, note_mimics
+from body_schema_ros.quality.joint_screening import mask_dead_joints
 from body_schema_ros.quality.rate_units import gyro_factors, joint_factors
 from body_schema_ros.quality.screening import mask_dead, mask_saturated
 from body_schema_ros.quality.unit_checks import Drive, find_drives
@@ -32,6 +34,7 @@ def normalise(recording: Recording, settings: Settings) -> Recording:
     Streams that are dead or only repeat another are left out; their factor in `units` is 0.
     """
     raw, notes = recording, Notes()
+    recording = apply_units(raw, Units())
     if len(recording) > 4:
         recording = _convert(_screen(recording, notes), settings, notes)
         recording = _align(mask_saturated(recording, notes), settings, notes)
@@ -42,38 +45,26 @@ def normalise(recording: Recording, settings: Settings) -> Recording:
     events = [event for event in raw.events if event.imu not in imus and event.kind not in symptoms]
     return replace(
         recording,
-        units=Units(units.joint | joints, units.gyro | imus, units.accel | imus, units.delay),
+        units=replace(
+            units, joint=units.joint | joints, gyro=units.gyro | imus, accel=units.accel | imus
+        ),
         warnings=tuple(dict.fromkeys([*raw.warnings, *describe(events), *notes.warnings()])),
         events=(),
+        converted=True,
     )
 
 
 def apply_units(chunk: Recording, units: Units) -> Recording:
-    """Multiply a raw chunk by known factors. A stream whose factor is 0 becomes NaN."""
-    joint, gyro, accel = (
-        np.array([factors.get(name, 1.0) or np.nan for name in names])
-        for factors, names in (
-            (units.joint, chunk.joint_names),
-            (units.gyro, chunk.imu_names),
-            (units.accel, chunk.imu_names),
-        )
-    )
-    return replace(
-        chunk,
-        position=chunk.position * joint,
-        velocity=chunk.velocity * joint,
-        gyro=chunk.gyro * gyro[:, None] if units.gyro else chunk.gyro,
-        accel=chunk.accel * accel[:, None] if units.accel else chunk.accel,
-        units=units,
-    )
+    """See `to_si`."""
+    return replace(to_si(replace(chunk, converted=False), units), converted=False)
 
 
 def _screen(recording: Recording, notes: Notes) -> Recording:
-    recording = mask_dead(recording, notes)
+    recording = mask_dead_joints(mask_dead(recording, notes), notes)
     joints = _empty(recording.joint_names, recording.position)
     for name in joints:
         notes.add("no_position", name)
-    imus = _empty(recording.imu_names, recording.gyro[:, :, 0])
+    imus = _empty(recording.imu_names, np.fmax(recording.gyro, recording.accel)[:, :, 0])
     recording = _without(recording, joints, imus)
     recording = _without(recording, copied_joints(recording, notes), copied_imus(recording, notes))
     note_mimics(recording, notes)

@@ -100,6 +100,7 @@ def gyro_factors(
     motion = np.linalg.norm(spread(signals.gyro if len(signals) > 2 else recording.gyro), axis=1)
     noise = noise_level(recording.gyro)
     spin = np.abs(np.nan_to_num(recording.velocity).mean(axis=0)).sum()  # passes for an offset
+    absent = np.isnan(recording.gyro[:, :, 0]).all(axis=0)
     in_counts = [drive.ratio for drive in drives if drive.ratio >= _COUNTS_FROM]
     factors, possible = np.full(len(names), np.nan), []
     for column, drive in enumerate(drives):
@@ -107,7 +108,9 @@ def gyro_factors(
         allowed = _LARGEST_OFFSET + 2 * spin + 2 * motion[column] * _CANDIDATES
         plausible = (motion[column] * _CANDIDATES < _FASTEST) & (offset * _CANDIDATES < allowed)
         possible.append(_CANDIDATES[plausible])
-        if names[column] in given:
+        if absent[column]:
+            notes.add("no_gyro", names[column])
+        elif names[column] in given:
             factors[column] = given[names[column]]
         elif drive.ratio > 0.4 and motion[column] > 3 * noise[column]:
             factors[column] = _from_joints(drive, motion[column], possible[-1], in_counts)
@@ -120,7 +123,7 @@ def gyro_factors(
     decided = np.flatnonzero(~np.isnan(factors))
     peers = [factor for factor, _ in Counter(factors[decided].tolist()).most_common()]
     usual = float(np.median((noise * factors)[decided])) if len(decided) else 0.0
-    for column in np.flatnonzero(np.isnan(factors)).tolist():
+    for column in np.flatnonzero(np.isnan(factors) & ~absent).tolist():
         options = possible[column]
         counts = [factor for factor in peers if factor < DEGREE] or _CANDIDATES[-1:]
         options = np.array([*options[options >= DEGREE], counts[0]])
@@ -133,6 +136,7 @@ def gyro_factors(
             choices = options[:-1] if noise[column] < 0.3 and len(options) > 1 else options
             best = _nearest(usual / noise[column], choices)
         factors[column] = best or next((f for f in peers if f in options), options[0])
+    factors[absent] = 1
     for name, factor in zip(names, factors, strict=True):
         if factor != 1 and name not in given:
             unit = unit_name("gyro_unit", factor)

@@ -1,4 +1,4 @@
-"""Masks readings that are no measurements: dead, frozen, all zero or saturated."""
+"""Masks the IMU readings of a whole recording that are no measurements."""
 
 from __future__ import annotations
 
@@ -7,89 +7,91 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.findings import JOINT_STATES, Notes
-from body_schema_ros.core.noise import is_noisy, median, noise_level, spread
+from body_schema_ros.core.findings import Notes
+from body_schema_ros.core.noise import is_noisy
 from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.statistics import count, extent, median, runs, spread
+from body_schema_ros.quality.checks import StreamChecks
 
-_FROZEN = 0.15  # s without any change
-_EDGE = 3  # rows on either side, which interpolation mixed with the fault
-_LOWEST_RANGE = {"gyro": 1.7, "accel": 18.0}  # rad/s and m/s², of any real sensor
+EDGE = 3  # rows on either side of a fault, which interpolation mixed with it
+_DEAD_BAND = 0.005  # rad/s; half the narrowest that a driver is known to use
 
 
 def mask_dead(recording: Recording, notes: Notes) -> Recording:
-    """In any units. An IMU that never measures anything comes back as all NaN."""
-    gyro, accel = recording.gyro.copy(), recording.accel.copy()
-    noisy = is_noisy(gyro) | is_noisy(accel)
-    gyro_zero, accel_zero = (np.abs(readings).sum(axis=2) == 0 for readings in (gyro, accel))
-    unchanged = _unchanged(gyro) & _unchanged(accel) & ~np.isnan(gyro[1:, :, 0])
-    length = max(round(_FROZEN / recording.period), 4)
-    for column, name in enumerate(recording.imu_names):
-        known = ~np.isnan(gyro[:, column, 0])
-        dead = (gyro_zero[:, column] & accel_zero[:, column] & known).copy()
-        if dead[known].all():
-            notes.add("dead", name)
-            gyro[:, column] = accel[:, column] = np.nan
-            continue
-        if np.nansum(np.abs(accel[:, column])) == 0:
-            dead[:] = False
-            accel[:, column] = np.nan
-        elif noisy[column] or not gyro_zero[known, column].all():
-            # Without noise or gravity, a sensor at rest does read zero.
-            dead &= noisy[column] or median(np.linalg.norm(accel[:, column], axis=1)) > 0.5
-            if noisy[column] and accel_zero[:, column].any():
-                accel[_widen(accel_zero[:, column]), column] = np.nan
-        # A constant is believed only where the other sensors show that there is no noise.
-        always = unchanged[known[1:] & known[:-1], column].all()
-        if noisy[column] or (always and noisy.mean() >= 0.5):
-            for start, stop in runs(unchanged[:, column], length):
-                dead[start : stop + 1] = True
-        if not gyro[known, column].any() and _tilts(accel[:, column]):
-            dead[:] = True
-        if dead.any():
-            dead = _widen(dead)
-            notes.add("dead" if dead[known].all() else "frozen", name)
-            gyro[dead, column] = accel[dead, column] = np.nan
-    recording = _mask_unpowered_joints(replace(recording, gyro=gyro, accel=accel), length)
-    return _mask_frozen_joints(recording, length, notes)
+    """In any units. A sensor that never measures anything comes back as all NaN."""
+    readings = np.stack([recording.gyro, recording.accel], axis=2)
+    noisy = is_noisy(recording.gyro) | is_noisy(recording.accel)
+    absent = _absent(readings, noisy)
+    readings[:, absent] = np.nan
+    dead = absent.all(axis=1) | _constant(readings, noisy)
+    readings[:, dead] = np.nan
+    for column in np.flatnonzero(dead).tolist():
+        notes.add("dead", recording.imu_names[column])
+    # Without noise, only a sensor that reads gravity elsewhere is at fault when it reads zero.
+    weighs = (median(np.linalg.norm(readings[:, :, 1], axis=2)) > 0.5).any()
+    living = replace(_with(recording, readings), gravity=recording.gravity * weighs)
+    faults = _checks(living, noisy).update(living, saturation=False)
+    frozen = np.zeros_like(faults.suspect)
+    for kind in ("imu_zero", "imu_frozen"):
+        frozen |= faults.found.get(kind, False)
+    frozen |= faults.suspect & ~readings.any(axis=(2, 3))[..., None]  # even for one row
+    for column, sensor in np.argwhere(frozen.any(axis=0)).tolist():
+        notes.add("frozen", recording.imu_names[column])
+        for start, stop in runs(faults.suspect[:, column, sensor]):
+            if frozen[start:stop, column, sensor].any():
+                readings[max(start - EDGE, 0) : stop + EDGE, column, sensor] = np.nan
+    return _with(recording, readings)
 
 
 def mask_saturated(recording: Recording, notes: Notes) -> Recording:
     """In SI units. Also notes a dead band."""
     noisy = is_noisy(recording.gyro) | is_noisy(recording.accel)
-    masked = {}
-    for sensor, lowest in _LOWEST_RANGE.items():
-        readings = masked[sensor] = getattr(recording, sensor).copy()
-        for sign in (1, -1):
-            values = sign * readings
-            top = np.fmax.reduce(values, axis=0, initial=np.nan)
-            near = values >= top - 0.1 * (top - np.fmin.reduce(values, axis=0, initial=np.nan))
-            flat = (near[1:] & (values[1:] == values[:-1])).sum(axis=0) >= 3
-            flat |= (values == top).sum(axis=0) >= 5
-            for column, axis in np.argwhere(flat & (near.sum(axis=0) < 0.9 * len(values))):
-                clipped = _clipped(values[:, column], axis, lowest, noisy[column])
-                if clipped is not None:
-                    notes.add(f"saturated_{sensor}", recording.imu_names[column])
-                    readings[clipped, column] = np.nan
-    size = np.abs(masked["gyro"])
-    zeros, small = (size == 0).sum(axis=(0, 2)), (size < 0.005).sum(axis=(0, 2))
-    for column in np.flatnonzero(noisy & (zeros >= 10) & (zeros > 0.6 * small)):
+    checks = _checks(recording, noisy)
+    found = checks.update(recording).found.get("imu_saturated")
+    if found is not None:
+        readings = np.stack([recording.gyro, recording.accel], axis=2)
+        readings[checks.rails.reached(readings)] = np.nan
+        recording = _with(recording, readings)
+        for column, sensor in np.argwhere(found.any(axis=0)).tolist():
+            notes.add(("saturated_gyro", "saturated_accel")[sensor], recording.imu_names[column])
+    for column in np.flatnonzero(noisy & _has_dead_band(recording.gyro)).tolist():
         notes.add("dead_band", recording.imu_names[column])
-    return replace(recording, gyro=masked["gyro"], accel=masked["accel"])
+    return recording
 
 
-def runs(flags: Array, shortest: int) -> list[tuple[int, int]]:
-    """(start, stop) of each run of true flags that is at least that long."""
-    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
-    return [(start, stop) for start, stop in edges[np.diff(edges)[:, 0] >= shortest].tolist()]
+def _checks(recording: Recording, noisy: Array) -> StreamChecks:
+    known = np.stack([count(own[..., 0]) > 0 for own in (recording.gyro, recording.accel)], axis=1)
+    return StreamChecks(np.where(known, noisy[:, None], np.nan))
 
 
-def _unchanged(values: Array) -> Array:
-    """Whether each row but the first repeats the one before, in every entry of the last axis."""
-    return (np.abs(np.diff(values, axis=0)) > 1e-12).sum(axis=-1) == 0
+def _with(recording: Recording, readings: Array) -> Recording:
+    gyro, accel = np.ascontiguousarray(np.moveaxis(readings, 2, 0))
+    return replace(recording, gyro=gyro, accel=accel)
 
 
-def _widen(flags: Array) -> Array:
-    return np.convolve(flags, np.ones(2 * _EDGE + 1))[_EDGE:-_EDGE] > 0
+def _absent(readings: Array, noisy: Array) -> Array:
+    """(S, 2) the sensors that give only NaN, or only zeros that cannot be true."""
+    blank = ~(np.abs(readings) > 0).any(axis=(0, 3))
+    absent = blank.copy()
+    others = readings[:, ~blank[:, 0], 0]
+    # A gyro does read zero if it is at rest, and has no noise or a dead band like its peers.
+    believed = ~noisy | ((others == 0).sum(axis=(0, 2)) > 0.005 * 3 * len(others)).any()
+    believed &= ~blank[:, 1] | (count(readings[:, :, 1, 0]) == 0)
+    for column in np.flatnonzero(blank[:, 0] & believed).tolist():
+        absent[column, 0] = blank[:, 0].all() or _tilts(readings[:, column, 1])
+    return absent | (count(readings[..., 0]) == 0)
+
+
+def _constant(readings: Array, noisy: Array) -> Array:
+    """(S,) the IMUs that never change, where the others show that they would have to."""
+    constant = ~extent(readings).any(axis=(1, 2)) & count(readings[..., 0]).any(axis=1)
+    if not constant.any() or noisy.sum() < max((~constant).sum() / 2, 1):
+        return constant & False
+    # If the others are rounded coarsely, one at rest may repeat itself for ever, but reads gravity.
+    others = readings[:, noisy]
+    coarse = ((others[2:] == others[1:-1]) & (others[2:] == others[:-2])).mean() > 0.01
+    length = median(np.linalg.norm(readings[:, :, 1], axis=2))
+    return constant & ~(coarse & (np.abs(length - median(length[noisy])) < 0.3 * length))
 
 
 def _tilts(accel: Array) -> bool:
@@ -99,56 +101,13 @@ def _tilts(accel: Array) -> bool:
     return bool(swing > 0.25 * median(length) > 0.2 and spread(length) < 0.2 * swing)
 
 
-def _clipped(values: Array, axis: int, lowest: float, noisy: bool) -> Array | None:
-    """The rows at an axis's upper rail, if it has one: a value far commoner than those near it."""
-    own = values[:, axis]
-    if np.isnan(own).all():
-        return None
-    extent = np.nanmax(own) - np.nanmin(own)
-    levels, counts = np.unique(own[own >= np.nanmax(own) - 0.1 * extent], return_counts=True)
-    rail, count = levels[counts.argmax()], counts.max()
-    beside = (np.abs(own - rail) < 0.005 * extent).sum() - count
-    if rail == 0 or count < 5 + beside or (own > rail).sum() > count:
-        return None
-    others_move = np.ptp(values[own == rail], axis=0).max() > 0.05 * extent
-    if noisy + others_move * 1 + (rail >= lowest) < 2 or extent < 0.05 * lowest:
-        return None
-    return own >= rail - 0.002 * extent
-
-
-def _mask_unpowered_joints(recording: Recording, length: int) -> Recording:
-    """Zeros from a driver that is not yet connected. The step that ends them has its warning."""
-    position, velocity = recording.position.copy(), recording.velocity.copy()
-    for joint in np.flatnonzero((position == 0).sum(axis=0) >= length).tolist():
-        own = position[:, joint]
-        for start, stop in runs(own == 0, length):
-            later = own[stop : stop + 8 * length]
-            after_mask = later[~np.isnan(later)][:1]
-            if np.isnan(later[:1]).any() and (np.abs(after_mask) > 0.02).any():
-                position[start:stop, joint] = velocity[start:stop, joint] = np.nan
-    return replace(recording, position=position, velocity=velocity)
-
-
-def _mask_frozen_joints(recording: Recording, length: int, notes: Notes) -> Recording:
-    """Positions that stand exactly still while the IMUs turn, set off by a jolt or a step."""
-    position, velocity = recording.position.copy(), recording.velocity.copy()
-    known = (~np.isnan(position)).sum(axis=1) > 0
-    stretches = runs(_unchanged(position) & known[1:] & known[:-1], length)
-    pace = np.nan_to_num(np.abs(np.diff(position, axis=0))).max(axis=1, initial=0)
-    if not stretches or not pace.any():
-        return recording
-    usual = np.sqrt(np.mean(pace[pace > 0] ** 2))
-    lively = np.linalg.norm(spread(recording.gyro), axis=1)
-    moving = lively > 5 * noise_level(recording.gyro) + 1e-6
-    for start, stop in stretches:
-        later = stop + 1 + np.flatnonzero(known[stop + 1 : stop + 8 * length])[:1]
-        stepped = np.nan_to_num(np.abs(position[later] - position[stop])).max(initial=0)
-        sudden = pace[max(start - _EDGE - 2, 0) : start].max(initial=0) > 0.3 * usual
-        readings = recording.gyro[start + length // 2 : stop]
-        witnesses = moving & ~np.isnan(readings[:, :, 0]).all(axis=0)
-        turning = witnesses & (np.linalg.norm(spread(readings), axis=1) > 0.1 * lively)
-        if turning.sum() > 0.6 * witnesses.sum() and (sudden or stepped > 10 * usual):
-            rows = slice(max(start - _EDGE, 0), stop + 1 + _EDGE)
-            position[rows] = velocity[rows] = np.nan
-            notes.add("frozen_joints", JOINT_STATES)
-    return replace(recording, position=position, velocity=velocity)
+def _has_dead_band(gyro: Array) -> Array:
+    """(S,) whether small rates are mostly exact zeros, and rounding does not explain it."""
+    size = np.abs(gyro)
+    zeros, small = (size == 0).sum(axis=(0, 2)), (size < _DEAD_BAND).sum(axis=(0, 2))
+    found = (zeros >= 10) & (zeros > 0.6 * small)
+    for column in np.flatnonzero(found).tolist():
+        own = gyro[:, column]
+        held = np.unique(own[1:][own[1:] == own[:-1]])
+        found[column] = len(held) < 2 or np.diff(held).min() < _DEAD_BAND
+    return found

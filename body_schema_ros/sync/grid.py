@@ -103,7 +103,10 @@ class Grid:
 
     def _imu_curves(self, half: int, sources: Sequence[Source]) -> Curves:
         samples, unknown = self._imus.half(half)
-        if not half:  # a missing accelerometer has a warning of its own
+        if not half:  # a sensor that is missing has a warning of its own
+            unknown = unknown[
+                np.isnan(unknown[:, 6:]).any(axis=1) | ~np.isnan(unknown[:, 3:6]).all(axis=1)
+            ]
             self._report(sources, unknown[:, 0], unknown[:, 1], "nan")
         spikes, size = find_spikes(samples)
         if len(spikes):

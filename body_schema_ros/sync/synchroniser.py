@@ -10,7 +10,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.limits import MAX_STAMP, check_imu_count
-from body_schema_ros.core.recording import Event, Recording
+from body_schema_ros.core.recording import Event, RawRecording
 from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.batch import Batch
@@ -162,7 +162,7 @@ class Synchroniser:
         else:
             self.expect_imu(imu).report("malformed")
 
-    def pop(self, final: bool = False) -> Recording | None:
+    def pop(self, final: bool = False) -> RawRecording | None:
         """The samples that have become complete, in raw units; None if there are none.
 
         Columns keep their order, and new streams are appended. `final` waits for nothing more.
@@ -186,7 +186,7 @@ class Synchroniser:
         if chunk is None:
             return None
         events, self._events = tuple(self._events), []
-        return Recording(**chunk, events=events)
+        return RawRecording(**chunk, events=events)
 
     def health(self, now: float | None = None) -> list[StreamHealth]:
         """Every publisher's state at receive time `now`, by default that of the last message."""

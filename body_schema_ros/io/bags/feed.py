@@ -13,7 +13,7 @@ from typing import Any
 
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_BAG_BYTES
-from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic
+from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic, is_own_output
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.bags.mcap import has_ordered_chunks, read_mcap
 from body_schema_ros.settings import Settings
@@ -114,6 +114,7 @@ def _choose_streams(
     found = {}
     for kind, label in ((_JOINT_STATE, "joint state"), (_IMU, "IMU")):
         found[kind] = sorted({c.topic for c in connections if c.msgtype == kind and c.msgcount})
+        found[kind] = [topic for topic in found[kind] if not is_own_output(topic)]
         if not found[kind]:
             others = name_some(sorted({c.topic for c in connections if c.msgcount})) or "none"
             raise InputError(

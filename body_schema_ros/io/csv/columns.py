@@ -92,10 +92,10 @@ def read_columns(headings: Sequence[str], stem: str) -> Columns:
     else:
         columns.unknown = [name for name, _ in bare.values()]
     for name, axes in columns.imus.items():
-        if sorted(axes) not in ([0, 1, 2], [0, 1, 2, 3, 4, 5]):
+        if sorted(axes) not in ([0, 1, 2], [3, 4, 5], [0, 1, 2, 3, 4, 5]):
             raise InputError(
-                f"the IMU {name} lacks some of its columns. Give gx, gy and gz, and either all of "
-                "ax, ay and az or none."
+                f"the IMU {name} lacks some of its columns. Give gx, gy and gz, or ax, ay and az, "
+                "or all six."
             )
     return columns
 

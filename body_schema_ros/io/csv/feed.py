@@ -141,6 +141,8 @@ class _Feeder:
         for name, cells in self.imus.items():
             if row[cells[0][0]] is not None or row[cells[-1][0]] is not None:
                 values = _values(row, cells) + [math.nan] * 3
+                if 0 not in self.table.columns.imus[name]:
+                    values = values[3:] + values[:3]
                 own = self._stamp(name, row, stamp)
                 self._synchroniser.add_imu(name, own, values[:3], values[3:6], received)
 
