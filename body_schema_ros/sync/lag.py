@@ -75,7 +75,8 @@ def find_delays(recording: Recording) -> dict[str, Delay]:
     if len(delays) == len(measured) > 1 and np.ptp(latest) < SMALLEST:
         apart = float(np.median(accel[accel != 0])) if 2 * (accel != 0).sum() >= len(accel) else 0.0
         common = Delay(float(np.median(latest)), float(np.median(drift)), apart)
-        return dict.fromkeys(recording.imu_names, common)
+        own = {name: replace(delay, accel=apart) for name, delay in delays.items()}
+        return dict.fromkeys(recording.imu_names, common) | own
     return delays
 
 
