@@ -12,6 +12,7 @@ _GENERATORS = np.array(
     ],
     dtype=float,
 )
+_NEXT = np.roll(np.eye(3), 1, axis=0)  # (x, y, z) @ _NEXT is (y, z, x)
 
 
 def skew(vector: Array) -> Array:
@@ -21,7 +22,7 @@ def skew(vector: Array) -> Array:
 
 def cross(a: Array, b: Array) -> Array:
     """The cross product along the last axis, without the overhead of `numpy.cross`."""
-    return a[..., [1, 2, 0]] * b[..., [2, 0, 1]] - a[..., [2, 0, 1]] * b[..., [1, 2, 0]]
+    return (a @ _NEXT) * (b @ _NEXT.T) - (a @ _NEXT.T) * (b @ _NEXT)
 
 
 def turn(rotation: Array, vector: Array) -> Array:
@@ -32,6 +33,10 @@ def turn(rotation: Array, vector: Array) -> Array:
 def about_axis(axis: Array, angle: Array) -> Array:
     """(..., 3, 3) rotations by `angle` (...) about unit axes (..., 3)."""
     generator = skew(axis)
+    if axis.ndim == 1:  # one product is much faster than broadcasting over 3 by 3
+        waves = np.stack([np.ones_like(angle), np.sin(angle), 1 - np.cos(angle)], axis=-1)
+        parts = np.array([np.eye(3), generator, generator @ generator]).reshape(3, 9)
+        return (waves @ parts).reshape(*np.shape(angle), 3, 3)
     angle = np.asarray(angle)[..., None, None]
     return np.eye(3) + np.sin(angle) * generator + (1 - np.cos(angle)) * (generator @ generator)
 

@@ -5,9 +5,10 @@ Joints and IMUs pass through the same filter, so that it delays and damps both a
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,6 +18,7 @@ from body_schema_ros.core.recording import Recording
 
 HALF_WINDOW = 0.2  # s
 SAMPLE_PERIOD = 0.1  # s; the filter leaves samples this far apart nearly independent
+RUN_GAP = 36_000.0  # s; pooled recordings are set at least this far apart
 _BATCH = 50_000  # numbers filtered at once, which fit the cache
 _JOINT_FIELDS = ("position", "velocity", "acceleration")
 
@@ -33,6 +35,7 @@ class Signals:
     imu_names: tuple[str, ...]
     readings: Array  # (N, S, 3, 6): value, first and second time derivative of (gyro, accel)
     gravity: float
+    jerk: Array | None = None  # (N, J); only an encoder's lead needs it
 
     def __len__(self) -> int:
         return len(self.time)
@@ -49,10 +52,24 @@ class Signals:
 
     def rows(self, index: slice | Array) -> Signals:
         """The same streams at some of the samples."""
-        values = {item.name: getattr(self, item.name) for item in fields(self)}
-        for name in ("time", "readings", *_JOINT_FIELDS):
-            values[name] = values[name][index]
-        return Signals(**values)
+        return replace(self._mapped(lambda values: values[index]), time=self.time[index])
+
+    def filled(self) -> Signals:
+        """The same with 0 for whatever is not finite."""
+        return self._mapped(lambda values: np.where(np.isfinite(values), values, 0.0))
+
+    def runs(self) -> Array:
+        """(N,) the number of the run that each sample is from, counted from 0.
+
+        Between runs the clock skips `RUN_GAP` or more; offsets and delays may differ.
+        """
+        steps = np.diff(self.time, prepend=self.time[:1])
+        return np.cumsum(np.abs(steps) >= RUN_GAP)
+
+    def _mapped(self, function: Callable[[Array], Array]) -> Signals:
+        arrays = {name: getattr(self, name) for name in ("readings", "jerk", *_JOINT_FIELDS)}
+        mapped: dict[str, Any] = {k: function(x) for k, x in arrays.items() if x is not None}
+        return replace(self, **mapped)
 
     def select(self, joint_names: Sequence[str], imu_names: Sequence[str]) -> Signals:
         """These streams in this order; one that is absent is all NaN."""
@@ -65,6 +82,7 @@ class Signals:
             position=position,
             velocity=velocity,
             acceleration=acceleration,
+            jerk=None if self.jerk is None else _columns(self.jerk, self.joint_names, joint_names),
             imu_names=tuple(imu_names),
             readings=_columns(self.readings, self.imu_names, imu_names),
         )
@@ -88,7 +106,7 @@ def smooth(
         on_step = (ticks[centres] + int(recording.time[0] / period + 0.25)) % step == 0
         centres = centres[on_step & (stretch[centres - half] == stretch[centres + half])]
     kernels = filter_kernels(half, period)
-    velocity = _filter(recording.velocity, centres, kernels[:2])
+    velocity = _filter(recording.velocity, centres, kernels)
     readings = [_filter(values, centres, kernels) for values in (recording.gyro, recording.accel)]
     return Signals(
         time=recording.time[centres],
@@ -99,6 +117,7 @@ def smooth(
         imu_names=recording.imu_names,
         readings=np.ascontiguousarray(np.concatenate(readings, axis=-1).swapaxes(1, 2)),
         gravity=recording.gravity,
+        jerk=velocity[:, 2],
     )
 
 

@@ -1,6 +1,10 @@
 """Levenberg-Marquardt on a body model, with each sensor's noise taken from its residuals."""
 
-from dataclasses import dataclass, replace
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +14,13 @@ from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.motion import link_motions, measured, predict, readings_of
 from body_schema_ros.kinematics.normal_equations import NormalEquations
 from body_schema_ros.kinematics.priors import Priors
+from body_schema_ros.kinematics.variation import Variation
+from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights, Weights
 
-NOISE_FLOOR = np.array([1e-4, 2e-3])  # gyro, accel: keeps noise-free data well conditioned
-_TAIL = 8.0  # degrees of freedom of the robust loss, a Student's t
+__all__ = ["NOISE_FLOOR", "Fit", "Problem"]
+
 _LONGEST_MEMORY = 15.0  # samples
+_ATTEMPTS = 8  # at a step, each damped ten times as much
 
 
 @dataclass(frozen=True)
@@ -24,38 +31,37 @@ class Fit:
     motions: dict[int, Array]
     residual: Array  # (N, S, 6) measured minus predicted; 0 where not valid
     valid: Array  # (N, S, 2)
+    variation: Array  # (S, E, 7), the amounts of the problem's `Variation`
 
-    @property
+    @cached_property
     def variance(self) -> Array:
         """(S, 2) mean square residual a channel; NaN for a sensor with no sample."""
         counts = self.valid.sum(0)
-        return self._squares().sum(0) / np.where(counts, 3 * counts, np.nan)
+        return self._squares / np.where(counts, 3 * counts, np.nan)
 
-    @property
+    @cached_property
     def memory(self) -> Array:
         """(S, 2) how many successive residuals are worth one independent one."""
         lagged = (self.residual[1:] * self.residual[:-1]).sum(0).reshape(-1, 2, 3).sum(-1)
-        correlation = np.clip(lagged / (self._squares().sum(0) + 1e-300), 0, 0.99)
+        correlation = np.clip(lagged / (self._squares + 1e-300), 0, 0.99)
         return np.minimum((1 + correlation) / (1 - correlation), _LONGEST_MEMORY)
 
-    def weights(self, robust: bool) -> Array:
-        """(N, S, 6) factors that whiten the residuals.
+    def weights(self, robust: bool = False) -> Array:
+        """(N, S, 6) factors that scale each sensor's residuals to 1; `robust` discounts slow ones."""
+        variance = (np.nan_to_num(self.variance) + NOISE_FLOOR**2) * (self.memory if robust else 1)
+        return np.repeat(self.valid / np.sqrt(variance), 3, axis=2)
 
-        `robust` discounts outliers and slow residuals. Far from the solution every residual is
-        slow, and the priors would hold the fit back, so only the final fit uses it.
-        """
-        variance = np.nan_to_num(self.variance) + NOISE_FLOOR**2
-        weight = self.valid / variance
-        if robust:
-            weight = weight / self.memory * (_TAIL + 3) / (_TAIL + self._squares() / variance)
-        return np.repeat(np.sqrt(weight), 3, axis=2)
-
+    @cached_property
     def _squares(self) -> Array:
-        return (self.residual**2).reshape(*self.valid.shape, 3).sum(-1)
+        return np.einsum("nsc,nsc->sc", self.residual, self.residual).reshape(-1, 2, 3).sum(-1)
 
 
 class Problem:
-    """Signals in a model's order, ready to be fitted."""
+    """Signals in a model's order, ready to be fitted.
+
+    A `robust` problem has `SpectralWeights`, and lets the calibration wander. It needs a close
+    start: far from the solution every residual is slow, and would count for little.
+    """
 
     def __init__(self, model: BodyModel, signals: Signals, robust: bool = False) -> None:
         known = np.isfinite(measured(model, signals) - predict(model, signals))
@@ -65,41 +71,55 @@ class Problem:
         self._mask = np.repeat(self._valid, 3, axis=2)
         self._robust = robust
         self._start = model
-        self._signals = replace(
-            signals,
-            position=_filled(signals.position),
-            velocity=_filled(signals.velocity),
-            acceleration=_filled(signals.acceleration),
-            readings=_filled(signals.readings),
-        )
+        self._signals = signals.filled()
+        self.variation = Variation.of(signals, slow=robust)
 
-    def evaluate(self, model: BodyModel) -> Fit:
-        """The residuals of a model as it is."""
-        motions = link_motions(model, self._signals)
-        residual = measured(model, self._signals) - readings_of(model, motions)
-        return Fit(model, motions, residual * self._mask, self._valid)
+    def evaluate(self, model: BodyModel, variation: Array | None = None) -> Fit:
+        """The residuals of a model as it is. Amounts of `variation` that are not given are 0."""
+        amounts = np.zeros((len(model.imu_names), *self.variation.widths.shape))
+        if variation is not None:
+            amounts[:, : variation.shape[1]] = variation[:, : amounts.shape[1]]
+        signals = self.variation.removed(self._signals, amounts)
+        motions = link_motions(model, signals)
+        residual = measured(model, signals) - readings_of(model, motions)
+        return Fit(model, motions, residual * self._mask, self._valid, amounts)
 
-    def solve(self, model: BodyModel, priors: Priors, steps: int, tolerance: float) -> Fit:
+    def weights(self, fit: Fit) -> Weights:
+        """The weights that a fit's own residuals call for."""
+        if self._robust:
+            return self.spectral_weights(fit)
+        return Weights(fit.weights())
+
+    def spectral_weights(self, fit: Fit) -> SpectralWeights:
+        """The weights of a robust problem."""
+        predicted = readings_of(fit.model, fit.motions) * self._mask
+        return SpectralWeights(fit.residual, predicted, self._valid)
+
+    def solve(
+        self,
+        model: BodyModel,
+        priors: Priors,
+        steps: int,
+        tolerance: float,
+        variation: Array | None = None,
+    ) -> Fit:
         """Improve a model until a step takes less than `tolerance` of the cost away."""
-        fit, damping, slow = self.evaluate(model), 2.0, 0
+        fit, damping, slow = self.evaluate(model, variation), 2.0, 0
         for _ in range(steps):
-            weights = fit.weights(self._robust)
-            whitened = fit.residual * weights
-            away, slope = priors.terms(fit.model, self._start)
+            weights = self.weights(fit)
+            whitened = weights.whitened(fit.residual)
+            away, slope = self.prior_terms(fit, priors)
             cost = (whitened**2).sum() + away @ away
-            equations = NormalEquations(
-                fit.model,
-                self._signals,
-                fit.motions,
-                weights,
-                lambda imu, whitened=whitened: whitened[:, imu, :, None],  # type: ignore[misc]
-            )
+            equations = self.equations(fit, weights, _as_sets(whitened))
             pull = equations.gradient - (slope * away)[:, None]
-            for _attempt in range(8):
-                change = equations.solve(slope**2 * (1 + damping), pull)[:, 0]
-                trial = self.evaluate(fit.model.changed(change))
-                away = priors.terms(trial.model, self._start)[0]
-                trial_cost = ((trial.residual * weights) ** 2).sum() + away @ away
+            if priors.joints is not None:
+                off, by_joints = priors.joints(fit.model)
+                equations.add_prior(by_joints)
+                pull[: by_joints.shape[1], 0] -= off @ by_joints
+                cost += off @ off
+            for _attempt in range(_ATTEMPTS):
+                trial = self._moved(fit, equations.solve(slope**2 * (1 + damping), pull)[:, 0])
+                trial_cost = self._cost(trial, weights, priors)
                 if trial_cost <= cost:
                     break
                 damping = max(10 * damping, 1.0)
@@ -111,32 +131,33 @@ class Problem:
                 break
         return fit
 
-    def draw_errors(self, fit: Fit, priors: Priors, count: int, seed: int) -> Array:
-        """(count, size) draws of the fit's error, by a bootstrap of its own residuals.
+    def equations(
+        self, fit: Fit, weights: Weights, residuals: Callable[[int, slice], Array]
+    ) -> NormalEquations:
+        """The normal equations at a fit, without the priors."""
+        signals = self.variation.removed(self._signals, fit.variation)
+        basis = self.variation.basis
+        return NormalEquations(fit.model, signals, fit.motions, basis, weights, residuals)
 
-        Each draw shifts all residuals together in time and flips their sign block by block. That
-        keeps their correlation over time and between sensors, which a noise model would miss.
-        """
-        random = np.random.default_rng(seed)
-        weights = fit.weights(self._robust)
-        samples = len(weights)
-        share = np.maximum(self._mask.mean(0), 1e-9)
-        whitened = fit.residual * weights / np.sqrt(share)
-        rows = (np.arange(samples)[:, None] + random.integers(samples, size=count)) % samples
-        block = int(np.clip(samples // 8, 5, 20))
-        flips = random.choice([-1.0, 1.0], (samples // block + 1, count))
-        signs = flips[np.arange(samples) // block, None, :]
-        equations = NormalEquations(
-            fit.model,
-            self._signals,
-            fit.motions,
-            weights,
-            lambda imu: whitened[rows, imu].swapaxes(1, 2) * signs,
-        )
-        slope = priors.terms(fit.model, self._start)[1]
-        from_prior = slope[:, None] * random.standard_normal((len(slope), count))
-        return equations.solve(slope**2, equations.gradient + from_prior).T
+    def prior_terms(self, fit: Fit, priors: Priors) -> tuple[Array, Array]:
+        """`Priors.terms`, then those of the variation."""
+        away, slope = priors.terms(fit.model, self._start)
+        if not fit.variation.size:
+            return away, slope
+        steep = np.broadcast_to(1 / self.variation.widths, fit.variation.shape)
+        return np.append(away, fit.variation * steep), np.append(slope, steep)
+
+    def _moved(self, fit: Fit, step: Array) -> Fit:
+        change, varied = np.split(step, [fit.model.size])
+        varied = fit.variation + varied.reshape(fit.variation.shape)
+        return self.evaluate(fit.model.changed(change), varied)
+
+    def _cost(self, fit: Fit, weights: Weights, priors: Priors) -> float:
+        away = self.prior_terms(fit, priors)[0]
+        if priors.joints is not None:
+            away = np.append(away, priors.joints(fit.model)[0])
+        return float((weights.whitened(fit.residual) ** 2).sum() + away @ away)
 
 
-def _filled(values: Array) -> Array:
-    return np.where(np.isfinite(values), values, 0.0)
+def _as_sets(whitened: Array) -> Callable[[int, slice], Array]:
+    return lambda imu, blocks: whitened[blocks, :, imu, :, None]

@@ -1,35 +1,51 @@
 """The joint fit of a whole robot, with its uncertainty and residuals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.kinematics.fit import NOISE_FLOOR, Problem
+from body_schema_ros.core.statistics import mean, rms
+from body_schema_ros.kinematics.compare_fits import fit_all
+from body_schema_ros.kinematics.coupling import Coupling
+from body_schema_ros.kinematics.fit import Problem
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.gravity import scaled_by_gravity
-from body_schema_ros.kinematics.levelling import levelled, turned_up
+from body_schema_ros.kinematics.levelling import turned_up
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import FORCE, measured, predict_between
-from body_schema_ros.kinematics.priors import Priors, refined
+from body_schema_ros.kinematics.priors import JointPrior, Priors, refined
+from body_schema_ros.kinematics.uncertainty import draw_errors
+from body_schema_ros.kinematics.weights import NOISE_FLOOR
 
 DRAWS = 64
 _STEPS = 30
-_ROUGH_TOLERANCE, _TOLERANCE = 1e-2, 1e-3
+_TOLERANCE = 1e-3
 # A fit is approximate where it leaves much more than noise, and a fair share of the signal.
 _ROUGH_NOISE, _ROUGH_SHARE = 4.0, 0.03
 
 
-def measure(start: BodyModel, signals: Signals, noise: Array, seed: int) -> Geometry:
-    """Fit a model from a close start. `signals` and `noise` (S, 2) are in the model's order."""
-    start = levelled(start, signals)
-    problem, priors = Problem(start, signals, robust=True), Priors(length=1.0)
-    fit = Problem(start, signals).solve(start, priors, _STEPS, _ROUGH_TOLERANCE)
-    priors = refined(priors, fit.model, problem.draw_errors(fit, priors, DRAWS // 2, seed))
-    fit = problem.solve(fit.model, priors, _STEPS, _TOLERANCE)
+def measure(
+    start: BodyModel,
+    signals: Signals,
+    noise: Array,
+    seed: int,
+    joint_prior: JointPrior | None = None,
+) -> Geometry:
+    """Fit a model from a close start. `signals` and `noise` (S, 2) are in the model's order.
+
+    With a `joint_prior` the start must be the right way up already.
+    """
+    whole = fit_all(start, signals, Priors(length=1.0, joints=joint_prior))
+    problem, fit = whole.problem, whole.fit
+    priors = refined(whole.priors, fit.model, draw_errors(problem, fit, whole.priors, DRAWS // 2, seed))
+    fit = problem.solve(fit.model, priors, _STEPS, _TOLERANCE, fit.variation)
     if start.base_imu is not None:
         up = fit.motions[BASE][:, FORCE].mean(0) + np.array([0, 0, 1e-9])
-        fit = problem.evaluate(turned_up(fit.model, up))
-    deviations = problem.draw_errors(fit, priors, DRAWS, seed)
+        fit = problem.evaluate(turned_up(fit.model, up), fit.variation)
+    deviations = draw_errors(problem, fit, priors, DRAWS, seed)
+    signals = problem.variation.removed(signals, fit.variation)
     model, deviations = scaled_by_gravity(fit.model, deviations, signals, seed)
     residual = np.sqrt(fit.variance)
     sources = pair_sources(model)
@@ -49,6 +65,19 @@ def measure(start: BodyModel, signals: Signals, noise: Array, seed: int) -> Geom
     )
 
 
+def try_coupling(geometry: Geometry, signals: Signals, coupling: Coupling) -> tuple[Array, Array]:
+    """(K,) the values of more terms, and their standard deviations, from one step of the fit.
+
+    Everything else may change with them. `signals` are in the model's order.
+    """
+    model = replace(geometry.model, coupling=geometry.model.coupling + coupling)
+    problem, priors = Problem(model, signals, robust=True), Priors(length=1.0)
+    fit = problem.solve(model, priors, 1, _TOLERANCE)
+    added = slice(model.size - len(coupling), None)
+    errors = draw_errors(problem, fit, priors, DRAWS // 2, 0)[:, added]
+    return fit.model.coupling.value[len(geometry.model.coupling) :], rms(errors)
+
+
 def pair_sources(model: BodyModel) -> Array:
     """(S,) for each IMU, the first one of the nearest link below it that has one, or -1."""
     first = {int(link): imu for imu, link in reversed(list(enumerate(model.imu_link)))}
@@ -63,8 +92,7 @@ def pair_sources(model: BodyModel) -> Array:
 def channel_rms(values: Array) -> Array:
     """(..., 2) the RMS a channel of gyro and accel in (N, ..., 6); NaN where there is no value."""
     values = values.reshape(*values.shape[:-1], 2, 3)
-    count = np.isfinite(values).sum((0, -1))
-    return np.sqrt(np.nansum(values**2, axis=(0, -1)) / np.where(count, count, np.nan))
+    return rms(rms(values), axis=-1)
 
 
 def _pair_residual(model: BodyModel, signals: Signals, sources: Array) -> Array:
@@ -76,5 +104,4 @@ def _pair_residual(model: BodyModel, signals: Signals, sources: Array) -> Array:
 
 def _swing(signals: Signals) -> Array:
     values = signals.readings[:, :, 0]
-    mean = np.nansum(values, axis=0) / np.maximum(np.isfinite(values).sum(0), 1)
-    return channel_rms(values - mean)
+    return channel_rms(values - mean(values))

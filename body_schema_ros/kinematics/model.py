@@ -7,22 +7,27 @@ form (a product of exponentials) a joint is a line in space, whichever joint it 
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import about_axis, from_vector, turn
+from body_schema_ros.core.rotations import from_vector, turn
+from body_schema_ros.core.tree import ancestors
+from body_schema_ros.kinematics.coupling import Coupling
+from body_schema_ros.kinematics.poses import chain_poses, joint_steps
 
 BASE = -1  # a link is known by the index of the joint that drives it; this is the base
 
-# A small change of the model is a vector: these entries for each joint, then for each IMU.
+# A small change of the model is a vector: these entries for each joint, then for each IMU, then
+# one for each term of the coupling.
 JOINT_SIZE = 6
 AXIS, POINT = slice(0, 3), slice(3, 6)
-IMU_SIZE = 28
+IMU_SIZE = 29
 ROTATION, POSITION = slice(0, 3), slice(3, 6)
 GYRO_OFFSET, ACCEL_OFFSET = slice(6, 9), slice(9, 12)
-GYRO_GAIN, ACCEL_GAIN, DELAY = slice(12, 21), slice(21, 27), 27
+GYRO_GAIN, ACCEL_GAIN = slice(12, 21), slice(21, 27)
+DELAY, ACCEL_DELAY = 27, 28
 # The accelerometer's gain is symmetric, which is what defines the IMU's frame.
 SYMMETRIC = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 SYMMETRIC_ENTRIES = [0, 4, 8, 1, 2, 5]  # where those six stand in the flattened matrix
@@ -52,53 +57,56 @@ class BodyModel:
     delay: Array  # (S,) s
     gravity: float  # m/s²; 0 where the IMUs remove it
     base_imu: int | None  # the IMU that gives a floating base's motion; None on a fixed base
+    # (S,) s by which the accelerometer is later than the gyro; 0 if not given
+    accel_delay: Array = field(default_factory=lambda: np.zeros(0))
+    coupling: Coupling = field(default_factory=Coupling)
+
+    def __post_init__(self) -> None:
+        if len(self.accel_delay) != len(self.imu_names) and not self.accel_delay.any():
+            object.__setattr__(self, "accel_delay", np.zeros(len(self.imu_names)))
 
     @property
     def size(self) -> int:
         """The length of a change vector."""
-        return JOINT_SIZE * len(self.joint_names) + IMU_SIZE * len(self.imu_names)
+        joints, imus = len(self.joint_names), len(self.imu_names)
+        return JOINT_SIZE * joints + IMU_SIZE * imus + len(self.coupling)
 
     def split(self, change: Array) -> tuple[Array, Array]:
         """A change vector as views of shape (J, JOINT_SIZE) and (S, IMU_SIZE)."""
         border = JOINT_SIZE * len(self.joint_names)
-        return change[:border].reshape(-1, JOINT_SIZE), change[border:].reshape(-1, IMU_SIZE)
+        imus = change[border : border + IMU_SIZE * len(self.imu_names)]
+        return change[:border].reshape(-1, JOINT_SIZE), imus.reshape(-1, IMU_SIZE)
 
     def changed(self, change: Array) -> BodyModel:
         """The model after a change. Axes and IMUs turn by rotation vectors in the base frame."""
         joints, imus = self.split(change)
+        turns = from_vector(np.concatenate([joints[:, AXIS], imus[:, ROTATION]]))
+        terms = self.coupling
+        if len(terms):
+            terms = replace(terms, value=terms.value + change[-len(terms) :])
         return replace(
             self,
-            axis=turn(from_vector(joints[:, AXIS]), self.axis),
+            axis=turn(turns[: len(joints)], self.axis),
             point=self.point + joints[:, POINT],
-            imu_rotation=from_vector(imus[:, ROTATION]) @ self.imu_rotation,
+            imu_rotation=turns[len(joints) :] @ self.imu_rotation,
             imu_position=self.imu_position + imus[:, POSITION],
             gyro_offset=self.gyro_offset + imus[:, GYRO_OFFSET],
             accel_offset=self.accel_offset + imus[:, ACCEL_OFFSET],
             gyro_gain=self.gyro_gain + imus[:, GYRO_GAIN].reshape(-1, 3, 3),
             accel_gain=self.accel_gain + imus[:, ACCEL_GAIN][:, SYMMETRIC],
             delay=self.delay + imus[:, DELAY],
+            accel_delay=self.accel_delay + imus[:, ACCEL_DELAY],
+            coupling=terms,
         )
 
     def ancestors(self, link: int) -> list[int]:
         """The joints from a link down to the base, its own first."""
-        joints = []
-        while link != BASE:
-            joints.append(link)
-            link = int(self.parent[link])
-        return joints
+        return ancestors(dict(enumerate(self.parent.tolist())), link)
 
     def link_poses(self, position: Array) -> Array:
-        """(J + 1, 4, 4) T_base_link at joint positions (J,). The last is the base's."""
-        poses = np.tile(np.eye(4), (len(self.joint_names) + 1, 1, 1))
-        for joint, travel in enumerate(position - self.reference):
-            step = np.eye(4)
-            if self.prismatic[joint]:
-                step[:3, 3] = self.axis[joint] * travel
-            else:
-                step[:3, :3] = about_axis(self.axis[joint], travel)
-                step[:3, 3] = self.point[joint] - step[:3, :3] @ self.point[joint]
-            poses[joint] = poses[self.parent[joint]] @ step
-        return poses
+        """(..., J + 1, 4, 4) T_base_link at joint positions (..., J). The last is the base's."""
+        steps = joint_steps(self.axis, self.point, self.prismatic, position - self.reference)
+        return chain_poses(self.parent, steps)
 
 
 def ideal_imus(count: int) -> dict[str, Array]:

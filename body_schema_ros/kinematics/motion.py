@@ -7,24 +7,28 @@ the specific force at the frame's origin.
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import about_axis, skew
+from body_schema_ros.core.rotations import about_axis, cross, skew
 from body_schema_ros.core.signals import Signals
+from body_schema_ros.kinematics.coupling import true_joints
 from body_schema_ros.kinematics.model import BASE, BodyModel
 
 RATE, SPIN_UP, FORCE = slice(0, 3), slice(3, 6), slice(6, 9)
+_IS_ACCEL = np.repeat([0.0, 1.0], 3)
 
 
 def lever_force(motion: Array, point: Array) -> Array:
     """(N, 3) how much more specific force a point of a link feels than the origin does."""
-    rate = motion[:, RATE]
-    inward = rate * (rate @ point)[:, None] - np.einsum("ni,ni->n", rate, rate)[:, None] * point
-    return motion[:, SPIN_UP] @ skew(point) + inward
+    rate, lever = motion[:, RATE], skew(point)
+    return motion[:, SPIN_UP] @ lever + cross(rate, rate @ lever)
 
 
 def across_joint(
     model: BodyModel, signals: Signals, joint: int, motion: Array, sign: float = 1.0
 ) -> Array:
-    """The child link's motion from the parent's; with `sign` -1, the parent's from the child's."""
+    """The child link's motion from the parent's; with `sign` -1, the parent's from the child's.
+
+    The joints' signals are taken as they are: see `true_joints`.
+    """
     axis, point = sign * model.axis[joint], model.point[joint]
     travel = signals.position[:, joint] - model.reference[joint]
     velocity = signals.velocity[:, joint, None]
@@ -45,16 +49,19 @@ def across_joint(
     return result
 
 
-def on_time(readings: Array, delay: Array) -> tuple[Array, Array]:
-    """Readings (N, ..., 3, 6) moved earlier by `delay` (...), and their rate of change."""
+def on_time(readings: Array, delay: Array, accel_delay: Array | float = 0.0) -> tuple[Array, Array]:
+    """Readings (N, ..., 3, 6) moved earlier by `delay` (...) s, and their rate of change.
+
+    The accelerometer is moved by `accel_delay` more. The series holds to about 40 ms.
+    """
     value, first, second = readings[..., 0, :], readings[..., 1, :], readings[..., 2, :]
-    delay = np.asarray(delay)[..., None]
+    delay = np.asarray(delay)[..., None] + np.asarray(accel_delay)[..., None] * _IS_ACCEL
     return value + delay * (first + 0.5 * delay * second), first + delay * second
 
 
 def measured(model: BodyModel, signals: Signals) -> Array:
     """(N, S, 6) gyro and accelerometer readings with each IMU's delay taken out."""
-    return on_time(signals.readings, model.delay)[0]
+    return on_time(signals.readings, model.delay, model.accel_delay)[0]
 
 
 def motion_at_rest(model: BodyModel, count: int) -> Array:
@@ -66,7 +73,7 @@ def motion_at_rest(model: BodyModel, count: int) -> Array:
 
 def motion_from_imu(model: BodyModel, signals: Signals, imu: int) -> Array:
     """The motion of an IMU's link, as that IMU measures it."""
-    value, change = on_time(signals.readings[:, imu], model.delay[imu])
+    value, change = on_time(signals.readings[:, imu], model.delay[imu], model.accel_delay[imu])
     from_gyro = model.imu_rotation[imu] @ np.linalg.inv(model.gyro_gain[imu])
     from_accel = model.imu_rotation[imu] @ np.linalg.inv(model.accel_gain[imu])
     motion = np.empty((len(signals), 9))
@@ -94,6 +101,7 @@ def _source_motion(model: BodyModel, signals: Signals, source: int | None) -> Ar
 
 def link_motions(model: BodyModel, signals: Signals) -> dict[int, Array]:
     """Every link's motion, from the base outwards. `signals` are in the model's order."""
+    signals = true_joints(model, signals)
     motions = {BASE: _source_motion(model, signals, model.base_imu)}
     for joint, parent in enumerate(model.parent):
         motions[joint] = across_joint(model, signals, joint, motions[parent])
@@ -118,6 +126,7 @@ def predict_between(model: BodyModel, signals: Signals, source: int | None, targ
 
     Only the joints between the two take part, so a fault elsewhere does not show.
     """
+    signals = true_joints(model, signals)
     down = [] if source is None else model.ancestors(int(model.imu_link[source]))
     up = model.ancestors(int(model.imu_link[target]))
     motion = _source_motion(model, signals, source)

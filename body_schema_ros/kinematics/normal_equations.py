@@ -1,8 +1,11 @@
 """The Gauss-Newton equations of a body, solved in time linear in its number of IMUs.
 
-An IMU's parameters meet only those of the joints below it and of a floating base's IMU, which are
-called shared. Each IMU's block is eliminated first (a Schur complement).
+The unknowns are a change vector, then each IMU's amounts of variation. An IMU's own unknowns meet
+only the shared ones: those of the joints, the coupling and a floating base's IMU. So each IMU's
+block is eliminated first (a Schur complement).
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 
@@ -10,36 +13,63 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.kinematics.jacobians import (
-    reading_jacobian,
-    slope_across_joint,
-    slope_from_imu,
-)
+from body_schema_ros.kinematics import jacobians
+from body_schema_ros.kinematics.coupling import term_states, true_joints
+from body_schema_ros.kinematics.jacobians import BY_JOINT, BY_PARENT, BY_STATE
 from body_schema_ros.kinematics.model import BASE, IMU_SIZE, JOINT_SIZE, BodyModel
+from body_schema_ros.kinematics.variation import VARYING
+from body_schema_ros.kinematics.weights import Weights
 
 
 def imu_jacobians(
-    model: BodyModel, signals: Signals, motions: dict[int, Array]
+    model: BodyModel, signals: Signals, motions: dict[int, Array], basis: Array
 ) -> Iterator[tuple[int, Array, Array]]:
-    """Each IMU, the shared parameters that it depends on, and its `reading_jacobian`."""
-    border = JOINT_SIZE * len(model.joint_names)
-    if model.base_imu is None:
-        columns, slope = np.arange(0), np.zeros((len(signals), 9, 0))
-    else:
-        columns = border + np.arange(IMU_SIZE)
-        slope = slope_from_imu(model, signals, model.base_imu, motions[BASE])
-    pending = [(BASE, columns, slope)]
-    while pending:
-        link, columns, slope = pending.pop()
-        if link != BASE:
-            parent = motions[model.parent[link]]
-            slope = slope_across_joint(model, signals, link, parent, motions[link], slope)
-            columns = np.concatenate([columns, JOINT_SIZE * link + np.arange(JOINT_SIZE)])
-        for imu in np.flatnonzero(model.imu_link == link).tolist():
-            if imu != model.base_imu:
-                yield imu, columns, reading_jacobian(model, signals, imu, motions[link], slope)
-        children = np.flatnonzero(model.parent == link).tolist()
-        pending += [(child, columns, slope) for child in children]
+    """Each IMU, the shared unknowns that it depends on, and (N, 6, P) its Jacobian.
+
+    That is of predicted minus measured readings, by its own unknowns and then by those shared.
+    `basis` (N, E) is the variation's.
+    """
+    border, terms = JOINT_SIZE * len(model.joint_names), model.coupling
+    own = IMU_SIZE + len(VARYING) * basis.shape[1]
+    joints, steps, columns = true_joints(model, signals), [], []
+    states = term_states(model, signals) if len(terms) else np.zeros(0)
+    for joint, parent in enumerate(model.parent):
+        step = jacobians.joint_jacobian(model, joints, joint, motions[parent], motions[joint])
+        mine = np.flatnonzero(terms.joint == joint)
+        if len(mine):
+            by_terms = step[..., BY_STATE] @ states[..., mine]
+            step = np.concatenate([step[..., : BY_JOINT.stop], by_terms], axis=2)
+        steps.append(step[..., : BY_JOINT.stop + len(mine)])
+        columns.append(np.append(JOINT_SIZE * joint + np.arange(JOINT_SIZE), border + mine))
+    source = np.zeros((len(signals), 9, 0))
+    if model.base_imu is not None:
+        source = jacobians.slope_from_imu(model, signals, model.base_imu, motions[BASE])
+        source = np.concatenate([source, _by_variation(source, basis)], axis=2)
+    from_base = border + len(terms) + np.arange(source.shape[2])
+
+    for imu, link in enumerate(model.imu_link.tolist()):
+        if imu == model.base_imu:
+            continue
+        path = model.ancestors(link)
+        shared = np.concatenate([*(columns[joint] for joint in path), from_base])
+        jacobian = jacobians.reading_by_imu(
+            model, signals, imu, motions[link], len(shared) > 0, own + len(shared)
+        )
+        jacobian[..., IMU_SIZE:own] = _by_variation(jacobian, basis)
+        by_motion, at = jacobians.reading_by_motion(model, imu, motions[link]), own
+        for joint in path:
+            both, end = by_motion @ steps[joint], at + len(columns[joint])
+            by_motion, jacobian[..., at:end], at = both[..., BY_PARENT], both[..., 9:], end
+        if len(from_base):
+            np.matmul(by_motion, source, out=jacobian[..., at:])
+        yield imu, shared, jacobian
+
+
+def _by_variation(by_imu: Array, basis: Array) -> Array:
+    if not basis.shape[1]:
+        return by_imu[..., :0]
+    varied = by_imu[:, :, None, VARYING] * basis[:, None, :, None]
+    return varied.reshape(*by_imu.shape[:2], -1)
 
 
 class NormalEquations:
@@ -50,43 +80,57 @@ class NormalEquations:
         model: BodyModel,
         signals: Signals,
         motions: dict[int, Array],
-        weights: Array,
-        residuals: Callable[[int], Array],
+        basis: Array,
+        weights: Weights,
+        residuals: Callable[[int, slice], Array],
     ) -> None:
-        """`weights` (N, S, 6) whiten; `residuals(imu)` are (N, 6, K) and already whitened."""
-        self._border = border = JOINT_SIZE * len(model.joint_names)
-        self._shared = np.arange(border)
+        """`residuals(imu, blocks)` are whitened, in the shape that `weights.whiten` gives."""
+        count, border = len(model.imu_names), JOINT_SIZE * len(model.joint_names)
+        varying = len(VARYING) * basis.shape[1]
+        self._own_at = np.hstack(
+            [
+                border + np.arange(count * IMU_SIZE).reshape(count, IMU_SIZE),
+                model.size + np.arange(count * varying).reshape(count, varying),
+            ]
+        )
+        shared = [np.arange(border), np.arange(model.size - len(model.coupling), model.size)]
         if model.base_imu is not None:
-            own = border + IMU_SIZE * model.base_imu + np.arange(IMU_SIZE)
-            self._shared = np.concatenate([self._shared, own])
-        count, size = len(model.imu_names), len(self._shared)
-        self._own = np.zeros((count, IMU_SIZE, IMU_SIZE))
-        self._cross = np.zeros((count, IMU_SIZE, size))
-        self._common = np.zeros((size, size))
-        self.gradient = np.zeros((model.size, residuals(0).shape[2]))
-        for imu, columns, jacobian in imu_jacobians(model, signals, motions):
-            jacobian *= weights[:, imu, :, None]
-            rows = jacobian.reshape(-1, jacobian.shape[2])
-            product = rows.T @ rows
-            pull = rows.T @ residuals(imu).reshape(len(rows), -1)
-            self._own[imu] = product[:IMU_SIZE, :IMU_SIZE]
-            self._cross[imu][:, columns] = product[:IMU_SIZE, IMU_SIZE:]
-            self._common[np.ix_(columns, columns)] += product[IMU_SIZE:, IMU_SIZE:]
-            self.gradient[border + IMU_SIZE * imu :][:IMU_SIZE] = pull[:IMU_SIZE]
-            self.gradient[self._shared[columns]] += pull[IMU_SIZE:]
+            shared.append(self._own_at[model.base_imu])
+        self._shared_at = np.concatenate(shared)
+        own, size = IMU_SIZE + varying, len(self._shared_at)
+        self._own = np.zeros((count, own, own))
+        self._cross = np.zeros((count, own, size))
+        self._common = np.zeros((size, size))  # the joints' entries come first
+        sets = residuals(0, slice(0, 1)).shape[-1]
+        self.gradient = np.zeros((model.size + count * varying, sets))
+        for blocks, rows in weights.batches():
+            part = {link: motion[rows] for link, motion in motions.items()}
+            for imu, at, jacobian in imu_jacobians(model, signals.rows(rows), part, basis[rows]):
+                flat = weights.whiten(jacobian, imu, blocks).reshape(-1, jacobian.shape[2])
+                product = flat.T @ flat
+                pull = flat.T @ residuals(imu, blocks).reshape(-1, sets)
+                self._own[imu] += product[:own, :own]
+                self._cross[imu][:, at] += product[:own, own:]
+                self._common[at[:, None], at] += product[own:, own:]
+                self.gradient[self._own_at[imu]] += pull[:own]
+                self.gradient[self._shared_at[at]] += pull[own:]
+
+    def add_prior(self, by_joints: Array) -> None:
+        """Add a prior whose whitened residuals have these (R, P) slopes by the joints' entries."""
+        size = by_joints.shape[1]
+        self._common[:size, :size] += by_joints.T @ by_joints
 
     def solve(self, diagonal: Array, right: Array) -> Array:
-        """(size, K) solution of `(JᵀWJ + diag(diagonal)) x = right`."""
-        count, _, size = self._cross.shape
-        border, shared = self._border, self._shared
-        own = self._own + diagonal[border:].reshape(count, 1, IMU_SIZE) * np.eye(IMU_SIZE)
-        own_right = right[border:].reshape(count, IMU_SIZE, -1)
-        solved = np.linalg.solve(own, np.concatenate([self._cross, own_right], axis=2))
-        solved = solved.reshape(count * IMU_SIZE, -1)
-        removed = self._cross.reshape(count * IMU_SIZE, size).T @ solved
-        reduced = self._common + np.diag(diagonal[shared]) - removed[:, :size]
-        common = np.linalg.solve(reduced, right[shared] - removed[:, size:])
+        """(unknowns, K) solution of `(JᵀWJ + diag(diagonal)) x = right`."""
+        count, width, size = self._cross.shape
+        own_at, shared_at = self._own_at, self._shared_at
+        own = self._own + diagonal[own_at][:, None] * np.eye(width)
+        solved = np.linalg.solve(own, np.concatenate([self._cross, right[own_at]], axis=2))
+        solved = solved.reshape(count * width, -1)
+        removed = self._cross.reshape(count * width, size).T @ solved
+        reduced = self._common + np.diag(diagonal[shared_at]) - removed[:, :size]
+        common = np.linalg.solve(reduced, right[shared_at] - removed[:, size:])
         result = np.empty_like(right)
-        result[border:] = solved[:, size:] - solved[:, :size] @ common
-        result[shared] = common
+        result[own_at.ravel()] = solved[:, size:] - solved[:, :size] @ common
+        result[shared_at] = common
         return result

@@ -1,5 +1,6 @@
 """What is assumed of a robot and its IMUs before any data: it settles what data cannot."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.model import BodyModel
+
+JointPrior = Callable[[BodyModel], tuple[Array, Array]]
 
 SCALES = np.array([12, 16, 20, 21, 22, 23])  # the diagonals of both gains, among an IMU's entries
 CROSS_AXIS = np.array([13, 14, 15, 17, 18, 19, 24, 25, 26])
@@ -29,6 +32,10 @@ class Priors:
     scale: float = 0.02
     cross_axis: float = 0.012
     delay: float = 0.02  # s
+    accel_delay: float = 0.01  # s; a BNO055's two filters are 11 ms apart
+    # More that is known of the joints, as from a URDF: a model's whitened residuals (R,), and
+    # their (R, JOINT_SIZE·J) slopes by the joints' entries of a change vector.
+    joints: JointPrior | None = None
 
     def widths(self, model: BodyModel) -> Array:
         """The standard deviation of each entry of a change vector."""
@@ -41,6 +48,8 @@ class Priors:
         imus[:, SCALES] = self.scale
         imus[:, CROSS_AXIS] = self.cross_axis
         imus[:, layout.DELAY] = self.delay
+        imus[:, layout.ACCEL_DELAY] = self.accel_delay
+        widths[model.size - len(model.coupling) :] = model.coupling.sd
         if model.base_imu is not None:
             imus[model.base_imu, :6] = 1e-9  # its pose defines the frame
         return widths
@@ -50,7 +59,7 @@ class Priors:
         away = departure(model, start)
         walls = np.full(model.size, np.inf)
         imus = model.split(walls)[1]
-        imus[:, 12:27], imus[:, layout.DELAY] = _WALL
+        imus[:, 12:27], imus[:, layout.DELAY :] = _WALL
         widths, steep = self.widths(model), (away / walls) ** 2
         return away * (1 + steep) / widths, (1 + 3 * steep) / widths
 
@@ -67,6 +76,8 @@ def departure(model: BodyModel, start: BodyModel) -> Array:
     accel_gain = (model.accel_gain - np.eye(3)).reshape(-1, 9)
     imus[:, layout.ACCEL_GAIN] = accel_gain[:, layout.SYMMETRIC_ENTRIES]
     imus[:, layout.DELAY] = model.delay
+    imus[:, layout.ACCEL_DELAY] = model.accel_delay
+    away[model.size - len(model.coupling) :] = model.coupling.value
     return away
 
 

@@ -10,11 +10,14 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import concatenate, merge
 from body_schema_ros.core.findings import first_of_each
 from body_schema_ros.core.recording import Event, Recording
+from body_schema_ros.core.statistics import count, spread
 from body_schema_ros.settings import Settings
 
 __all__ = ["MotionBuffer", "concatenate", "merge"]
 
 _BLOCK = 2.5  # s; motion is kept or dropped in blocks this long
+_SHORTEST, _LONGEST = 120.0, 1800.0  # s held where `buffer_seconds` is 0
+_MOST_NUMBERS = 5_200_000  # 42 MB: ten minutes of six joints and twelve IMUs at 100 Hz
 _MOST_WARNINGS = 100
 
 
@@ -32,20 +35,24 @@ class MotionBuffer:
     live IMUs the other blocks cover well. Of equal blocks the oldest goes.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._seconds = settings.buffer_seconds
+    def __init__(self, settings: Settings, whole: bool = False, share: float = 1.0) -> None:
+        """Where `buffer_seconds` is 0 it holds two minutes, or if `whole` as much as fits in its
+        `share` of a fixed memory."""
+        self._seconds = settings.buffer_seconds or _SHORTEST
+        self._numbers = share * _MOST_NUMBERS if whole and not settings.buffer_seconds else 0.0
         self._period = 1 / settings.rate
         self.clear()
 
     def clear(self) -> None:
         """Forget everything."""
         self._blocks: list[_Block] = []
+        self._held = 0  # rows in those
         self._open: list[Recording] = []
         self._events: tuple[Event, ...] = ()
         self._warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
-        return sum(len(block.rows) for block in self._blocks) + sum(map(len, self._open))
+        return self._held + sum(map(len, self._open))
 
     @property
     def seconds(self) -> float:
@@ -58,16 +65,19 @@ class MotionBuffer:
         self._events = first_of_each(self._events + chunk.events)
         self._warnings = tuple(dict.fromkeys(self._warnings + chunk.warnings))[:_MOST_WARNINGS]
         size = round(min(_BLOCK, self._seconds / 4) / chunk.period)
-        capacity = round(self._seconds / chunk.period)
+        width = 1 + 2 * len(chunk.joint_names) + 6 * len(chunk.imu_names)
+        fitting = min(self._numbers / width, _LONGEST / chunk.period)
+        capacity = round(max(self._seconds / chunk.period, fitting))
         start = 0
         while start < len(chunk):
             while not self._open and len(self) + size > capacity + 1:
-                del self._blocks[self._least_useful()]
+                self._held -= len(self._blocks.pop(self._least_useful()).rows)
             room = size - sum(map(len, self._open))
             self._open.append(chunk.rows(slice(start, start + room)))
             start += room
             if start <= len(chunk):
                 self._blocks.append(_summarise(concatenate(self._open)))
+                self._held += len(self._blocks[-1].rows)
                 self._open = []
 
     def recording(self) -> Recording:
@@ -91,12 +101,9 @@ class MotionBuffer:
 
 
 def _summarise(rows: Recording) -> _Block:
-    known = ~np.isnan(rows.position)
-    count = np.maximum(known.sum(axis=0), 1)
-    mean = np.nansum(rows.position, axis=0) / count
-    motion = np.sqrt(np.nansum((rows.position - mean) ** 2, axis=0) / len(rows))
+    motion = spread(rows.position) * np.sqrt(count(rows.position) / len(rows))
     motion[motion < 1e-9] = 0
-    seen = 1 - np.isnan(rows.gyro[:, :, 0]).mean(axis=0)
+    seen = 1 - (np.isnan(rows.gyro[:, :, 0]) & np.isnan(rows.accel[:, :, 0])).mean(axis=0)
     return _Block(
         rows,
         dict(zip(rows.joint_names, motion.tolist(), strict=True)),

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.noise import centred
+from body_schema_ros.core.statistics import centred
 from body_schema_ros.sync.lag_relation import orthonormal
 
 _ROUNDS, _TERMS_A_ROUND = 10, 4  # a six-joint arm's gyro has about 20 terms

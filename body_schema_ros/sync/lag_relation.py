@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.noise import centred
+from body_schema_ros.core.statistics import centred
 from body_schema_ros.sync.lag_tracks import FEWEST_ROWS, Tracks
 
 _ITERATIONS = 8

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.noise import spread
+from body_schema_ros.core.statistics import spread
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
 

@@ -1,13 +1,16 @@
 """The hand-derived Jacobians and the block solver against plain numerical versions."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from body_schema_ros.core.rotations import from_vector
-from body_schema_ros.core.signals import Signals
-from body_schema_ros.kinematics.model import DELAY, IMU_SIZE, BodyModel
-from body_schema_ros.kinematics.motion import link_motions, measured, predict, predict_between
-from body_schema_ros.kinematics.normal_equations import NormalEquations
+from body_schema_ros.core.signals import RUN_GAP, Signals
+from body_schema_ros.kinematics.coupling import Coupling
+from body_schema_ros.kinematics.fit import Problem
+from body_schema_ros.kinematics.model import DELAY, BodyModel
+from body_schema_ros.kinematics.motion import link_motions, predict, predict_between
 
 
 def random_body(base_imu):
@@ -34,43 +37,49 @@ def random_body(base_imu):
         gravity=9.81,
         base_imu=base_imu,
     )
-    states = random.normal(size=(3, 7, 4))
-    signals = Signals(np.arange(7.0), joints, *states, imus, random.normal(size=(7, 5, 3, 6)), 9.81)
+    states = random.normal(size=(4, 7, 4))
+    time, readings = np.arange(7.0) + RUN_GAP * (np.arange(7) > 3), random.normal(size=(7, 5, 3, 6))
+    signals = Signals(time, joints, *states[:3], imus, readings, 9.81, states[3])
     return model.changed(0.03 * random.normal(size=model.size)), signals
 
 
 @pytest.mark.parametrize("base_imu", [None, 1])
-def test_a_gauss_newton_step_equals_one_from_finite_differences(base_imu):
+@pytest.mark.parametrize("robust", [False, True])
+def test_a_gauss_newton_step_equals_one_from_finite_differences(base_imu, robust):
     model, signals = random_body(base_imu)
+    joint, source, order = np.array([[0, 1, 1, 2, 2], [0, 0, 1, 3, 2], [0, 0, 1, 0, 1]])
+    model = replace(model, coupling=Coupling(joint, source, order, np.full(5, 0.1), np.ones(5)))
+    problem = Problem(model, signals, robust)
+    fit = problem.evaluate(model)
+    assert fit.variation.shape == (5, 1, 7)
+    weights, size = problem.weights(fit), model.size + fit.variation.size
 
-    def error(change):
-        moved = model.changed(change)
-        return (predict(moved, signals) - measured(moved, signals)).ravel()
+    def error(step):
+        varied = step[model.size :].reshape(fit.variation.shape)
+        moved = problem.evaluate(model.changed(step[: model.size]), varied)
+        return -weights.whitened(moved.residual).ravel()
 
-    jacobian = np.array([(error(h) - error(-h)) / 2e-6 for h in 1e-6 * np.eye(model.size)]).T
+    jacobian = np.array([(error(h) - error(-h)) / 2e-6 for h in 1e-6 * np.eye(size)]).T
+    held = np.zeros(size, bool)
+    imus, varied = model.split(held)[1], held[model.size :].reshape(5, 7)
     if base_imu is None:
-        jacobian[:, 6 * 4 + IMU_SIZE * np.flatnonzero(model.imu_link == -1) + DELAY] = 0
+        imus[model.imu_link == -1, DELAY:] = varied[model.imu_link == -1, 6] = True
     else:
-        pose = 6 * 4 + IMU_SIZE * base_imu
-        jacobian[:, pose : pose + 6] = 0
-    residual = -error(np.zeros(model.size))
-    expected = np.linalg.solve(jacobian.T @ jacobian + np.eye(model.size), jacobian.T @ residual)
+        imus[base_imu, :6] = True
+    jacobian[:, held] = 0
+    residual = -error(np.zeros(size))
+    expected = np.linalg.solve(jacobian.T @ jacobian + np.eye(size), jacobian.T @ residual)
 
-    equations = NormalEquations(
-        model,
-        signals,
-        link_motions(model, signals),
-        np.ones((7, 5, 6)),
-        lambda imu: residual.reshape(7, 5, 6, 1)[:, imu],
-    )
-    step = equations.solve(np.ones(model.size), equations.gradient)[:, 0]
+    whitened = weights.whitened(fit.residual)
+    equations = problem.equations(fit, weights, lambda imu, at: whitened[at, :, imu, :, None])
+    step = equations.solve(np.ones(size), equations.gradient)[:, 0]
     np.testing.assert_allclose(step, expected, atol=1e-5)
 
 
 def test_an_imu_predicts_another_across_a_branch():
     model, signals = random_body(None)
     motions = link_motions(model, signals)
-    model = BodyModel(**{**vars(model), "delay": np.zeros(5)})
+    model = replace(model, delay=np.zeros(5), accel_delay=np.zeros(5))
     signals.readings[:, :, 0] = predict(model, signals)
     to_gyro = model.gyro_gain[0] @ model.imu_rotation[0].T
     signals.readings[:, 0, 1, :3] = motions[2][:, 3:6] @ to_gyro.T

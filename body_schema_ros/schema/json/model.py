@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import zlib
 from typing import Any
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE, BodyModel
+from body_schema_ros.schema.json.draws import checksum, first_draws, read_draws, write_draws
 from body_schema_ros.schema.json.fields import Field
 
 # These names, shapes and their order are part of format 1.
@@ -57,8 +56,7 @@ def write_model(geometry: Geometry) -> dict[str, Any]:
         "joints": joints,
         "imus": imus,
         "crc32": _checksum(geometry),
-        "draws": len(geometry.deviations),
-        "deviations": base64.b64encode(geometry.deviations.astype("<f4").tobytes()).decode(),
+        **write_draws(geometry),
     }
 
 
@@ -84,9 +82,10 @@ def read_model(section: Field) -> Geometry:
         base_imu=None if base_imu is None else imu_index[base_imu],
         **figures,
     )
+    model, deviations = read_draws(section, model)
     geometry = Geometry(
         model=model,
-        deviations=_deviations(section, model.size),
+        deviations=deviations,
         pair_source=_references(imus, "pair_source", imu_index, "an IMU of the model"),
         approximate=section.get("approximate").flag(),
         **{key: _stack(imus, key, (2,), nullable=True) for key in _NOISE_FIGURES},
@@ -121,27 +120,9 @@ def _check_physics(geometry: Geometry, section: Field) -> None:
 
 
 def _checksum(geometry: Geometry) -> int:
-    """CRC-32 of the numbers, not of their text, so that the file may be formatted anew."""
     arrays = [getattr(geometry.model, key) for key in ("gravity", *_JOINT_FIGURES, *_IMU_FIGURES)]
     arrays += [getattr(geometry, key) for key in _NOISE_FIGURES]
-    arrays.append(geometry.deviations.astype("<f4"))
-    numbers = np.concatenate([np.ravel(array).astype(float) for array in arrays])
-    return zlib.crc32((np.where(np.isfinite(numbers), numbers, -1.0) + 0.0).astype("<f8").tobytes())
-
-
-def _deviations(section: Field, size: int) -> Array:
-    packed, draws = section.get("deviations"), section.get("draws").integer()
-    text = packed.text()
-    try:
-        data = base64.b64decode(text, validate=True)
-    except ValueError as error:
-        raise packed.error("is not base64") from error
-    if not 0 < draws <= 100_000 or len(data) != 4 * draws * size:
-        raise packed.error(f"must hold {draws} draws of {size} numbers")
-    deviations = np.frombuffer(data, dtype="<f4").reshape(draws, size)
-    if not np.isfinite(deviations).all():
-        raise packed.error("must hold finite numbers")
-    return deviations.astype(float)
+    return checksum([*arrays, first_draws(geometry)])
 
 
 def _name(names: tuple[str, ...], index: int | None) -> str | None:

@@ -1,0 +1,72 @@
+"""What lies between the encoders and the joints: gear ratios, couplings and leads."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
+
+if TYPE_CHECKING:
+    from body_schema_ros.kinematics.model import BodyModel
+
+TRAVEL, LEAD = 0, 1  # the orders of a term
+
+
+def _no_indices() -> Array:
+    return np.zeros(0, int)
+
+
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """K terms. Each adds to one joint's position `value` times a source joint's signal.
+
+    That signal is the source's travel from its reference for order `TRAVEL`, and its velocity for
+    order `LEAD`: the value is then the seconds by which the joint is ahead of its encoder.
+    """
+
+    joint: Array = field(default_factory=_no_indices)  # (K,)
+    source: Array = field(default_factory=_no_indices)  # (K,)
+    order: Array = field(default_factory=_no_indices)  # (K,)
+    value: Array = field(default_factory=lambda: np.zeros(0))  # (K,)
+    sd: Array = field(default_factory=lambda: np.zeros(0))  # (K,) of the prior, which is about 0
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Coupling) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in vars(self).items()
+        )
+
+    def __add__(self, other: Coupling) -> Coupling:
+        names = (item.name for item in fields(self))
+        return Coupling(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
+
+    def select(self, index: Array) -> Coupling:
+        """Some of the terms."""
+        return Coupling(*(getattr(self, item.name)[index] for item in fields(self)))
+
+
+def term_states(model: BodyModel, signals: Signals) -> Array:
+    """(N, 3, K) the position, velocity and acceleration that each term adds at a value of 1."""
+    terms = model.coupling
+    jerk = np.zeros_like(signals.position) if signals.jerk is None else signals.jerk
+    travel = signals.position - model.reference
+    states = np.stack([travel, signals.velocity, signals.acceleration, jerk], axis=1)
+    return states[:, np.arange(3)[:, None] + terms.order, terms.source]
+
+
+def true_joints(model: BodyModel, signals: Signals) -> Signals:
+    """The signals with the model's coupling applied. They are in the model's order."""
+    terms = model.coupling
+    if not len(terms):
+        return signals
+    states = np.stack([signals.position, signals.velocity, signals.acceleration])
+    added = (term_states(model, signals) * terms.value).T
+    for joint, term in zip(terms.joint, added, strict=True):
+        states[:, :, joint] += term
+    return replace(signals, position=states[0], velocity=states[1], acceleration=states[2])
