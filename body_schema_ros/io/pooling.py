@@ -50,7 +50,9 @@ def pool(recordings: Mapping[str, Recording]) -> Recording:
         if parts:
             time = time + round((parts[-1].time[-1] + 2 * RUN_GAP - time[0]) / period) * period
         warnings = tuple(
-            text if all(text in other.warnings for other in recordings.values()) else f"{name}: {text}"
+            text
+            if all(text in other.warnings for other in recordings.values())
+            else f"{name}: {text}"
             for text in recording.warnings
         )
         parts.append(replace(recording, time=time, warnings=warnings))
@@ -76,7 +78,9 @@ def _check_one_robot(recordings: Mapping[str, Recording]) -> None:
                 )
             known.update(own)
         if recording.period != model.period:
-            raise InputError(f"{name} and {first} differ in rate. Read them with the same settings.")
+            raise InputError(
+                f"{name} and {first} differ in rate. Read them with the same settings."
+            )
         if imus and bool(recording.gravity) != bool(model.gravity):
             raise InputError(
                 f"the accelerometers read gravity in only one of {first} and {name}. Set gravity "

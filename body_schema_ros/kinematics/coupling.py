@@ -55,7 +55,8 @@ def term_states(model: BodyModel, signals: Signals) -> Array:
     """(N, 3, K) the position, velocity and acceleration that each term adds at a value of 1."""
     terms = model.coupling
     jerk = np.zeros_like(signals.position) if signals.jerk is None else signals.jerk
-    travel = signals.position - model.reference
+    further = signals.position.shape[1] - len(model.reference)
+    travel = signals.position - np.pad(model.reference, (0, further))
     states = np.stack([travel, signals.velocity, signals.acceleration, jerk], axis=1)
     return states[:, np.arange(3)[:, None] + terms.order, terms.source]
 

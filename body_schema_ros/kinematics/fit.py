@@ -47,7 +47,7 @@ class Fit:
         return np.minimum((1 + correlation) / (1 - correlation), _LONGEST_MEMORY)
 
     def weights(self, robust: bool = False) -> Array:
-        """(N, S, 6) factors that scale each sensor's residuals to 1; `robust` discounts slow ones."""
+        """(N, S, 6) one over each sensor's RMS residual; `robust` discounts slow residuals."""
         variance = (np.nan_to_num(self.variance) + NOISE_FLOOR**2) * (self.memory if robust else 1)
         return np.repeat(self.valid / np.sqrt(variance), 3, axis=2)
 

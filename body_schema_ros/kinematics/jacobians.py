@@ -20,7 +20,7 @@ _BY_POSITION, _BY_VELOCITY, _BY_ACCELERATION = 15, 16, 17
 _BY_FULL_GAIN = np.eye(9).reshape(3, 3, 9).transpose(1, 0, 2).reshape(3, 27)
 _BY_SYMMETRIC_GAIN = np.eye(6)[layout.SYMMETRIC].reshape(3, 18)
 _IDENTITY = np.eye(3)
-# (3, 27): a point times this, then a rate, gives the derivative of `rate × (rate × point)`.
+# (3, 27): a point times this, then a rate, gives the derivative of the centripetal force.
 _BY_RATE = (
     np.einsum("pk,ij->pkij", _IDENTITY, _IDENTITY)
     + np.einsum("ki,pj->pkij", _IDENTITY, _IDENTITY)

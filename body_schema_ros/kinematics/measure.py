@@ -39,7 +39,9 @@ def measure(
     """
     whole = fit_all(start, signals, Priors(length=1.0, joints=joint_prior))
     problem, fit = whole.problem, whole.fit
-    priors = refined(whole.priors, fit.model, draw_errors(problem, fit, whole.priors, DRAWS // 2, seed))
+    priors = refined(
+        whole.priors, fit.model, draw_errors(problem, fit, whole.priors, DRAWS // 2, seed)
+    )
     fit = problem.solve(fit.model, priors, _STEPS, _TOLERANCE, fit.variation)
     if start.base_imu is not None:
         up = fit.motions[BASE][:, FORCE].mean(0) + np.array([0, 0, 1e-9])

@@ -56,12 +56,18 @@ class BandNoise:
 
         squares, size = bands.sum((self.whitened(waves) ** 2).sum(-1)), 3 * bands.count
         level = squares.sum(0) / (size.sum(0) + 1e-9) + 1e-9
-        excess = ((squares / level - size) ** 2 - 2 * size).sum((0, 1)) / ((size**2).sum((0, 1)) + 1)
+        excess = ((squares / level - size) ** 2 - 2 * size).sum((0, 1)) / (
+            (size**2).sum((0, 1)) + 1
+        )
         tail = _HEAVIEST_TAIL + 2 / np.maximum(excess, 1e-4)
         self.block_weight = (tail + size) / (tail + squares / level)  # (B, bands, S, 2)
-        self.log_likelihood = -0.5 * bands.count * (  # (B, bands, S, 2), but for a constant
-            np.log(variances * level[..., None] + floor[:, None] ** 2).sum(-1)
-            - 3 * np.log(self.block_weight)
+        self.log_likelihood = (
+            -0.5
+            * bands.count
+            * (  # (B, bands, S, 2), but for a constant
+                np.log(variances * level[..., None] + floor[:, None] ** 2).sum(-1)
+                - 3 * np.log(self.block_weight)
+            )
         )
 
     def whitened(self, waves: Array) -> Array:

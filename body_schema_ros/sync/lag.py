@@ -8,7 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.findings import Notes
 from body_schema_ros.core.recording import Recording
+from body_schema_ros.settings import Settings
 from body_schema_ros.sync.lag_search import SMALLEST, time_accelerometer, time_gyros
 from body_schema_ros.sync.lag_tracks import Tracks, row_ages, row_ticks
 from body_schema_ros.sync.resample import Curves, Samples
@@ -94,6 +96,20 @@ def shift_imus(recording: Recording, delays: Mapping[str, Delay | float]) -> Rec
                 time = ticks - (delay.latest + apart + delay.drift * age) / recording.period
                 readings[:, column] = _resampled(readings[:, column], time, ticks)
     return replace(recording, gyro=gyro, accel=accel)
+
+
+def align(recording: Recording, settings: Settings, notes: Notes) -> Recording:
+    """Move the IMUs that `find_delays` finds late, note it, and keep their delays in `units`."""
+    delays = find_delays(recording) if settings.clock != "stamps" else {}
+    for name, delay in delays.items():
+        text, figures = describe_delay(delay)
+        notes.add(text, f"{name} ({figures})")
+    units = replace(
+        recording.units,
+        delay={name: delay.latest for name, delay in delays.items()},
+        accel_delay={name: delay.accel for name, delay in delays.items() if delay.accel},
+    )
+    return replace(shift_imus(recording, delays), units=units)
 
 
 def describe_delay(delay: Delay) -> tuple[str, str]:

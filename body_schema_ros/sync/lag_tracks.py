@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.statistics import spread
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
+from body_schema_ros.core.statistics import spread
 
 LONGEST = 3.0  # s, the largest delay looked for
 FEWEST_ROWS = 60  # six seconds
