@@ -1,0 +1,89 @@
+"""A robot's transmissions, and its recording in true joints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals, smooth
+from body_schema_ros.transmission import wording
+from body_schema_ros.transmission.true_joints import through
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """How one joint moves, where that is not one to one with an encoder of its name."""
+
+    ratios: dict[str, float]  # by encoder; empty if it has none
+    sd: dict[str, float] = field(default_factory=dict)
+    rivals: tuple[str, ...] = ()  # encoders that move so alike that they might drive it instead
+    curve: Polynomial | None = None  # its position by its one encoder's, if the ratio varies
+    ratio_range: tuple[float, float] | None = None
+    between: tuple[str | None, str | None] = (None, None)  # IMUs on its two links; None: the base
+    motion: tuple[Array, Array] | None = None  # (T,) rad and rad/s, if it has no encoder
+
+
+@dataclass(frozen=True)
+class Drivetrain:
+    """The encoders, and the joints that differ from them.
+
+    A joint with an encoder's name takes that encoder's column, and the others are added.
+    """
+
+    encoders: Recording
+    encoder_signals: Signals
+    joints: dict[str, Transmission] = field(default_factory=dict)
+    steps: dict[str, float] = field(default_factory=dict)  # of the encoders that were smoothed
+
+    @cached_property
+    def recording(self) -> Recording:
+        """The recording in true joints."""
+        encoders = self.encoders
+        if not self.joints:
+            return encoders
+        names = tuple(dict.fromkeys([*encoders.joint_names, *self.joints]))
+        ratios = [self.ratios(name) for name in names]
+        position = through(ratios, encoders.joint_names, encoders.position)
+        velocity = through(ratios, encoders.joint_names, encoders.velocity)
+        for name, joint in self.joints.items():
+            column = names.index(name)
+            if joint.motion is not None:
+                position[:, column], velocity[:, column] = joint.motion
+            elif joint.curve is not None:
+                source = encoders.joint_names.index(next(iter(joint.ratios)))
+                reading = encoders.position[:, source]
+                position[:, column] = joint.curve(reading)
+                velocity[:, column] = joint.curve.deriv()(reading) * encoders.velocity[:, source]
+        return replace(encoders, joint_names=names, position=position, velocity=velocity)
+
+    @cached_property
+    def signals(self) -> Signals:
+        """`recording`, smoothed."""
+        return smooth(self.recording) if self.joints else self.encoder_signals
+
+    @property
+    def same_drive(self) -> list[list[int]]:
+        """Groups of columns that the same encoders drive, so that their names are arbitrary."""
+        groups: dict[frozenset[str], list[int]] = {}
+        added = []
+        for column, name in enumerate(self.recording.joint_names):
+            if ratios := self.ratios(name):
+                groups.setdefault(frozenset(ratios), []).append(column)
+                added += [column] * (name not in self.encoders.joint_names)
+        return [group for group in groups.values() if np.isin(group, added).any()]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A sentence for each thing that was found."""
+        units = self.encoders.units.joint
+        found = [wording.transmission(name, joint, units) for name, joint in self.joints.items()]
+        return (*wording.coarse(self.steps), *found)
+
+    def ratios(self, name: str) -> dict[str, float]:
+        """Any joint's motion for a unit of each encoder's."""
+        return self.joints[name].ratios if name in self.joints else {name: 1.0}

@@ -1,0 +1,122 @@
+"""Finds the hinge between two ends: starts from a grid of axes, then the fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt
+from body_schema_ros.transmission.hinge import GYRO_OFFSET, SIZE, Hinge, Pair, across, fit_hinge
+
+_DIRECTIONS = 100  # 20 deg apart, well inside the fit's reach
+_SHORTEST_RUN = 5  # samples
+_FORCE_WEIGHT = 0.005  # (rad/s)² for each (m/s²)²: a start is off by about 0.07 rad/s and 1 m/s²
+_HOPELESS = 0.5  # share of the joint's rate that the best start leaves across the axis
+_NOTABLE_MEAN = 0.15  # rad/s; a larger mean may be a joint that spins, not an offset
+
+
+def find_hinge(excerpt: Excerpt, a: int, b: int, axes: Array) -> tuple[Hinge, Array] | None:
+    """The best hinge, and the (2, N) rates of both ends about it; NaN where there is none.
+
+    `axes` (2, 3) are guesses at the axis in each end's frame. The ground must be `a`.
+    """
+    rows, pair = _pair(excerpt, a, b)
+    if len(rows) < FEWEST_ROWS:
+        return None
+    best, limit = None, excerpt.tolerance(a, b)
+    for start in _starts(pair, axes):
+        hinge = fit_hinge(pair, start)
+        if best is None or _badness(hinge, limit) < _badness(best, limit):
+            best = hinge
+        if not (best.variance > limit).any():
+            break
+    if best is None:
+        return None
+    rates = np.full((2, len(excerpt.time)), np.nan)
+    rates[:, rows] = best.rates(pair.readings)[..., 2]
+    return best, rates
+
+
+def _badness(hinge: Hinge, limit: Array) -> float:
+    return float(np.nansum(np.log(hinge.variance + limit)))
+
+
+def _pair(excerpt: Excerpt, a: int, b: int) -> tuple[Array, Pair]:
+    """The rows at which both gyros are there for long enough, and their readings."""
+    readings = excerpt.readings[:, [a, b]].swapaxes(0, 1)
+    known = np.isfinite(readings[..., :3]).all((0, 2, 3))
+    follows = excerpt.follows & known & np.roll(known, 1)
+    run = np.cumsum(~follows)
+    rows = np.flatnonzero(known & (np.bincount(run)[run] >= _SHORTEST_RUN))
+    step = np.where(follows, np.diff(excerpt.time, prepend=0.0), 0.0)[rows]
+    readings = readings[:, rows]
+    felt = np.isfinite(readings).all((0, 2, 3))
+    return rows, Pair(np.nan_to_num(readings), step, felt, a == GROUND, excerpt.tolerance(a, b))
+
+
+def _starts(pair: Pair, axes: Array) -> Iterator[Hinge]:
+    """The best start, the best with the other side's axis reversed, and one for a spinning link."""
+    mean = pair.readings[:, :, 0, :3].mean(1)
+    for offsets in (mean, 0 * mean)[: 1 + bool(np.abs(mean).max() > _NOTABLE_MEAN)]:
+        rates = pair.readings[:, :, 0, :3] - offsets[:, None]
+        spreads, directions = np.linalg.eigh(rates.swapaxes(1, 2) @ rates)
+        # The side that turns about more axes shows its own axis best; the other's is searched.
+        richness = spreads[:, 1] + 1e-2 * spreads[:, 2]
+        side = int(pair.grounded or richness[1] > richness[0])
+        own = _frames(np.stack([axes[side], directions[side, :, 2]]))
+        cost, left, phases = _grid_costs(pair, rates, side, own)
+        first = np.unravel_index(cost.argmin(), cost.shape)
+        reverse = _GRID[:, 2] @ _GRID[first[1], 2] * (own[:, 2] @ own[first[0], 2])[:, None] < 0.5
+        second = np.unravel_index(np.where(reverse, cost, np.inf).argmin(), cost.shape)
+        for at in (first, second):
+            if left[at] < _HOPELESS**2 and cost[at] < 4 * cost[first] + 0.01 * len(pair.step):
+                frames = np.stack([_GRID[at[1]], own[at[0]]][:: 1 if side else -1])
+                unknowns = np.zeros((2, SIZE))
+                unknowns[:, GYRO_OFFSET] = -offsets
+                yield Hinge(frames, unknowns, phases[at] * (1 if side else -1), np.zeros(2))
+
+
+def _grid_costs(pair: Pair, rates: Array, side: int, own: Array) -> tuple[Array, Array, Array]:
+    """For V frames of one side and the K of the grid, with no calibration and no levers.
+
+    (V, K) the cost, (V, K) the gyros' part of it over the joint's squared rate, and (V, K, runs)
+    the angle of `side` against the other at the start of each run.
+    """
+    forces = pair.readings[:, :, 0, 3:] * pair.felt[:, None] * np.sqrt(_FORCE_WEIGHT)
+    seen = []
+    for end, frames in ((side, own), (1 - side, _GRID)):
+        rate, force = (values[end] @ frames.swapaxes(1, 2) for values in (rates, forces))
+        unturn = np.exp(1j * (frames[:, 2] @ pair.integral(rates[end]).T))
+        seen.append((across(rate) * unturn, across(force) * unturn, rate[..., 2], force[..., 2]))
+    ours = [values[:, None] for values in seen[0]]
+    gyro, accel = (
+        np.add.reduceat(seen[1][k] * ours[k].conj(), pair.starts, axis=2) for k in (0, 1)
+    )
+    phases = np.angle(gyro + accel)
+    gyro_left, accel_left = (
+        (np.abs(ours[k]) ** 2).sum(2)
+        + (np.abs(seen[1][k]) ** 2).sum(1)
+        - 2 * (overlap * np.exp(-1j * phases)).real.sum(2)
+        for k, overlap in enumerate((gyro, accel))
+    )
+    joint, along = (((ours[k] - seen[1][k]) ** 2).sum(2) for k in (2, 3))
+    return gyro_left + accel_left + along, gyro_left / (joint + 1e-300), phases
+
+
+def _frames(axes: Array) -> Array:
+    """(K, 3, 3) rotations whose last rows are these (K, 3) unit vectors."""
+    x = np.cross(np.eye(3)[np.abs(axes).argmin(1)], axes)
+    x /= np.linalg.norm(x, axis=1, keepdims=True)
+    return np.stack([x, np.cross(axes, x), axes], axis=1)
+
+
+def _sphere(count: int) -> Array:
+    """(count, 3) directions on a Fibonacci spiral."""
+    z = 1 - (2 * np.arange(count) + 1) / count
+    ring = np.sqrt(1 - z**2) * np.exp(1j * np.pi * (3 - np.sqrt(5)) * np.arange(count))
+    return np.column_stack([ring.real, ring.imag, z])
+
+
+_GRID = _frames(_sphere(_DIRECTIONS))
