@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.statistics import centred, spread
 from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import centred, spread
 
 GROUND = 0  # the end that stands for a fixed base; IMU i is end i + 1
 FEWEST_ROWS = 40  # four seconds: about one sample for each unknown of a pair's model

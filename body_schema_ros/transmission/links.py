@@ -53,7 +53,7 @@ def fit_slider(excerpt: Excerpt, a: int, b: int) -> tuple[Ratios, float, bool] |
     """The encoders that slide two parallel links apart, in m for each encoder unit.
 
     Also the accelerometer's variance that is left, and whether all push along one line. A slider
-    adds d̈·s + 2ḋ·ω×s + d·(lever terms of s), which is linear in the axis s times the ratio.
+    adds d̈·s + 2ḋ·ωxs + d·(lever terms of s), which is linear in the axis s times the ratio.
     """
     a, b = _calmer_first(excerpt, a, b)
     terms, force = _weld_terms(excerpt, a, b), excerpt.readings[:, b, 0, 3:]

@@ -1,7 +1,7 @@
 """Linear tests of all pairs of gyros, to choose the few pairs that are worth a hinge's fit.
 
 Across a hinge with the axis u in one frame and v in the other, the joint's rate is v·ω_b - u·ω_a,
-and the rates across the axis have one length: |ω_a × u| = |ω_b × v|.
+and the rates across the axis have one length: |ω_a x u| = |ω_b x v|.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ _LOOSEST = 0.4  # share of an encoder's rate left, beyond which a pair does not 
 def hinge_screen(excerpt: Excerpt, ends: Sequence[int]) -> tuple[Array, Array]:
     """(L, L) how far each pair is from a hinge, and (L, L, 3) its axis in the first's frame.
 
-    |ω × u|² is a quadratic form of trace 2, so the test is linear in two symmetric matrices. It
+    |ω x u|² is a quadratic form of trace 2, so the test is linear in two symmetric matrices. It
     needs no encoder. The figure is the RMS mismatch as a share of both squared rates.
     """
     gyros = excerpt.readings[:, ends, 0, :3].swapaxes(0, 1)

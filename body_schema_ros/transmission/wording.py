@@ -79,7 +79,7 @@ def loose_part(imus: Sequence[str], joints: Sequence[str]) -> str:
 
 def _term(encoder: str, ratio: float, sd: float | None) -> str:
     spread = f" (±{sd:.2g})" if sd else ""
-    return f"{ratio:.4g}{spread} × {encoder}"
+    return f"{ratio:.4g}{spread} x {encoder}"
 
 
 _NOTABLE_STEP = 1e-3  # finer than 13 bits a turn, rounding is below an MPU6050's noise
