@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.schema.names import claim
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
@@ -25,6 +27,7 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
             transmission=found.ratios,
             transmission_sd=found.sd,
             ratio_range=found.ratio_range,
+            range=_range(drivetrain, name),
         )
         if found.ratio_range or found.rivals:
             reason = (wording.varying if found.ratio_range else wording.rivalled)(name, found)
@@ -37,6 +40,11 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
     warnings = (*schema.warnings, *drivetrain.warnings)
     schema = replace(schema, joints=joints, imus=imus, warnings=warnings)
     return _renamed(schema, _lasting_names(schema, drivetrain)) if drivetrain.joints else schema
+
+
+def _range(drivetrain: Drivetrain, name: str) -> tuple[float, float]:
+    position = drivetrain.recording.position[:, drivetrain.recording.joint_names.index(name)]
+    return float(np.nanmin(position)), float(np.nanmax(position))
 
 
 def _doubted(entry: Entry, reason: str, insist: bool = False) -> Entry:

@@ -20,6 +20,7 @@ from body_schema_ros.transmission.entries import with_transmissions
 from body_schema_ros.transmission.excerpt import FEWEST_ROWS, take_excerpt
 from body_schema_ros.transmission.free_angle import free_angle
 from body_schema_ros.transmission.pairing import connect
+from body_schema_ros.transmission.refinement import demand_ratios, fit_ratios
 
 
 def in_true_joints(
@@ -27,7 +28,15 @@ def in_true_joints(
 ) -> Schema:
     """The schema that `solve` learns from a drivetrain's true joints, with their transmissions."""
     drivetrain = find_transmissions(recording, noise=noise)
-    return with_transmissions(solve(drivetrain), drivetrain)
+    schema = solve(drivetrain)
+    if schema.geometry is not None:
+        drivetrain, demanded = demand_ratios(schema.geometry, drivetrain)
+        if demanded:  # a wrong ratio may have left doubts, or a wrong tree
+            schema = solve(drivetrain)
+    if schema.geometry is not None and drivetrain.joints:
+        geometry, drivetrain = fit_ratios(schema.geometry, drivetrain, noise, seed)
+        schema = replace(schema, geometry=geometry)
+    return with_transmissions(schema, drivetrain)
 
 
 def find_transmissions(recording: Recording, noise: Array | None = None) -> Drivetrain:

@@ -28,6 +28,17 @@ def is_measured(entry: JointEntry) -> bool:
     return entry.transmission != {} and entry.ratio_range is None
 
 
+def mimic_of(name: str, joints: Mapping[str, JointEntry]) -> tuple[str, float] | None:
+    """The joint of which this one is a constant multiple, and that multiple: URDF's `mimic`."""
+    ratios = ratios_of(name, joints[name])
+    leader = next(iter(ratios), name)
+    if len(ratios) != 1 or leader == name or leader not in joints:
+        return None
+    own = ratios_of(leader, joints[leader])
+    exact = is_measured(joints[name]) and is_measured(joints[leader]) and set(own) == {leader}
+    return (leader, ratios[leader] / own[leader]) if exact and own[leader] else None
+
+
 def through(ratios: Sequence[Mapping[str, float]], encoders: Sequence[str], values: Array) -> Array:
     """(..., J) a sum over (..., E) encoder values for each of J joints.
 

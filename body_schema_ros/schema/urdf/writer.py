@@ -1,4 +1,4 @@
-"""A schema as a URDF that the robot's joint states drive as they are."""
+"""A schema as a URDF of the true joints."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from body_schema_ros.schema.frames import Frame, Skeleton, roll_pitch_yaw, skele
 from body_schema_ros.schema.names import claim, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 from body_schema_ros.schema.visuals import Solid, link_colours, rod_width, solids_of
+from body_schema_ros.transmission.true_joints import mimic_of
 
 
 def to_urdf(schema: Schema | Skeleton) -> str:
@@ -29,11 +30,20 @@ def to_urdf(schema: Schema | Skeleton) -> str:
         SubElement(material, "color", rgba=_numbers([*np.round(colour, 3), 1.0]))
     links = {skeleton.base_link: SubElement(robot, "link", name=skeleton.base_link)}
     taken = {name for name in skeleton.joints if name and printable(name) == name}
+    placed = {name: schema.joints[name] for name in skeleton.joints}
+    safe_names = {
+        name: name if name and printable(name) == name else claim(printable(name), taken)
+        for name in skeleton.joints
+    }
     for name, frame in skeleton.joints.items():
         entry = schema.joints[name]
-        safe_name = name if name and printable(name) == name else claim(printable(name), taken)
-        joint = _joint(robot, safe_name, entry.type, frame, entry)
+        joint = _joint(robot, safe_names[name], entry.type, frame, entry)
         SubElement(joint, "axis", xyz="0 0 1")
+        if mimic := mimic_of(name, placed):
+            leader, multiplier = safe_names[mimic[0]], _numbers([mimic[1]])
+            SubElement(joint, "mimic", joint=leader, multiplier=multiplier, offset="0")
+        elif entry.transmission is not None:
+            _comment(joint, _transmission(entry))
         if entry.type != "continuous":
             lower, upper = (_numbers([end]) for end in entry.range)
             SubElement(joint, "limit", lower=lower, upper=upper, effort="0", velocity="0")
@@ -55,6 +65,8 @@ def _notes(skeleton: Skeleton) -> list[str]:
         "Limits are the range of motion seen. They are NOT safety limits.",
         "Effort and velocity limits are unknown and written as 0.",
     ]
+    if any(entry.transmission is not None for entry in schema.joints.values()):
+        notes.append("Some joints differ from their encoders: use /body_schema/joint_states.")
     if schema.geometry is None:
         notes.append("No geometry was fitted: only the tree is learned, not an axis or a length.")
     elif schema.geometry.approximate:
@@ -64,6 +76,13 @@ def _notes(skeleton: Skeleton) -> list[str]:
         *((name, schema.imus[name]) for name in skeleton.tree.unplaced_imus),
     ]
     return notes + [f"Left out: {name}. {entry.reason}".strip() for name, entry in left_out]
+
+
+def _transmission(entry: JointEntry) -> str:
+    if not entry.transmission:
+        return "No encoder reports this joint."
+    total = " + ".join(f"{ratio:.6g} * {name}" for name, ratio in entry.transmission.items())
+    return f"Position, from the encoders{' on average' if entry.ratio_range else ''}: {total}."
 
 
 def _joint(
