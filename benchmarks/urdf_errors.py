@@ -3,15 +3,14 @@
 import argparse
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from body_schema_ros.arrays import Array
 from body_schema_ros.compare.comparison import compare
 from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.variants import moved, reversed_axis, swapped
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.robot import pose_of
 from body_schema_ros.sim.robots import make_robot
@@ -22,30 +21,6 @@ ROBOTS = {
     "floating Go2": {"name": "go2", "floating": True},
     "random, 8 joints, 25% prismatic": {"name": "random", "joints": 8, "prismatic": 0.25},
 }
-
-
-def moved(nominal: Nominal, name: str, change: Array) -> Nominal:
-    """The URDF with a joint's origin changed by a (4, 4) transform in its own frame."""
-    joints = (replace(j, origin=j.origin @ change) if j.name == name else j for j in nominal.joints)
-    return replace(nominal, joints=tuple(joints))
-
-
-def swapped(nominal: Nominal, first: str, second: str) -> Nominal:
-    """The URDF with two joints' names exchanged."""
-    other = {first: second, second: first}
-    joints = (
-        replace(
-            j, name=other.get(j.name, j.name), parent=j.parent and other.get(j.parent, j.parent)
-        )
-        for j in nominal.joints
-    )
-    return replace(nominal, joints=tuple(joints))
-
-
-def reversed_axis(nominal: Nominal, name: str) -> Nominal:
-    """The URDF with a joint turning the other way."""
-    joints = (replace(j, axis=-j.axis) if j.name == name else j for j in nominal.joints)
-    return replace(nominal, joints=tuple(joints))
 
 
 def mistakes(nominal: Nominal) -> Iterator[tuple[str, str, Nominal]]:

@@ -2,17 +2,24 @@
 
 import math
 
-from body_schema_ros.compare.result import Comparison
+from body_schema_ros.compare.pairing import compare_transmissions, paired
+from body_schema_ros.compare.result import Comparison, Difference
 from body_schema_ros.compare.shape import compare_shape
-from body_schema_ros.compare.tree import compare_tree
+from body_schema_ros.compare.tree import Agreement, compare_tree
 from body_schema_ros.compare.wording import amount
 from body_schema_ros.errors import InputError
-from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH
+from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.variants import mirrored, named_like
 
 LENGTH_TOLERANCE = 0.001  # m
 ANGLE_TOLERANCE = math.radians(0.2)
+NEGATED = (
+    "the robot is the mirror image of the URDF. Most likely every accelerometer is negated, and "
+    "reads -g upwards at rest: set accel_axes to `-x -y -z` and learn again. Otherwise this is the "
+    "URDF of the opposite hand"
+)
 
 
 def compare(
@@ -22,33 +29,65 @@ def compare(
     angle_tolerance: float = ANGLE_TOLERANCE,
 ) -> Comparison:
     """Every difference beyond the uncertainty plus a tolerance (m, rad). Joints match by name."""
-    names = [joint.name for joint in nominal.joints]
-    if not set(names) & set(schema.joints):
-        raise InputError(
-            f"no joint of the URDF ({_some(names)}) is in the schema ({_some(list(schema.joints))})"
-            ". Give this robot's URDF, with the names that its joint states use."
-        )
-    result = Comparison()
-    agreement = compare_tree(schema, nominal, result)
+    result = compare_resolved(schema, nominal, (length_tolerance, angle_tolerance))
     if not result.joints and not result.differences:
         raise InputError(
             "the schema has no resolved joint to compare. Learn it from a recording in which "
             "every joint moves; `body-schema doctor` shows what is lacking."
         )
+    return result
+
+
+def compare_resolved(
+    schema: Schema,
+    nominal: Nominal,
+    tolerance: tuple[float, float] = (LENGTH_TOLERANCE, ANGLE_TOLERANCE),
+) -> Comparison:
+    """Like `compare`, but a schema with no resolved joint simply has no difference."""
+    result = Comparison()
+    nominal = named_like(nominal, schema.joints, "the schema")[0]
+    schema = paired(schema, nominal)
+    nominal = compare_transmissions(schema, nominal, result)
+    agreement = compare_tree(schema, nominal, result)
+    if any(entry.given for entry in schema.joints.values()):
+        result.unchecked.append(
+            "whatever the recording did not show: the schema started from a URDF, and kept that"
+        )
     if schema.geometry is None or not len(schema.geometry.deviations):
         result.unchecked.append("all geometry: the schema holds none")
         return result
-    tolerance = length_tolerance, angle_tolerance
     if schema.geometry.approximate:
-        tolerance = max(length_tolerance, MEASURED_LENGTH), max(angle_tolerance, MEASURED_ANGLE)
+        tolerance = max(tolerance[0], MEASURED_LENGTH), max(tolerance[1], MEASURED_ANGLE)
         result.unchecked.append(
             f"differences under {amount(tolerance[0], True)} or {amount(tolerance[1], False)}: "
             "no rigid model fits this robot well"
         )
-    compare_shape(schema.geometry, nominal, agreement, tolerance, result)
-    result.unchecked = list(dict.fromkeys(result.unchecked))
+    shape = _either_hand(schema.geometry, nominal, agreement, tolerance)
+    free = {name for name, entry in schema.joints.items() if entry.transmission == {}}
+    result.differences += [
+        each
+        for each in shape.differences
+        if each.kind not in ("direction", "zero_offset") or free.isdisjoint(each.joints)
+    ]
+    result.unchecked = list(dict.fromkeys(result.unchecked + shape.unchecked))
+    result.length_limits, result.angle_limits = shape.length_limits, shape.angle_limits
     return result
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:3] + ["..."] * (len(names) > 3))
+def _either_hand(
+    geometry: Geometry, nominal: Nominal, agreement: Agreement, tolerance: tuple[float, float]
+) -> Comparison:
+    """The differences in shape from the URDF, or from its mirror image if that mends lengths."""
+
+    def lengths(result: Comparison) -> int:
+        return sum(each.unit == "m" for each in result.differences)
+
+    plain, mirror = Comparison(), Comparison()
+    compare_shape(geometry, nominal, agreement, tolerance, plain)
+    if not lengths(plain):
+        return plain
+    compare_shape(geometry, mirrored(nominal), agreement, tolerance, mirror)
+    if lengths(mirror) >= lengths(plain) or len(mirror.differences) >= len(plain.differences):
+        return plain
+    mirror.differences.insert(0, Difference("accel_negated", tuple(agreement.agreed), NEGATED))
+    return mirror

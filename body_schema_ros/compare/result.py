@@ -15,6 +15,8 @@ Kind = Literal[
     "axis_distance",
     "axis_offset",
     "zero_offset",
+    "mimic",
+    "accel_negated",
 ]
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import combinations
 
 from body_schema_ros.compare.result import Comparison, Difference
+from body_schema_ros.core.tree import rooted_at
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import Nominal, rooted_at
+from body_schema_ros.schema.urdf.nominal import Nominal
 
 Parents = Mapping[str, str | None]
 _MOST_SWAP_SUSPECTS = 30
@@ -25,18 +26,14 @@ class Agreement:
 
 def compare_tree(schema: Schema, nominal: Nominal, result: Comparison) -> Agreement:
     """Add the differences in names, parents and types to `result`."""
-    stated = {joint.name: joint.parent for joint in nominal.joints}
+    stated = nominal.parents
     placed = {n: j.parent_joint for n, j in schema.joints.items() if j.status != "unobserved"}
     placed = _among(placed | {p: None for p in placed.values() if p and p not in placed}, placed)
     common = [name for name in stated if name in placed]
     _note_absent(schema, nominal, result)
     expected = _among(stated, common)
 
-    def mismatches(root: str | None) -> int:
-        found = _among(rooted_at(placed, root)[0], common)
-        return sum(found[name] != expected[name] for name in common)
-
-    root = min([None, *placed], key=mismatches) if schema.base == "floating" else None
+    root = urdf_root(placed, stated) if schema.base == "floating" else None
     parents = rooted_at(placed, root)[0]
     turned = set()
     while root is not None:
@@ -65,6 +62,18 @@ def compare_tree(schema: Schema, nominal: Nominal, result: Comparison) -> Agreem
         names = ", ".join(name for name in common if name in wrong)
         result.unchecked.append(f"the geometry next to {names}: mend the tree first")
     return Agreement(parents, [name for name in sure if name not in wrong], frozenset(turned))
+
+
+def urdf_root(placed: Parents, stated: Parents) -> str | None:
+    """The link of a floating body's tree from which it looks most like the `stated` one."""
+    common = [name for name in stated if name in placed]
+    expected = _among(stated, common)
+
+    def mismatches(root: str | None) -> int:
+        found = _among(rooted_at(placed, root)[0], common)
+        return sum(found[name] != expected[name] for name in common)
+
+    return min([None, *placed], key=mismatches)
 
 
 def _note_absent(schema: Schema, nominal: Nominal, result: Comparison) -> None:

@@ -9,12 +9,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 from simulated import simulated
 
-from benchmarks.urdf_errors import mistakes, moved, reversed_axis, swapped
+from benchmarks.urdf_errors import mistakes
 from body_schema_ros.cli.main import main
 from body_schema_ros.compare.comparison import compare
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.schema.json.format import save_schema
 from body_schema_ros.schema.urdf.nominal import Joint, Nominal, parse_urdf
+from body_schema_ros.schema.urdf.variants import moved, reversed_axis, swapped
 from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich

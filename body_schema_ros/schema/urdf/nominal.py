@@ -9,12 +9,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import about_axis
+from body_schema_ros.core.tree import rooted_at as rooted_at
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import JointType
+from body_schema_ros.schema.urdf.document import Document
 
 _KEPT = {"link": {"inertial"}, "joint": {"origin", "parent", "child", "axis", "limit", "mimic"}}
 
@@ -41,6 +45,16 @@ class Joint:
     mimic: tuple[str, float, float] | None = None  # joint, multiplier, offset
     masses: tuple[Mass, ...] = ()
     tip: Array = field(default_factory=lambda: np.zeros(3))  # m, the farthest fixed frame
+    link: str = ""  # the URDF's name for the link
+
+    def step(self, position: float) -> Array:
+        """(4, 4) the link's motion from position zero to a position in rad or m."""
+        step = np.eye(4)
+        if self.type == "prismatic":
+            step[:3, 3] = self.axis * position
+        else:
+            step[:3, :3] = about_axis(self.axis, np.array(position))
+        return step
 
 
 @dataclass(frozen=True)
@@ -51,15 +65,35 @@ class Nominal:
     joints: tuple[Joint, ...]
     base_masses: tuple[Mass, ...] = ()
     fixed_joints: tuple[str, ...] = ()
+    # Each link of the URDF, the root first: the joint that drives it, and (4, 4) T_joint_link.
+    links: dict[str, tuple[str | None, Array]] = field(default_factory=dict)
+    base_link: str = ""  # the link that the first moving joint stands on
+
+    @property
+    def parents(self) -> dict[str, str | None]:
+        """The next joint towards the base, for each joint."""
+        return {joint.name: joint.parent for joint in self.joints}
+
+    def poses(self, positions: Mapping[str, float]) -> dict[str | None, Array]:
+        """(4, 4) T_root_link for the root and each joint. A joint left out is at zero."""
+        poses: dict[str | None, Array] = {None: np.eye(4)}
+        for joint in self.joints:
+            step = joint.step(positions.get(joint.name, 0.0))
+            poses[joint.name] = poses[joint.parent] @ joint.origin @ step
+        return poses
 
 
 def read_urdf(path: Path | str) -> Nominal:
     """Read a URDF. Fixed joints are folded into their links, and no mesh is needed."""
+    return parse_urdf(urdf_bytes(path), str(path))
+
+
+def urdf_bytes(path: Path | str) -> bytes:
+    """The content of a URDF file."""
     try:
-        content = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Give a URDF file.") from error
-    return parse_urdf(content, str(path))
 
 
 def parse_urdf(content: bytes, source: str = "the URDF") -> Nominal:
@@ -80,44 +114,33 @@ def parse_urdf(content: bytes, source: str = "the URDF") -> Nominal:
 
 def _kinematics_only(content: bytes, source: str) -> bytes:
     """The URDF without the parts that need meshes, or that urchin is stricter on than ROS."""
-    from lxml import etree
-
-    parser = etree.XMLParser(resolve_entities=False, remove_comments=True, remove_pis=True)
     xacro = f"{source} is a xacro file. Expand it first: xacro {source} > robot.urdf"
-    try:
-        robot = etree.fromstring(content.lstrip(), parser)
-    except etree.XMLSyntaxError as error:
-        if b"<xacro:" in content:
-            raise InputError(xacro) from error
-        raise InputError(f"{source} is not valid XML: {error.msg}. Give a URDF file.") from error
-    if any("xacro" in str(child.tag).partition("}")[0][1:] for child in robot.iter("{*}*")):
+    robot = Document(content, source).robot
+    if any(element.tag.startswith("xacro:") for element in robot.iter()):
         raise InputError(xacro)
-    for element in robot.iter("{*}*"):
-        element.tag = etree.QName(element).localname
+    for element in robot.iter():
+        element.tag = element.tag.rpartition(":")[2]
+        element.attrib = {k: v for k, v in element.items() if ":" not in k and k != "xmlns"}
     if robot.tag != "robot":
         raise InputError(f"{source} holds <{robot.tag}>, not <robot>. Give a URDF file.")
-    kept = etree.Element("robot", name=robot.get("name", "robot"))
-    for part in list(robot):
-        if part.tag in _KEPT:
-            part[:] = [child for child in part if child.tag in _KEPT[part.tag]]
-            part[:] = [c for c in part if c.tag != "inertial" or len(c.findall("*[@value]"))]
-            kept.append(part)
+    kept = Element("robot", name=robot.get("name", "robot"))
+    moving = {j.get("name") for j in robot.iterfind("joint") if j.get("type") != "fixed"}
+    for part in (part for part in robot if part.tag in _KEPT):
+        tags = {"origin", "parent", "child"} if part.get("type") == "fixed" else _KEPT[part.tag]
+        part[:] = [child for child in part if child.tag in tags]
+        part[:] = [c for c in part if c.tag != "inertial" or len(c.findall("*[@value]"))]
+        part[:] = [c for c in part if c.tag != "mimic" or c.get("joint") in moving]
+        kept.append(part)
     for limit in kept.iter("limit"):
         limit.attrib.update({"effort": "1", "velocity": "1"})
-    for joint in kept.iterfind("joint[@type='fixed']"):
-        joint[:] = [child for child in joint if child.tag in ("origin", "parent", "child")]
-    moving = {j.get("name") for j in kept.iterfind("joint") if j.get("type") != "fixed"}
-    for mimic in kept.findall("joint/mimic"):
-        if mimic.get("joint") not in moving:
-            mimic.getparent().remove(mimic)
-    text: bytes = etree.tostring(kept)
+    text: bytes = tostring(kept)
     if b"${" in text or b"$(" in text:
         raise InputError(xacro)
     if kept.find("link") is None:
         raise InputError(f"{source} is not a valid URDF: it has no link. Give the whole robot's.")
-    for axis in kept.iterfind("joint/axis"):  # urchin would quietly take another
-        joint = axis.getparent()
-        if joint.get("type") != "floating" and not re.search("[1-9]", axis.get("xyz", "1")):
+    for joint in kept.iterfind("joint"):  # urchin would quietly take another axis
+        zero = any(not re.search("[1-9]", axis.get("xyz", "1")) for axis in joint.iter("axis"))
+        if zero and joint.get("type") != "floating":
             raise InputError(f"{source}: joint {joint.get('name')} has a zero axis. Mend it.")
     return text
 
@@ -158,7 +181,9 @@ def _fold(urdf: Any, source: str) -> Nominal:
         )
         for joint in joints
     )
-    return Nominal(urdf.name, folded, tuple(masses.get(None, ())), tuple(fixed))
+    links = {link: (owner, pose) for link, owner, pose in pending}
+    base_link = urdf.joint_map[joints[0].name].parent
+    return Nominal(urdf.name, folded, tuple(masses.get(None, ())), tuple(fixed), links, base_link)
 
 
 def _moving_joint(joint: Any, parent: str | None, origin: Array, source: str) -> Joint:
@@ -176,21 +201,6 @@ def _moving_joint(joint: Any, parent: str | None, origin: Array, source: str) ->
         limits = (lower, upper) if lower < upper else limits
     mimic = joint.mimic and (joint.mimic.joint, joint.mimic.multiplier, joint.mimic.offset)
     axis = axis / np.linalg.norm(axis)
-    return Joint(joint.name, parent, origin, axis, joint.joint_type, limits, mimic)
-
-
-def rooted_at(
-    parents: Mapping[str, str | None], root: str | None
-) -> tuple[dict[str, str | None], dict[str | None, str | None]]:
-    """The same tree hung from another link: each joint's parent, and each link's new name.
-
-    A link is named by the joint that drives it, and the root by None.
-    """
-    links: dict[str | None, str | None] = {None: None, **{name: name for name in parents}}
-    links[root] = None
-    turned = {}
-    while root is not None:
-        turned[root] = links[root]
-        links[parents[root]] = root
-        root = parents[root]
-    return {name: links[parent] for name, parent in parents.items()} | turned, links
+    return Joint(
+        joint.name, parent, origin, axis, joint.joint_type, limits, mimic, link=joint.child
+    )
