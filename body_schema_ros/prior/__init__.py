@@ -1,0 +1,1 @@
+"""Learning that starts from the robot's own URDF, and tests it as a claim."""

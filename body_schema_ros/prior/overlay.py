@@ -1,0 +1,128 @@
+"""A schema laid over a URDF: where its IMUs are on the URDF's links, and what the URDF lacks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.compare.comparison import compare_resolved
+from body_schema_ros.compare.pairing import paired
+from body_schema_ros.compare.result import Difference
+from body_schema_ros.compare.tree import urdf_root
+from body_schema_ros.core.rotations import about_axis, from_vector
+from body_schema_ros.core.tree import ancestors, rooted_at
+from body_schema_ros.kinematics.geometry import Geometry
+from body_schema_ros.kinematics.model import BASE
+from body_schema_ros.prior.alignment import NEGLIGIBLE, SHIFT, TILT, ZERO, Alignment
+from body_schema_ros.prior.matching import driven_by
+from body_schema_ros.prior.repairs import repaired, repairs_for
+from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.variants import mirrored, mirrored_pose, named_like, welded
+
+# A departure is significant beyond this many standard deviations. Normal errors pass it for one
+# right URDF of six joints in 400.
+_SIGNIFICANT = 4.0
+
+
+@dataclass(frozen=True)
+class ImuFrame:
+    """An IMU on a link of the URDF."""
+
+    link: str
+    pose: Array  # (4, 4) T_link_imu
+    position_sd: float  # m, in the worst direction; large where no motion shows it
+    rotation_sd: float  # rad, likewise
+
+
+@dataclass(frozen=True)
+class Overlay:
+    """What a schema adds to a URDF."""
+
+    nominal: Nominal  # under the schema's names, with swaps and reversed axes repaired
+    imus: dict[str, ImuFrame] = field(default_factory=dict)
+    differences: list[Difference] = field(default_factory=list)
+    # For the joint that drives each link, the (4, 4) change of its origin, where significant.
+    corrections: dict[str, Array] = field(default_factory=dict)
+
+
+def overlay(schema: Schema, nominal: Nominal) -> Overlay:
+    """Lay any schema of this robot over its URDF. An IMU beyond a wrong parent gets no frame."""
+    if schema.geometry is None:
+        return Overlay(nominal)
+    nominal = named_like(nominal, schema.joints, "the schema")[0]
+    differences = compare_resolved(schema, nominal).differences
+    schema, repairs = paired(schema, nominal), repairs_for(differences)
+    assert schema.geometry is not None
+    nominal = repaired(nominal, repairs)
+    negated = any(repair.kind == "accel_negated" for repair in repairs)
+    result = Overlay(mirrored(nominal) if negated else nominal, differences=differences)
+    agreed, links = _agreed(schema, schema.geometry, driven_by(nominal, schema.joints))
+    if agreed.joints:
+        _fill(result, schema.geometry, agreed, links)
+    if negated:
+        for name, frame in result.imus.items():
+            result.imus[name] = replace(frame, pose=mirrored_pose(frame.pose))
+        result.corrections.update({n: mirrored_pose(c) for n, c in result.corrections.items()})
+    return result
+
+
+def _agreed(
+    schema: Schema, geometry: Geometry, nominal: Nominal
+) -> tuple[Nominal, dict[str | None, str | None]]:
+    """The URDF's joints that the model measured at the same place, and its links by the URDF."""
+    model = geometry.model
+    names: dict[int, str | None] = {BASE: None, **dict(enumerate(model.joint_names))}
+    placed = {name: names[link] for name, link in zip(model.joint_names, model.parent, strict=True)}
+    rest = {n: sum(schema.joints[n].range) / 2 for n in nominal.parents if n not in placed}
+    nominal = welded(nominal, rest)
+    root = urdf_root(placed, nominal.parents) if model.base_imu is not None else None
+    found, links = rooted_at(placed, root)
+    slides = dict(zip(model.joint_names, model.prismatic, strict=True))
+    wrong = {
+        joint.name
+        for joint in nominal.joints
+        if found[joint.name] != joint.parent or slides[joint.name] != (joint.type == "prismatic")
+    }
+    beyond = {name for name in nominal.parents if wrong & set(ancestors(nominal.parents, name))}
+    carrying = {links[names[link]] for link in model.imu_link}
+    sensed = {name for link in carrying for name in ancestors(nominal.parents, link)}
+    return welded(nominal, dict.fromkeys(beyond | (found.keys() - sensed), 0.0)), links
+
+
+def _fill(
+    result: Overlay, geometry: Geometry, nominal: Nominal, links: dict[str | None, str | None]
+) -> None:
+    model, joints = geometry.model, nominal.joints
+    alignment = Alignment(nominal, model, [old for old, new in links.items() if old and old != new])
+    laid = alignment.lay(model)
+    twists, departures = alignment.errors(model, laid, geometry.deviations)
+    rows = {None: -1} | {joint.name: row for row, joint in enumerate(joints)}
+    for imu, (name, index) in enumerate(zip(model.imu_names, model.imu_link, strict=True)):
+        link = links[None if index == BASE else model.joint_names[index]]
+        if link not in rows:
+            continue
+        own = nominal.base_link if link is None else joints[rows[link]].link
+        frame, twist = laid.frames[rows[link]], twists[:, rows[link]]
+        pose = np.eye(4)
+        pose[:3, :3], pose[:3, 3] = model.imu_rotation[imu], model.imu_position[imu]
+        errors = np.array([model.split(change)[1][imu, :6] for change in geometry.deviations])
+        errors -= twist
+        errors[:, 3:] -= np.cross(twist[:, :3], pose[:3, 3] - frame[:3, 3])
+        turn, shift = (_worst(errors[:, part : part + 3]) for part in (0, 3))
+        held = nominal.links[own][1] if own in nominal.links else np.eye(4)
+        result.imus[name] = ImuFrame(own, np.linalg.solve(frame @ held, pose), shift, turn)
+    limits = _SIGNIFICANT * np.sqrt((departures**2).mean(0)) + NEGLIGIBLE
+    for joint, departure, limit in zip(joints, laid.departure, limits, strict=True):
+        kept = np.where(np.abs(departure) > limit, departure, 0.0)
+        if kept.any():
+            change = result.corrections[joint.link] = np.eye(4)
+            change[:3, :3] = from_vector(kept[TILT]) @ about_axis(joint.axis, kept[ZERO])
+            change[:3, 3] = kept[SHIFT]
+
+
+def _worst(errors: Array) -> float:
+    """The standard deviation of (K, 3) draws in the direction in which it is largest."""
+    return float(np.linalg.norm(errors, 2) / np.sqrt(len(errors)))

@@ -1,0 +1,108 @@
+"""The mistakes in a URDF that no smooth fit could undo, found by trying each one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Literal
+
+import numpy as np
+
+from body_schema_ros.compare.result import Difference
+from body_schema_ros.core.tree import ancestors
+from body_schema_ros.prior.seating import Seater, Seating
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.variants import mirrored, moved, reversed_axis, swapped
+
+EXPLAINED = 0.15  # the share of a gyro's signal that a right URDF leaves before the fit, at most
+_MOST_REPAIRS = 4
+_MOST_SUSPECTS = 8  # joints; beyond that the search that needs no URDF is quicker
+_MOST_SEATED = 24
+
+
+@dataclass(frozen=True)
+class Repair:
+    """One mistake, under `compare`'s name for it."""
+
+    kind: Literal["direction", "swapped", "accel_negated", "zero_offset"]
+    joints: tuple[str, ...] = ()
+    angle: float = 0.0  # rad
+
+    def apply(self, nominal: Nominal) -> Nominal:
+        """The URDF without the mistake."""
+        if self.kind == "direction":
+            return reversed_axis(nominal, *self.joints)
+        if self.kind == "swapped":
+            return swapped(nominal, *self.joints)
+        if self.kind == "accel_negated":
+            return mirrored(nominal)
+        joint = next(joint for joint in nominal.joints if joint.name == self.joints[0])
+        return moved(nominal, joint.name, joint.step(self.angle))
+
+
+def repairs_for(differences: list[Difference]) -> list[Repair]:
+    """The repairs for those of `compare`'s differences that have no size, swaps first."""
+    return [
+        Repair(kind, difference.joints if kind != "accel_negated" else ())
+        for kind in ("swapped", "direction", "accel_negated")
+        for difference in differences
+        if difference.kind == kind
+    ]
+
+
+def repaired(nominal: Nominal, repairs: list[Repair]) -> Nominal:
+    """The URDF to test the fit against. A wrong zero stays in it: the fit measures that."""
+    for repair in repairs:
+        nominal = nominal if repair.kind == "zero_offset" else repair.apply(nominal)
+    return nominal
+
+
+def search_repairs(seater: Seater, seating: Seating) -> tuple[Seating, list[Repair]]:
+    """Make one repair after another, for as long as one explains the IMUs clearly better."""
+    repairs: list[Repair] = []
+    for _ in range(_MOST_REPAIRS):
+        nominal, anchor = seating.body.nominal, seating.anchor
+        limit = seater.gyro_misfit(nominal, anchor) + seater.margin
+        screened = [
+            (seater.gyro_misfit(repair.apply(nominal), anchor), repair)
+            for repair in _candidates(seater, seating)
+        ]
+        screened.sort(key=lambda each: each[0])
+        limit = min(limit, screened[0][0] + 2 * seater.margin)
+        tried = [
+            (seater.seat(repair.apply(nominal), anchor), repair)
+            for misfit, repair in screened[:_MOST_SEATED]
+            if misfit < limit
+        ]
+        better = [each for each in tried if each[0].misfit < seating.misfit - seater.margin]
+        if not better:
+            break
+        seating, repair = min(better, key=lambda each: each[0].misfit)
+        repairs.append(repair)
+    return seating, repairs
+
+
+def _candidates(seater: Seater, seating: Seating) -> Iterator[Repair]:
+    """What can hide behind gyros that fit, and anything at the joints of those that do not."""
+    nominal, moving = seating.body.nominal, seater.moving
+    paths = {name: ancestors(nominal.parents, m.link) for name, m in seating.mounts.items()}
+    cleared = {
+        j for name, share in seating.shares.items() if share < EXPLAINED for j in paths[name]
+    }
+    failing = any(share >= EXPLAINED for share in seating.shares.values())
+    suspects = [name for name in moving if failing and name not in cleared][:_MOST_SUSPECTS]
+    axes = {n: p[:3, :3] for n, p in nominal.poses({}).items()}
+    axes = {joint.name: axes[joint.name] @ joint.axis for joint in nominal.joints}
+    sliders = {joint.name for joint in nominal.joints if joint.type == "prismatic"}
+    carrying = {link.link for link in seating.mounts.values()}
+    yield Repair("accel_negated")
+    yield from (Repair("direction", (name,)) for name in moving)
+    for first, second in combinations(nominal.parents, 2):
+        near = first in ancestors(nominal.parents, second)[1:3] and first not in carrying
+        hidden = (near and abs(axes[first] @ axes[second]) > 0.9) or {first, second} <= sliders
+        if {first, second} & set(suspects) or (hidden and {first, second} & set(moving)):
+            yield Repair("swapped", (first, second))
+    for name in nominal.parents:
+        if name not in sliders and (name in suspects or (name in moving and name not in carrying)):
+            yield from (Repair("zero_offset", (name,), k * np.pi / 2) for k in (-1, 1, 2))
