@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from body_schema_ros.report.words import notes_of, some_of, status_of, verdict
+from body_schema_ros.report.words import next_steps, notes_of, some_of, status_of, verdict
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.tree import Tree, tree_of
@@ -13,7 +13,7 @@ _WIDEST_MARGIN = 36
 
 
 def render_tree(schema: Schema) -> str:
-    """The verdict, a line for each link with its IMUs, then reasons and warnings."""
+    """The verdict, what to do next, a line for each link with its IMUs, causes and warnings."""
     tree = tree_of(schema)
     rows = [(f"base ({schema.base})", _imus(schema, tree, None))]
     roots: list[str | None] = [None]
@@ -35,8 +35,10 @@ def render_tree(schema: Schema) -> str:
             rows.append((label, _imus(schema, tree, name)))
     width = min(max(len(label) for label, _ in rows), _WIDEST_COLUMN)
     lines = [f"{schema.status}: {verdict(schema)}", ""]
+    if steps := next_steps(schema):
+        lines += ["To settle the rest:", *(f"  {n}. {step}" for n, step in enumerate(steps, 1)), ""]
     lines += [f"{label:{width}}   {imus}".rstrip() for label, imus in rows]
-    notes = notes_of(schema)
+    notes = notes_of(schema, remedies=False)
     return "\n".join(printable(line) for line in lines + [""] * bool(notes) + notes)
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from statistics import median
 
 from body_schema_ros.schema.frames import Skeleton
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+
+_MOST_ALTERNATIVES = 4  # entries whose alternatives fit on a line
 
 
 def count(number: int, noun: str) -> str:
@@ -52,27 +55,61 @@ def status_of(entry: JointEntry | ImuEntry) -> str:
 
 
 def doubts(schema: Schema) -> list[tuple[list[str], str, str]]:
-    """Names, status and explanation of what is not settled; entries that share them are joined."""
-    groups: dict[tuple[str, str], list[str]] = {}
+    """Names, status and explanation of what is not settled; entries with one reason are joined."""
+    return [
+        (list(group), status, _explanation(reason, group))
+        for (status, reason), group in _by_reason(schema).items()
+    ]
+
+
+def next_steps(schema: Schema) -> list[str]:
+    """What would settle the doubts, each once, the one that settles most entries first."""
+    settles: Counter[str] = Counter()
+    for (_, reason), group in _by_reason(schema).items():
+        if remedy := _parts(reason)[1]:
+            settles[remedy] += len(group)
+    return [remedy for remedy, _ in settles.most_common()]
+
+
+def notes_of(schema: Schema, remedies: bool = True) -> list[str]:
+    """A line for each doubt, with or without what would settle it, and for each warning."""
+    notes = []
+    for (status, reason), group in _by_reason(schema).items():
+        explanation = _explanation(reason if remedies else _parts(reason)[0], group)
+        notes.append(
+            f"{status}: {some_of(list(group), 6)}{f' ({explanation})' * bool(explanation)}"
+        )
+    return notes + [f"warning: {warning}" for warning in schema.warnings]
+
+
+def _by_reason(schema: Schema) -> dict[tuple[str, str], dict[str, JointEntry | ImuEntry]]:
+    groups: dict[tuple[str, str], dict[str, JointEntry | ImuEntry]] = {}
     entries: list[tuple[str, JointEntry | ImuEntry]] = [*schema.joints.items()]
     for name, entry in [*entries, *schema.imus.items()]:
-        if status_of(entry) == "resolved":
-            continue
-        clauses = [entry.reason.rstrip(".")] * bool(entry.reason)
-        if entry.alternatives:
-            others = some_of([other or "the base" for other in entry.alternatives], 6)
-            clauses.append(f"it could also follow {others}")
-        groups.setdefault((status_of(entry), "; ".join(clauses)), []).append(name)
-    return [(names, status, explanation) for (status, explanation), names in groups.items()]
+        if status_of(entry) != "resolved":
+            groups.setdefault((status_of(entry), entry.reason.rstrip(".")), {})[name] = entry
+    return groups
 
 
-def notes_of(schema: Schema) -> list[str]:
-    """A line for each doubt and each warning."""
-    notes = [
-        f"{status}: {some_of(names, 6)}{f' ({explanation})' * bool(explanation)}"
-        for names, status, explanation in doubts(schema)
-    ]
-    return notes + [f"warning: {warning}" for warning in schema.warnings]
+def _parts(reason: str) -> tuple[str, str]:
+    """A reason's cause and its remedy, which follows the last semicolon."""
+    cause, _, remedy = reason.rpartition("; ")
+    return (cause, remedy) if cause else (reason, "")
+
+
+def _explanation(reason: str, group: dict[str, JointEntry | ImuEntry]) -> str:
+    others = {
+        name: some_of([other or "the base" for other in entry.alternatives], 6)
+        for name, entry in group.items()
+        if entry.alternatives
+    }
+    if len(others) == len(group) and len(set(others.values())) == 1:
+        clauses = [f"{'they' if len(group) > 1 else 'it'} could also follow {others.popitem()[1]}"]
+    elif len(others) <= _MOST_ALTERNATIVES:
+        clauses = [f"{name} could also follow {links}" for name, links in others.items()]
+    else:
+        clauses = ["schema.json lists the alternatives"]
+    return "; ".join([reason] * bool(reason) + clauses)
 
 
 def some_of(names: list[str], most: int) -> str:

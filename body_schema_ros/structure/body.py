@@ -24,14 +24,16 @@ class Body:
 
     @cached_property
     def parts(self) -> list[Tree]:
-        """The connected parts, most joints first."""
+        """The connected parts: the world's if it has a joint, then those with most joints."""
         arcs, parts = self.arcs(), []
         seen: set[int] = set()
         for node in (WORLD, *self.evidence.live):
             if node not in seen:
                 parts.append(Tree(arcs, node))
                 seen.update(parts[-1].link)
-        return sorted(parts, key=lambda part: -len(part.parent))
+        return sorted(
+            parts, key=lambda part: (part.root != WORLD or not part.parent, -len(part.parent))
+        )
 
     @property
     def floating(self) -> bool:

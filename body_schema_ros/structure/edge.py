@@ -1,4 +1,4 @@
-"""A chain fitted as a rigid body, and the judgements that the search passes on it."""
+"""A chain fitted as a rigid body, and how well it fits."""
 
 from __future__ import annotations
 
@@ -8,27 +8,24 @@ from functools import cached_property
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.kinematics.fit import NOISE_FLOOR, Fit
+from body_schema_ros.core.statistics import mean
+from body_schema_ros.kinematics.fit import Fit
+from body_schema_ros.structure.base import is_steady
 from body_schema_ros.structure.chain import TARGET, Chain, Step
-from body_schema_ros.structure.evidence import FEWEST_SAMPLES, WORLD, Evidence, slow_part
+from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.residual import STANDARD_ERRORS, Gains, Residual, is_better
 
 CREDIBLE = 0.6  # the largest `Edge.share` of an edge that explains anything
-_NOISE_MARGIN = 2.0
+SOUND = 0.4  # and of one that can be called resolved: its weakest joint stands 2.5 times above it
+_NOISE_MARGIN = 2.0  # the noise is estimated from another band than the residual's
 _FILTER_ERROR = 0.005  # share of a signal; smoothing does not quite commute with the model
-_JOINT_COST = 0.25  # in `score`
-# A rival is ruled out if it is both clearly and significantly worse. Significance alone would
-# trust the small differences that an imperfect model makes on a long recording.
-_CLEARLY_WORSE = 1.5  # variance ratio
-_SIGNIFICANT = 12.0  # log likelihood ratio, counting independent samples only
-# A joint shows in a residual if it explains this share, more than chance would in a few samples,
-# at a gain that a joint could have once the fit has absorbed part of it.
-_SHOWS, _CHANCE, _GAINS = 0.1, 7.0, (0.25, 2.0)
+_JOINT_COST = 0.25  # in `score`: more than six parameters gain by chance from the fewest samples
+# The variance ratio that rules a rival out. A wrong chain can absorb part of what the model lacks,
+# however long the recording, so significance alone is not enough.
+_CLEARLY_WORSE = 1.5
+# A joint shows in a residual if it explains this share, and more than chance would in few samples.
+_SHOWS, _CHANCE = 0.1, 7.0
 _SLACK_FORCE = 0.3  # m/s²; what a weld may leave even of a steady force
-
-
-def tolerance(noise_variance: Array, signal_variance: Array) -> Array:
-    """The residual variance that a rigid body leaves."""
-    return _NOISE_MARGIN**2 * noise_variance + _FILTER_ERROR**2 * signal_variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,25 +37,24 @@ class Edge:
     fit: Fit
 
     @cached_property
+    def residual(self) -> Residual:
+        """What the chain leaves of the target's readings."""
+        values = self.fit.residual[:, TARGET].reshape(-1, 2, 3)
+        return Residual(np.where(self.fit.valid[:, TARGET, :, None], values, np.nan))
+
+    @property
     def variance(self) -> Array:
         """(2,) the residual variance a channel."""
-        enough = self.fit.valid[:, TARGET].sum(0) >= FEWEST_SAMPLES
-        return np.where(enough, self.fit.variance[TARGET], np.nan)
-
-    @cached_property
-    def signal(self) -> Array:
-        """(2,) the variance of the livelier end."""
-        nodes = self.evidence.nodes
-        return np.maximum(nodes[self.chain.source].power, nodes[self.chain.target].power)
+        return self.residual.variance
 
     @cached_property
     def misfit(self) -> float:
-        """The RMS residual over that of a rigid body, for the worse sensor."""
+        """The RMS residual over what noise and smoothing leave, for the worse sensor."""
         if not self._testable:
             return np.inf
-        nodes = self.evidence.nodes
-        noise = nodes[self.chain.source].noise ** 2 + nodes[self.chain.target].noise ** 2
-        return float(np.sqrt(np.nanmax(self.variance / tolerance(noise, self.signal))))
+        noise = sum(self.evidence.nodes[end].noise ** 2 for end in self.chain[:2])
+        allowed = _NOISE_MARGIN**2 * noise + _FILTER_ERROR**2 * self._signal
+        return float(np.sqrt(np.nanmax(self.variance / allowed)))
 
     @cached_property
     def exact(self) -> bool:
@@ -83,65 +79,93 @@ class Edge:
         if self.misfit < 1:
             return 0.0
         if self.chain.source == WORLD:
-            return 0.0 if self.evidence.is_steady(self.chain.target) else np.inf
-        claimed = self.signal + np.array([0, _SLACK_FORCE**2])
-        return float(np.sqrt(np.nanmax(self.variance / claimed)))
+            readings = self.evidence.nodes[self.chain.target].readings
+            return 0.0 if is_steady(self.evidence, readings[:, 0], readings[:, 1]) else np.inf
+        return float(np.nanmax(self.weld_shares))
+
+    @cached_property
+    def weld_shares(self) -> Array:
+        """(2,) the RMS residual over the readings' own swing."""
+        return np.sqrt(self.variance / (self._signal + np.array([0, _SLACK_FORCE**2])))
 
     def hides(self, step: Step) -> float:
         """The RMS residual over a joint's own effect; near 1 or more, the joint would not show.
 
         Flex and uneven stamps leave fast residuals, through which a slow motion still shows.
         """
-        sensor, evidence = int(step.prismatic), self.evidence
-        effect = evidence.effects[:, sensor, step.joint] + 1e-300
-        ratio = np.min(np.array([self.variance[sensor], self._slow_variance[sensor]]) / effect)
+        sensor, residual = int(step.prismatic), self.residual
+        effect = self.evidence.effects[:, sensor, step.joint] + 1e-300
+        ratio = np.min(np.array([residual.variance, residual.slow_variance])[:, sensor] / effect)
         return float(np.sqrt(ratio)) if np.isfinite(ratio) else np.inf
 
-    @cached_property
-    def _slow_variance(self) -> Array:
-        slow = (slow_part(self.fit.residual[:, TARGET]) ** 2).reshape(-1, 2, 3).mean((0, 2))
-        return slow / np.maximum(self.fit.valid[:, TARGET].mean(0), 1e-9)
+    def excludes(self, step: Step) -> bool:
+        """Whether the residual is too small, or too unlike a joint's motion, to hold that joint."""
+        gains = self._gains[step.prismatic]
+        if gains is None:
+            return False
+        highest = gains.partial[step.joint] + STANDARD_ERRORS * gains.partial_sd[step.joint]
+        return bool(highest < self._least_gain)
 
     def rules_out(self, rival: Edge) -> bool:
         """Whether the data decides for this edge and against the other."""
-        floor = NOISE_FLOOR**2
-        worse = np.log((rival.variance + floor) / (self.variance + floor))
-        if not np.isfinite(worse[0]):
+        if not np.isfinite(self.variance[0] + rival.variance[0]):
             return bool(np.isfinite(self.variance[0]))
-        samples = np.minimum(self.fit.valid[:, TARGET].sum(0), rival.fit.valid[:, TARGET].sum(0))
-        significance = np.nansum(1.5 * samples / self.fit.memory[TARGET] * worse)
-        clear = np.nansum(worse) > np.log(_CLEARLY_WORSE)
-        return bool(clear and significance > _SIGNIFICANT)
+        excused = rival._excused(self) - self._excused(rival)
+        return is_better(self.residual, rival.residual, _CLEARLY_WORSE, excused)
 
     @cached_property
     def suspects(self) -> list[tuple[float, Step]]:
         """Other joints, with the share of the residual that each explains, largest first."""
-        signals, found = self.evidence.signals, []
         others = [joint for joint in self.evidence.moving if joint not in self.chain.joints]
-        for sensor, states in enumerate((signals.velocity, signals.acceleration)):
-            rows = self.fit.valid[:, TARGET, sensor]
-            if not others or not np.isfinite(self.variance[sensor]):
-                continue
-            left = self.fit.residual[rows, TARGET, 3 * sensor : 3 * sensor + 3]
-            states = np.nan_to_num(states[rows][:, others])
-            states = states - states.mean(0)
-            share = ((states.T @ left) ** 2).sum(1) / (
-                (states**2).sum(0) * (left**2).sum() + 1e-300
-            )
-            found += [(s, Step(j, bool(sensor))) for s, j in zip(share, others, strict=True)]
+        found = [
+            (float(gains.share[joint]), Step(joint, bool(sensor)))
+            for sensor, gains in enumerate(self._gains)
+            if gains is not None
+            for joint in others
+        ]
         return sorted(found, reverse=True)
 
     @cached_property
     def missing(self) -> list[Step]:
-        """The suspects that show in the residual at something like their full size."""
+        """The suspects that show in the residual, at a gain that a joint could have."""
         found = []
         for share, step in self.suspects:
-            sensor = int(step.prismatic)
-            if share > max(_SHOWS, _CHANCE / self.fit.valid[:, TARGET, sensor].sum()):
-                effect = self.evidence.effects[0, sensor, step.joint]
-                if _GAINS[0] ** 2 < share * self.variance[sensor] / effect < _GAINS[1] ** 2:
+            gains, count = self._gains[step.prismatic], self.residual.count[int(step.prismatic)]
+            if gains is not None and share > max(_SHOWS, _CHANCE / count):
+                gain = gains.gain[step.joint]
+                if self._least_gain / 2 < gain < 2 and not self.excludes(step):
                     found.append(step)
         return found
+
+    def _excused(self, other: Edge) -> float:
+        """How much more the accelerometers that only this edge uses leave in any edge, as a log."""
+        ends = set(self.chain[:2]) - set(other.chain[:2])
+        least = max((self.evidence.least_force_residual.get(end, 0.0) for end in ends), default=0.0)
+        return float(np.log(least / other.variance[1])) if least > other.variance[1] else 0.0
+
+    @cached_property
+    def _gains(self) -> list[Gains | None]:
+        """Of every joint's rate in the gyro's residual, and its acceleration in the other's."""
+        signals, gains = self.evidence.signals, []
+        for sensor, states in enumerate((signals.velocity, signals.acceleration)):
+            own = [step.joint for step in self.chain.steps if step.prismatic == sensor]
+            known = np.isfinite(self.variance[sensor])
+            gains.append(self.residual.gains(sensor, states, states[:, own]) if known else None)
+        return gains
+
+    @cached_property
+    def _least_gain(self) -> float:
+        """Half of what a joint that was left out adds: its axis swings with the chain's joints."""
+        turning = [step.joint for step in self.chain.steps if not step.prismatic]
+        angles = self.evidence.signals.position[:, turning]
+        steadiness = np.hypot(mean(np.cos(angles), empty=1.0), mean(np.sin(angles), empty=0.0))
+        return max(float(np.prod(steadiness)), 0.5) / 2
+
+    @cached_property
+    def _signal(self) -> Array:
+        """(2,) the variance of the livelier end."""
+        nodes = self.evidence.nodes
+        return np.maximum(nodes[self.chain.source].power, nodes[self.chain.target].power)
 
     @property
     def _testable(self) -> bool:

@@ -9,6 +9,7 @@ from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.structure import reasons
 from body_schema_ros.structure.body import Body
+from body_schema_ros.structure.causes import Cause, Kind, merged
 from body_schema_ros.structure.doubts import Doubt, Doubts
 from body_schema_ros.structure.evidence import WORLD, Evidence
 from body_schema_ros.structure.regression import unexplained
@@ -22,7 +23,15 @@ _LEFT_BY_A_JOINT = 0.6  # of an IMU's rate variance; with less left, that joint 
 def tested(findings: Findings) -> Entries:
     """The entries after the rigid-body test."""
     body, doubts = findings.body, Doubts(findings)
-    signals = body.evidence.signals
+    evidence, signals = body.evidence, body.evidence.signals
+    for joint in range(len(signals.joint_names)):
+        if joint not in evidence.moving or joint in body.free:
+            kind = Kind.UNCOVERED if joint in evidence.moving else Kind.STILL
+            doubts.joints.setdefault(joint, Doubt(Cause(kind, (joint,))))
+    every = [*doubts.joints.values(), *doubts.nodes.values()]
+    causes = merged(doubt.cause for doubt in every)
+    for doubt in every:
+        doubt.cause = causes[doubt.cause]
     joints = {name: _joint(body, doubts, at) for at, name in enumerate(signals.joint_names)}
     imus = {name: _imu(body, doubts, at + 1) for at, name in enumerate(signals.imu_names)}
     return joints, imus
@@ -52,7 +61,7 @@ def untested(recording: Recording, proposal: Proposal | None) -> Entries:
 
 
 def _joint(body: Body, doubts: Doubts, joint: int) -> JointEntry:
-    evidence, tree, say = body.evidence, body.tree, reasons.Reasons(body.evidence)
+    tree = body.tree
     if joint in tree.parent:
         parent = tree.parent[joint]
         return JointEntry(
@@ -61,10 +70,8 @@ def _joint(body: Body, doubts: Doubts, joint: int) -> JointEntry:
             **_status(body, doubts.joints.get(joint), {parent, joint}),
         )
     if joint in doubts.joints:
-        return _unobserved_joint(doubts.joints[joint].reason)
-    if joint not in evidence.moving:
-        return _unobserved_joint(say.still(joint))
-    return _unobserved_joint(say.uncovered(joint) if joint in body.free else reasons.UNPLACED)
+        return _unobserved_joint(reasons.reason(body.evidence, doubts.joints[joint].cause))
+    return _unobserved_joint(reasons.UNPLACED)
 
 
 def _imu(body: Body, doubts: Doubts, node: int) -> ImuEntry:
@@ -101,7 +108,8 @@ def _status(body: Body, doubt: Doubt | None, not_these: set[int]) -> dict[str, A
     if doubt is None:
         return {"status": "resolved"}
     others = tuple(_name(body, link) for link in sorted(doubt.alternatives - not_these))
-    return {"status": "ambiguous", "reason": doubt.reason, "alternatives": others}
+    reason = reasons.reason(body.evidence, doubt.cause)
+    return {"status": "ambiguous", "reason": reason, "alternatives": others}
 
 
 def _name(body: Body, link: int) -> str | None:

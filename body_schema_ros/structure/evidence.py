@@ -1,5 +1,6 @@
 """The data as the search sees it: nodes that each measure one link's motion, and the joints."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,26 +8,19 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import mean
 from body_schema_ros.kinematics.fit import NOISE_FLOOR
-from body_schema_ros.structure.regression import unexplained
+from body_schema_ros.structure.similarity import Similarity
 
 WORLD = 0  # the node of a fixed base; IMU i is node i + 1
 FEWEST_SAMPLES = 20  # two seconds of motion
-_MOST_SAMPLES = 300
+_MOST_SAMPLES = 300  # of a fit in the search; the order of joints is decided on all
 LEAST_TRAVEL = 0.005  # rad or m
-# A fixed base may tremble this far (rad, m), its readings may wander this much (rad/s, m/s²), and
-# its rate may reach this share of the liveliest joint's.
-_BASE_REACH = np.array([0.002, 0.002])
-_BASE_DRIFT = np.array([0.01, 0.1])
-_BASE_SHARE = 0.3
 
 
 def power(values: Array) -> Array:
     """The variance along the first axis, over the values that are there; NaN if none is."""
-    known = np.isfinite(values)
-    count = np.where(known.any(0), known.sum(0), np.nan)
-    mean = np.where(known, values, 0).sum(0) / count
-    return (np.where(known, values - mean, 0) ** 2).sum(0) / count
+    return mean((values - mean(values)) ** 2)
 
 
 def slow_part(values: Array) -> Array:
@@ -83,7 +77,11 @@ class Node:
 class Evidence:
     """A few hundred samples taken while the robot moves."""
 
-    def __init__(self, signals: Signals, noise: Array) -> None:
+    def __init__(
+        self, signals: Signals, noise: Array, same_drive: Sequence[Sequence[int]] = ()
+    ) -> None:
+        """`noise` is (S, 2). `same_drive` lists groups of joints that one encoder drives."""
+        self.all_signals = signals
         low, high = extent(signals.position)
         self.travel = high - low
         known = np.isfinite(signals.position + signals.velocity + signals.acceleration)
@@ -103,6 +101,9 @@ class Evidence:
         states = np.stack([signals.velocity, signals.acceleration], axis=1)
         self.effects = np.stack([power(states), power(slow_part(states))]) / 3
         self.rate_power = self.effects[0, 0]
+        self.similar = Similarity(signals.velocity, self.moving, same_drive)
+        # For each IMU's node, the least accelerometer variance that an edge with it has left.
+        self.least_force_residual: dict[int, float] = {}
 
         at_rest = np.zeros((len(signals), 3, 6))
         at_rest[:, 0, 5] = signals.gravity
@@ -122,39 +123,3 @@ class Evidence:
         """Add a node and return its index."""
         self.nodes.append(node)
         return len(self.nodes) - 1
-
-    def is_steady(self, index: int) -> bool:
-        """Whether an IMU only trembles, as on a fixed base, and goes nowhere."""
-        node, time = self.nodes[index], self.signals.time
-        trend = np.column_stack([np.ones(len(time)), time - time.mean()])
-        swing = unexplained(trend[None], node.readings[:, 0].reshape(-1, 2, 3))[0]
-        pitch = power(node.readings[:, 1]).reshape(2, 3).mean(1) / (swing + 1e-300)  # (rad/s)²
-        reach = np.sqrt(swing / (pitch ** np.array([1, 2]) + 1e-300))
-        goes = (reach > _BASE_REACH) & (np.sqrt(swing) > _BASE_DRIFT)
-        return not goes.any() and swing[0] < _BASE_SHARE**2 * np.nanmax(self.rate_power)
-
-    def lookalikes(self, joint: int) -> list[int]:
-        """The joints that a noisy sensor could take for this one."""
-        return self._alike(joint, mismatch=0.3, ratio=1.4)
-
-    def twins(self, joint: int) -> list[int]:
-        """The joints that no sensor could tell from this one: they copy or mirror its motion."""
-        return self._alike(joint, mismatch=0.02, ratio=1.2)
-
-    def doubles(self, joint: int) -> list[int]:
-        """The joints that move as this one does, twice as far."""
-        return self._alike(joint, mismatch=0.02, ratio=1.1, size=2.0)
-
-    def partners(self, joint: int) -> list[int]:
-        """The joints that move in step with this one, by any amount."""
-        return self._alike(joint, mismatch=0.3, ratio=np.inf)
-
-    def _alike(self, joint: int, mismatch: float, ratio: float, size: float = 1.0) -> list[int]:
-        others = np.array([other for other in self.moving if other != joint], dtype=int)
-        velocity = self.signals.velocity
-        known = np.isfinite(velocity[:, others] + velocity[:, [joint]])
-        own, theirs = (np.where(known, velocity[:, index], 0) for index in ([joint], others))
-        own_power, their_power = (own**2).sum(0) + 1e-99, (theirs**2).sum(0) + 1e-99
-        in_step = (own * theirs).sum(0) ** 2 > (1 - mismatch**2) * own_power * their_power
-        same_size = np.abs(np.log(size**2 * own_power / their_power)) < 2 * np.log(ratio)
-        return others[in_step & same_size].tolist()

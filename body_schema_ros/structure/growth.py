@@ -7,12 +7,15 @@ from itertools import combinations
 import numpy as np
 
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, link_motions
+from body_schema_ros.structure.base import may_be_fixed
 from body_schema_ros.structure.chain import TARGET, Chain, chain_signals
-from body_schema_ros.structure.edge import CREDIBLE, Edge
+from body_schema_ros.structure.edge import CREDIBLE, SOUND, Edge
 from body_schema_ros.structure.evidence import WORLD, Node
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.long_chains import climb, likely_chains
+from body_schema_ros.structure.orders import standing_orders
 from body_schema_ros.structure.screen import Guess, Screen
+from body_schema_ros.structure.soundness import Soundness
 
 _FAILURES = 5  # inexact fits after which a node waits for the others
 _PAIRS = 4  # tried with long chains in each round
@@ -38,7 +41,8 @@ class Growth:
             sure = [
                 edge
                 for edge in options
-                if not edge.missing and (edge.exact or edge.chain.source != WORLD)
+                if edge.exact
+                or (not edge.missing and edge.chain.source != WORLD and edge.share < SOUND)
             ]
             if not sure or sure[0] is not options[0]:
                 self._search_long(proposed)
@@ -47,6 +51,7 @@ class Growth:
                 break
             self._accept(next((edge for edge in options if not edge.missing), options[0]))
             self._take_exact()
+        self._weld_by_gyros()
 
     def impose(self, proposed: Chain) -> None:
         """Take what is still open of a chain, however badly it fits, if it says anything."""
@@ -55,6 +60,8 @@ class Growth:
             return
         edge = self._fitter.insist(chain)
         # The networks take any base for fixed. A rigid body that fits no such edge floats.
+        if chain.source == WORLD and self._is_foothold(edge):
+            return
         rigid = 2 * sum(taken.exact for taken in self.paths) > len(self.paths)
         grounded = any(WORLD in path for taken, path in self.paths.items() if taken.chain.steps)
         if chain.source == WORLD and rigid and not grounded:
@@ -89,6 +96,13 @@ class Growth:
             else:
                 failures.update(ends)
 
+    def _weld_by_gyros(self) -> None:
+        """Join IMUs that turn as one and have no joint between them, whatever else they read."""
+        welds = [edge for edge in self._fitter.edges.values() if not edge.chain.steps]
+        for edge in sorted(welds, key=lambda edge: edge.score):
+            if self._is_open(edge.chain) and edge.weld_shares[0] < SOUND:
+                self._accept(edge)
+
     def _search_long(self, proposed: Sequence[Chain]) -> None:
         if not self.free:
             return
@@ -113,10 +127,21 @@ class Growth:
     def _is_credible(self, edge: Edge) -> bool:
         if edge.chain.source == WORLD and not edge.exact:
             # A joint left over by its twin would roughly tie a floating body to the world.
-            twins = (twin for joint in edge.chain.joints for twin in self._evidence.twins(joint))
+            similar = self._evidence.similar
+            twins = (twin for joint in edge.chain.joints for twin in similar.twins(joint))
             if any(twin not in self.free for twin in twins):
                 return False
+            if self._is_foothold(edge):
+                return False
         return edge.share < CREDIBLE
+
+    def _is_foothold(self, edge: Edge) -> bool:
+        """Whether a chain from the world holds only roughly, as a leg does while it stands."""
+        soundness, group = Soundness(self.paths, self.free), self._group[edge.chain.target]
+        if not edge.chain.steps or not soundness.is_unusual(edge) or not soundness.is_poor(edge):
+            return False
+        nodes = [node for node, own in self._group.items() if own == group]
+        return not may_be_fixed(self._evidence, nodes, self.free)
 
     def _open_pairs(self) -> list[tuple[int, int]]:
         pairs = combinations(self._group, 2)
@@ -128,6 +153,7 @@ class Growth:
         return apart and all(joint in self.free for joint in chain.joints)
 
     def _accept(self, edge: Edge) -> None:
+        edge = standing_orders(self._fitter, edge)[0]
         chain = edge.chain
         bare = [self._evidence.add(node) for node in _bare_links(edge)]
         self.paths[edge] = [chain.source, *bare, chain.target]

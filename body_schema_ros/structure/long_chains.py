@@ -8,6 +8,7 @@ from body_schema_ros.structure.chain import Chain, Step, chain_between
 from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.fitter import Fitter
+from body_schema_ros.structure.orders import reorderings
 from body_schema_ros.structure.regression import coefficients, unexplained
 
 LONGEST = 10
@@ -39,19 +40,6 @@ def likely_chains(
         order = [at for at in np.argsort(gains) if gains[at] > _LEAST_GAIN][-LONGEST:]
         chains.append(Chain(source, target, tuple(Step(free[at], False) for at in order)))
     return chains
-
-
-def reorderings(chain: Chain) -> Iterator[Chain]:
-    """The chain with one joint moved elsewhere, the shortest moves first."""
-    steps, seen = chain.steps, {chain.steps}
-    for distance in range(1, len(steps)):
-        for at in range(len(steps) - distance):
-            span = steps[at : at + distance + 1]
-            for moved in (span[1:] + span[:1], span[-1:] + span[:-1]):
-                changed = steps[:at] + moved + steps[at + distance + 1 :]
-                if changed not in seen:
-                    seen.add(changed)
-                    yield chain._replace(steps=changed)
 
 
 def deletions(chain: Chain) -> Iterator[Chain]:

@@ -1,87 +1,80 @@
-"""The words for why an entry is not resolved, and for what would settle it."""
+"""The words for why an entry is not resolved. Each is a cause, a semicolon, and what to do."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
-import numpy as np
-
-from body_schema_ros.structure.chain import Chain
-from body_schema_ros.structure.edge import Edge
+from body_schema_ros.structure.causes import Cause, Kind
 from body_schema_ros.structure.evidence import Evidence
 
 TOO_LITTLE_MOTION = "there is too little motion; move every joint for 10 s or more"
-NO_READINGS = "too few gyro readings came while the robot moved; check the driver and the cable"
+NO_READINGS = "too few readings came while the robot moved; check the IMU's driver and cable"
 STILL_STRAY = "it lies still while the whole robot moves, so it is not on the robot"
 MOVING_STRAY = "it moves with no link of the robot, so it is not on the robot, or it is loose"
 UNSEEN_BY_NETWORKS = "the networks show no dependency; move every joint, with an IMU beyond it"
-UNTESTED = "the paper's method does not test its tree; the default method does"
+UNTESTED = "the paper's method does not test its tree; use the default method"
 UNPLACED = (
-    "no rigid connection to the rest of the robot was found; check the mounting, "
+    "no rigid connection to the rest of the robot was found; "
     "add IMUs to the links in between, or record richer motion"
 )
 
+# Where a sentence differs for one part and for several, the two forms stand around a bar.
+_SENTENCES = {
+    Kind.STILL: "{0} has not moved; move {0}|{0} have not moved; move {0}",
+    Kind.UNCOVERED: "no IMU is seen to move with {0}; add an IMU beyond {0}",
+    Kind.COUPLED: "{0} always move together; move {0} separately",
+    Kind.FAINT: "the motion of {0} is too slight for these sensors; move {0} further and faster",
+    Kind.HIDDEN_WELD: (
+        "{0} has not moved enough to show, and may lie between the IMUs of this link; "
+        "move {0}, or leave it out with joint_exclude|"
+        "{0} have not moved enough to show, and may lie between the IMUs of this link; "
+        "move {0}, or leave them out with joint_exclude"
+    ),
+    Kind.ORDER: (
+        "the order of {0} does not show; move {0} further and faster, add an IMU between them, "
+        "or give the robot's URDF"
+    ),
+    Kind.TIE: "another tree fits about as well; move {0} further, faster and independently",
+    Kind.BASE: (
+        "the body seems to hang from joints that could not be placed; "
+        "add an IMU nearer the base, or record richer motion"
+    ),
+    Kind.MISFIT: (
+        "no rigid model fits across {0}; add an IMU next to {0}, or record larger and more "
+        "independent motion"
+    ),
+    Kind.MOUNTING: (
+        "the robot is rigid but for {0}, which does not follow its link; check the mounting of {0}|"
+        "the robot is rigid but for {0}, which do not follow their links; check the mounting of {0}"
+    ),
+}
+_MOST_NAMED = 12
+
+
+def reason(evidence: Evidence, cause: Cause) -> str:
+    """A cause in words, with the names of its joints or IMUs."""
+    signals = evidence.signals
+    names = signals.imu_names if cause.kind is Kind.MOUNTING else signals.joint_names
+    forms = _SENTENCES[cause.kind].split("|")
+    return forms[-(len(cause.parts) > 1)].format(_listed([names[at] for at in cause.parts]))
+
+
+def _listed(names: Sequence[str]) -> str:
+    if not names:
+        return "the joints"
+    if len(names) > _MOST_NAMED:
+        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
 
 class Reasons:
-    """Sentences that name joints."""
+    """Sentences for one joint."""
 
     def __init__(self, evidence: Evidence) -> None:
         self._evidence = evidence
-        self._names = evidence.signals.joint_names
 
     def still(self, joint: int) -> str:
         """For a joint that did not move."""
-        return f"{self._names[joint]} has not moved; move it"
+        return reason(self._evidence, Cause(Kind.STILL, (joint,)))
 
     def uncovered(self, joint: int) -> str:
         """For a joint that moves no IMU."""
-        name = self._names[joint]
-        return f"no IMU is seen to move with {name}; add an IMU beyond {name}, or move it faster"
-
-    def coupled(self, joint: int, other: int) -> str:
-        """For two joints that move as one."""
-        return f"{self._listed(sorted((joint, other)))} always move together; move them separately"
-
-    def faint(self, joint: int) -> str:
-        """For an entry that a slow joint could change."""
-        return f"{self._names[joint]} moves too slowly to show where it is; move it faster"
-
-    def hidden_weld(self, joint: int) -> str:
-        """For IMUs that move as one, perhaps only because a joint between them is still."""
-        name = self._names[joint]
-        return (
-            f"{name} has not moved enough to show, and may lie between the IMUs of this link; "
-            "move it, or leave it out with joint_exclude"
-        )
-
-    def base_unknown(self) -> str:
-        """For a body that may or may not float."""
-        return (
-            "the body seems to hang from joints that could not be placed; "
-            "add an IMU nearer the base, or record richer motion"
-        )
-
-    def poor_fit(self, edge: Edge) -> str:
-        """For all that lies beyond an edge that no rigid model fits."""
-        if not edge.chain.steps:
-            return "this part does not move rigidly with its link; check the IMU's mounting"
-        share = f" ({edge.share:.0%} of the motion is left)" if np.isfinite(edge.share) else ""
-        return (
-            f"no rigid model fits across {self._listed(edge.chain.joints)}{share}; "
-            "check the mounting, add IMUs nearby, or record larger motion"
-        )
-
-    def rival(self, chosen: Chain, rival: Chain) -> str:
-        """For an entry that another explanation would change."""
-        for joint in chosen.joints:
-            for other in self._evidence.partners(joint):
-                if other in rival.joints:
-                    return self.coupled(joint, other)
-        if chosen[:2] == rival[:2] and sorted(chosen.steps) == sorted(rival.steps):
-            moved = [a for a, b in zip(chosen.joints, rival.joints, strict=True) if a != b]
-            return f"the order of {self._listed(moved)} does not show; add an IMU between them"
-        joints = sorted({*chosen.joints, *rival.joints})
-        which = self._listed(joints) if joints else "every joint"
-        return f"another tree fits about as well; move {which} further, faster and independently"
-
-    def _listed(self, joints: Iterable[int]) -> str:
-        *first, last = (self._names[joint] for joint in joints)
-        return f"{', '.join(first)} and {last}" if first else last
+        return reason(self._evidence, Cause(Kind.UNCOVERED, (joint,)))

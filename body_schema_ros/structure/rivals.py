@@ -10,12 +10,12 @@ from body_schema_ros.structure.chain import Chain, Step, chain_between
 from body_schema_ros.structure.edge import CREDIBLE, Edge
 from body_schema_ros.structure.evidence import power
 from body_schema_ros.structure.fitter import Fitter
-from body_schema_ros.structure.long_chains import deletions, insertions, reorderings
+from body_schema_ros.structure.long_chains import deletions, insertions
+from body_schema_ros.structure.orders import standing_orders
 from body_schema_ros.structure.screen import Guess, Screen
 
 _MOST_GUESSES = 16  # fitted for one edge
 _MOST_UNTESTED = 100
-_MOST_ORDERS = 16
 _WITHIN = 3.0  # a linear residual this many times the edge's own could still be a rival's
 _DELAY = 0.008  # s; the linear test knows no delays, so it overstates residuals by about this
 _SUSPECTS = 3
@@ -40,6 +40,9 @@ def find_rivals(
     untested = list(islice(close, _MOST_UNTESTED))
     rivals += [fitter.fit(chain, like=edge) for chain in _variations(edge, sides, screen)]
     standing = [rival for rival in rivals if not edge.rules_out(rival)]
+    standing += [rival for rival in standing_orders(fitter, edge) if rival.chain != edge.chain]
+    standing = [rival for rival in standing if not _same_but_for_names(edge, rival.chain)]
+    untested = [chain for chain in untested if not _same_but_for_names(edge, chain)]
     if edge.share > CREDIBLE:
         # Anything fits as well as this, which is no reason to doubt the joints of other edges.
         standing, untested = [rival for rival in standing if rival.share < CREDIBLE], []
@@ -48,6 +51,13 @@ def find_rivals(
         for shorter in [edge, *(rival for rival in standing if rival.missing)][:_SUSPECTS]:
             standing += [rival for rival in _longer(fitter, shorter, free) if rival.rules_out(edge)]
     return standing, untested
+
+
+def _same_but_for_names(edge: Edge, rival: Chain) -> bool:
+    """Joints that one encoder drives have generated names, so exchanging them changes nothing."""
+    drive = edge.evidence.similar.drive
+    ours, theirs = ([(drive[j], s) for j, s in chain.steps] for chain in (edge.chain, rival))
+    return edge.chain[:2] == rival[:2] and ours == theirs
 
 
 def _longer(fitter: Fitter, edge: Edge, free: Sequence[int]) -> Iterator[Edge]:
@@ -89,18 +99,17 @@ def _guesses(
 def _variations(
     edge: Edge, sides: tuple[Mapping[int, int], Mapping[int, int]], screen: Screen
 ) -> Iterator[Chain]:
-    """What the screen cannot see: other orders, joints and ends of a chain, or fewer joints."""
+    """What the screen cannot see: other joints and ends of a chain, or fewer joints."""
     chain, evidence = edge.chain, edge.evidence
     if len(chain.steps) < 2:
         if chain.steps and edge.share > 0.1:
             yield from deletions(chain)
         return
-    yield from islice(reorderings(chain), _MOST_ORDERS)
     for step, shorter in zip(chain.steps, deletions(chain), strict=True):
         if edge.hides(step) > 0.1:
             yield shorter
     for at, step in enumerate(chain.steps):
-        for joint in evidence.lookalikes(step.joint):
+        for joint in evidence.similar.lookalikes(step.joint):
             if joint not in chain.joints:
                 other = step._replace(joint=joint)
                 yield chain._replace(steps=(*chain.steps[:at], other, *chain.steps[at + 1 :]))

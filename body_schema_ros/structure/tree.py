@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from body_schema_ros.core.tree import path_between
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.structure.chain import Step
 
@@ -43,25 +44,10 @@ class Tree:
                     self._hang(other, node, arc)
                     queue.append(other)
 
-    def beyond(self, nodes: Iterable[int]) -> set[int]:
-        """These nodes and all that hang from them."""
-        found = set(nodes)
-        for node, above in self.above.items():
-            if above in found:
-                found.add(node)
-        return found
-
     def joints_between(self, start: int, end: int) -> list[int]:
         """The joints on the way from one node to another."""
-        down, up = self._joints_below(start), self._joints_below(end)
-        return [j for j in down if j not in up] + [j for j in reversed(up) if j not in down]
-
-    def _joints_below(self, node: int) -> list[int]:
-        joints, link = [], self.link[node]
-        while link != BASE:
-            joints.append(link)
-            link = self.parent[link]
-        return joints
+        down, up = path_between(self.parent, self.link[start], self.link[end])
+        return down + up
 
     def _hang(self, node: int, above: int, arc: Arc) -> None:
         self.above[node] = above

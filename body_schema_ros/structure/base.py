@@ -1,0 +1,58 @@
+"""Whether a link stands still, and whether a body that seems to float could hang from the world."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.structure.evidence import Evidence, Node, power
+from body_schema_ros.structure.regression import unexplained
+
+# What defines a fixed base: it may tremble this far (rad, m), its readings may wander this much
+# (rad/s, m/s²), and its rate may reach this share of the liveliest joint's.
+_REACH = np.array([0.002, 0.002])
+_DRIFT = np.array([0.01, 0.1])
+_SHARE = 0.3
+_BAND = 30.0  # rad/s: the fastest trembling that the smoothing lets through
+_EXPLAINED = 0.5  # a chain of free joints that explains less of a sensor is not there
+
+
+def is_steady(evidence: Evidence, values: Array, change: Array) -> bool:
+    """Whether (N, 6) readings, with their time derivatives, only tremble and go nowhere."""
+    time = evidence.signals.time
+    trend = np.column_stack([np.ones(len(time)), time - time.mean()])
+    swing = unexplained(trend[None], values.reshape(-1, 2, 3))[0]
+    pitch = power(change).reshape(2, 3).mean(1) / (swing + 1e-300)  # (rad/s)²
+    reach = np.sqrt(swing / (pitch ** np.array([1, 2]) + 1e-300))
+    goes = (reach > _REACH) & (np.sqrt(swing) > _DRIFT)
+    return not goes.any() and swing[0] < _SHARE**2 * np.nanmax(evidence.rate_power)
+
+
+def may_be_fixed(evidence: Evidence, nodes: Iterable[int], joints: Sequence[int]) -> bool:
+    """Whether some chain of these joints could lead from a fixed base to one of these nodes.
+
+    A walking robot's leg ties it to the ground only part of the time, which this test refuses.
+    """
+    imus = (evidence.nodes[node] for node in nodes if evidence.nodes[node].imu is not None)
+    return bool(joints) and any(_may_follow(evidence, node, joints) for node in imus)
+
+
+def _may_follow(evidence: Evidence, node: Node, joints: Sequence[int]) -> bool:
+    """Near one pose, a rate is linear in the joints' rates.
+
+    The axes turn with the joints after them, which on average leaves a share of half the joints'
+    summed angular variance.
+    """
+    signals, ones = evidence.signals, np.ones(len(node.gyro))
+    left = np.array(
+        [
+            unexplained(np.column_stack([states[:, joints], ones])[None], values[:, None]).item()
+            for states, values in (
+                (signals.velocity, node.gyro),
+                (signals.acceleration, node.accel),
+            )
+        ]
+    )
+    curvature = np.nansum(power(signals.position[:, joints])) / 2
+    allowed = curvature * node.power[0] + (_REACH[0] * _BAND) ** 2 + node.noise[0] ** 2
+    return bool(left[0] < allowed and (left < _EXPLAINED * node.power).any())

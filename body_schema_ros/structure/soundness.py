@@ -1,0 +1,85 @@
+"""Whether an edge that beat its rivals also fits well enough to be believed."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from body_schema_ros.structure.base import is_steady
+from body_schema_ros.structure.chain import Step
+from body_schema_ros.structure.edge import SOUND, Edge
+from body_schema_ros.structure.evidence import WORLD
+
+# A chain of several joints has wrong orders that leave little more than this share. Above it, it
+# is believed only if it fits as well as the rest of the robot.
+_SOUND_LONG = 0.1
+# `Edge.misfit` over the robot's typical one: what marks an edge as having something in it, and
+# what unequal sensors and flex do not reach.
+_UNUSUAL, _OUTLIER = 2.0, 8.0
+_VISIBLE = 0.5  # `Edge.hides` below which a joint would have shown
+_SLIGHT_TRAVEL = 0.1  # rad or m
+_SLIGHT_RATE = 0.04  # rad/s a channel
+
+
+class Soundness:
+    """Judges edges against the others of their robot, and against the joints that are in none."""
+
+    def __init__(self, edges: Collection[Edge], free: Sequence[int]) -> None:
+        self._misfits = {edge: edge.misfit for edge in edges if edge.chain.steps}
+        self._free = free
+
+    def excess(self, edge: Edge) -> float:
+        """An edge's misfit over the typical one of the others, or over noise alone."""
+        others = sorted(misfit for other, misfit in self._misfits.items() if other is not edge)
+        return edge.misfit / max(1.0, others[(len(others) - 1) // 2] if others else 1.0)
+
+    def is_unusual(self, edge: Edge) -> bool:
+        """Whether an edge leaves clearly more than the others do."""
+        return len(self._misfits) > (edge in self._misfits) and self.excess(edge) > _UNUSUAL
+
+    def is_poor(self, edge: Edge) -> bool:
+        """Whether what an edge leaves could be a mistake in the tree, and not flex or vibration."""
+        steps = edge.chain.steps
+        if edge.exact or (edge.chain.source == WORLD and not steps and edge.share == 0):
+            return bool(edge.missing)
+        if edge.missing or (edge.share if steps else edge.weld_shares[0]) > SOUND:
+            return True
+        if len(steps) > 1 and edge.share > _SOUND_LONG and self.excess(edge) > _UNUSUAL:
+            return True
+        if not self.is_unusual(edge):
+            return False
+        if any(self.may_hide(edge, Step(j, s)) for j in self._free for s in (False, True)):
+            return True
+        if any(other in self._free for step in steps for other in _partners(edge, step)):
+            return True
+        return self.excess(edge) > _OUTLIER and (len(steps) > 1 or _base_moves(edge))
+
+    def faint_joints(self, edge: Edge) -> list[int]:
+        """The free joints that could lie in an edge and not show.
+
+        Most joints could be a slider too gentle to feel. That counts only if all motion is gentle.
+        """
+        types = (False, True) if _all_is_slight(edge) else (False,)
+        return [j for j in self._free if any(self.may_hide(edge, Step(j, s)) for s in types)]
+
+    @staticmethod
+    def may_hide(edge: Edge, step: Step) -> bool:
+        """A slight motion, such as a finger's, counts as none, unless all motion is slight."""
+        slight = edge.evidence.travel[step.joint] < _SLIGHT_TRAVEL and not _all_is_slight(edge)
+        return not slight and edge.hides(step) > _VISIBLE and not edge.excludes(step)
+
+
+def _all_is_slight(edge: Edge) -> bool:
+    return bool(np.nanmax(edge.evidence.rate_power) < _SLIGHT_RATE**2)
+
+
+def _partners(edge: Edge, step: Step) -> list[int]:
+    return edge.evidence.similar.partners(step.joint)
+
+
+def _base_moves(edge: Edge) -> bool:
+    """Whether what a chain from the world leaves is more than a fixed base's trembling."""
+    if edge.chain.source != WORLD:
+        return False
+    left = edge.residual.values.reshape(-1, 6)
+    change = np.gradient(left, axis=0) / np.gradient(edge.evidence.signals.time)[:, None]
+    return not is_steady(edge.evidence, left, change)
