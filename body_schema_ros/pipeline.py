@@ -1,24 +1,30 @@
 """The whole method on one page. The command line and the nodes both go through it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
-from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import smooth
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import RawRecording, Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
+from body_schema_ros.prior.conclusion import conclude_from_urdf
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.structure import entries
 from body_schema_ros.structure.assembly import assemble
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.proposed import proposed_chains
-from body_schema_ros.structure.search import search
+from body_schema_ros.structure.search import Findings, search
 from body_schema_ros.structure.verdict import write_schema
 from body_schema_ros.topology.proposal import propose
+from body_schema_ros.transmission.drivetrain import Drivetrain
+from body_schema_ros.transmission.loose_parts import with_loose_parts
+from body_schema_ros.transmission.stage import in_true_joints
 
 Progress = Callable[[str], None]
 
@@ -39,6 +45,8 @@ def learn(
     from body_schema_ros.networks.trainer import train  # torch takes seconds to import
 
     settings = settings or Settings()
+    if isinstance(recording, RawRecording):
+        recording = normalise(recording, settings)
     _base_node(recording, settings)  # a wrong name is refused before the work
     dependencies = train(recording, settings, progress)
     return Result(conclude(recording, dependencies, settings, progress), recording, dependencies)
@@ -58,26 +66,39 @@ def conclude(
     proposal = None if dependencies is None else propose(dependencies, settings)
     if settings.method == "paper":
         return write_schema(recording, settings, entries.untested(recording, proposal))
+    if settings.urdf:
+        report("placing the IMUs on the URDF")
+        alone = partial(conclude, recording, dependencies, replace(settings, urdf=""), progress)
+        return conclude_from_urdf(recording, settings, alone)
 
-    signals, noise = smooth(recording), sensor_noise(recording)
-    evidence = Evidence(signals, noise)
-    if not (evidence.sufficient and evidence.live):
-        return write_schema(recording, settings, entries.without_evidence(evidence))
+    noise = sensor_noise(recording)
 
-    report("testing the tree against its rivals")
-    proposed = []
-    if dependencies is not None and proposal is not None:
-        proposed = proposed_chains(evidence, dependencies, proposal)
-    findings = search(evidence, proposed, _base_node(recording, settings), settings.seed)
+    def solve(drivetrain: Drivetrain) -> Schema:
+        evidence = Evidence(drivetrain.signals, noise, drivetrain.same_drive)
+        if not (evidence.sufficient and evidence.live):
+            return write_schema(drivetrain.recording, settings, entries.without_evidence(evidence))
+        report("testing the tree against its rivals")
+        proposed = []
+        if dependencies is not None and proposal is not None and not drivetrain.joints:
+            proposed = proposed_chains(evidence, dependencies, proposal)
+        findings = search(evidence, proposed, _base_node(recording, settings), settings.seed)
+        geometry = _measured(findings, noise, settings, report)
+        schema = write_schema(drivetrain.recording, settings, entries.tested(findings), geometry)
+        return with_loose_parts(schema, findings.body.loose_parts())
 
-    geometry: Geometry | None = None
-    if findings.body.tree.parent:
-        report("measuring the geometry")
-        start = assemble(findings.body)
-        signals = signals.select(start.joint_names, start.imu_names)
-        rows = [recording.imu_names.index(name) for name in start.imu_names]
-        geometry = measure(start, signals, noise[rows], settings.seed)
-    return write_schema(recording, settings, entries.tested(findings), geometry)
+    return in_true_joints(recording, noise, solve, settings.seed)
+
+
+def _measured(
+    findings: Findings, noise: Array, settings: Settings, report: Progress
+) -> Geometry | None:
+    if not findings.body.tree.parent:
+        return None
+    report("measuring the geometry")
+    start, signals = assemble(findings.body), findings.body.evidence.all_signals
+    rows = [signals.imu_names.index(name) for name in start.imu_names]
+    signals = signals.select(start.joint_names, start.imu_names)
+    return measure(start, signals, noise[rows], settings.seed)
 
 
 def _base_node(recording: Recording, settings: Settings) -> int | None:

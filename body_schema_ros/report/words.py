@@ -19,6 +19,13 @@ def count(number: int, noun: str) -> str:
 
 def verdict(schema: Schema) -> str:
     """One sentence on how much the data decides."""
+    given = sum(entry.given for entry in schema.joints.values())
+    if not given:
+        return _decided(schema)
+    return f"{_decided(schema)} The URDF gives {count(given, 'joint')}, and the data agrees."
+
+
+def _decided(schema: Schema) -> str:
     joints, imus = count(len(schema.joints), "joint"), count(len(schema.imus), "IMU")
     if schema.status == "confirmed":
         return f"The data decides the place of {joints} and {imus}, on a {schema.base} base."

@@ -60,6 +60,17 @@ class Body:
 
         return min((Tree(arcs, node) for node in best_on_link.values()), key=off_centre)
 
+    def loose_parts(self) -> list[tuple[list[str], list[str]]]:
+        """The names of the IMUs and joints of each part that is not the robot."""
+        signals, live = self.evidence.signals, self.evidence.live
+        return [
+            (
+                [signals.imu_names[node - 1] for node in part.link if node in live],
+                [signals.joint_names[joint] for joint in part.parent],
+            )
+            for part in self.parts[1:]
+        ]
+
     def agrees_with(self, chain: Chain) -> bool:
         """Whether a chain only says again what the edges say, by another route."""
         part = next(part for part in self.parts if chain.source in part.link)

@@ -41,7 +41,11 @@ def _warnings(schema: Schema, settings: Settings) -> list[str]:
     geometry, warnings = schema.geometry, []
     if geometry is None:
         return []
-    still = [n for n, e in schema.joints.items() if e.range[1] - e.range[0] <= LEAST_TRAVEL]
+    still = [
+        name
+        for name, entry in schema.joints.items()
+        if entry.range[1] - entry.range[0] <= LEAST_TRAVEL and not entry.given
+    ]
     if still:
         warnings.append(
             f"{', '.join(still)} did not move. No data can place such a joint, so the tree takes "
