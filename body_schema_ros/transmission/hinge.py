@@ -21,6 +21,8 @@ _TURN, GYRO, _ACCEL, _LEVER, SIZE = slice(0, 3), slice(3, 16), slice(16, 29), sl
 GYRO_OFFSET = slice(12, 15)
 # Prior standard deviations, from the MPU6050's data sheet; a driver may have "calibrated" 1 g away.
 _WIDTHS = np.r_[[1.0] * 3, [0.02] * 9, [0.35] * 3, 0.02, [0.02] * 9, [4.0] * 3, 0.02, [0.5] * 3]
+# Gains and delays stop here. A wrong hinge would otherwise turn a sensor's gain down to nothing.
+_WALLS = np.where(_WIDTHS == 0.02, 0.12, np.inf)
 _TAIL = 8.0  # degrees of freedom of the robust loss, a Student's t
 _STEPS, _PROGRESS = 25, 0.01
 
@@ -136,7 +138,7 @@ def _design(readings: Array) -> Array:
 
 
 def _changed(hinge: Hinge, change: Array) -> Hinge:
-    unknowns = hinge.unknowns + change[: 2 * SIZE].reshape(2, SIZE)
+    unknowns = np.clip(hinge.unknowns + change[: 2 * SIZE].reshape(2, SIZE), -_WALLS, _WALLS)
     turns = from_vector(unknowns[:, _TURN])
     unknowns[:, _TURN] = 0.0
     unknowns[:, _LEVER] = (turns @ unknowns[:, _LEVER, None])[:, :, 0]

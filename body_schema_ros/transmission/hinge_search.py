@@ -7,13 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt
+from body_schema_ros.core.statistics import centred
+from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt, regress
 from body_schema_ros.transmission.hinge import GYRO_OFFSET, SIZE, Hinge, Pair, across, fit_hinge
 
 _DIRECTIONS = 100  # 20 deg apart, well inside the fit's reach
 _SHORTEST_RUN = 5  # samples
-_FORCE_WEIGHT = 0.005  # (rad/s)² for each (m/s²)²: a start is off by about 0.07 rad/s and 1 m/s²
-_HOPELESS = 0.5  # share of the joint's rate that the best start leaves across the axis
+_START_ERROR = 0.07  # rad/s; with no levers, a start's specific force is off by about 1 m/s²
 _NOTABLE_MEAN = 0.15  # rad/s; a larger mean may be a joint that spins, not an offset
 
 
@@ -57,52 +57,55 @@ def _pair(excerpt: Excerpt, a: int, b: int) -> tuple[Array, Pair]:
 
 
 def _starts(pair: Pair, axes: Array) -> Iterator[Hinge]:
-    """The best start, the best with the other side's axis reversed, and one for a spinning link."""
+    """For each guess at the offsets: the best start of the grid, and the best that is unlike it."""
     mean = pair.readings[:, :, 0, :3].mean(1)
     for offsets in (mean, 0 * mean)[: 1 + bool(np.abs(mean).max() > _NOTABLE_MEAN)]:
         rates = pair.readings[:, :, 0, :3] - offsets[:, None]
-        spreads, directions = np.linalg.eigh(rates.swapaxes(1, 2) @ rates)
+        spreads = np.linalg.eigvalsh(rates.swapaxes(1, 2) @ rates)
         # The side that turns about more axes shows its own axis best; the other's is searched.
         richness = spreads[:, 1] + 1e-2 * spreads[:, 2]
         side = int(pair.grounded or richness[1] > richness[0])
-        own = _frames(np.stack([axes[side], directions[side, :, 2]]))
-        cost, left, phases = _grid_costs(pair, rates, side, own)
+        # If the hinge turns little, its own rate is most of what the other gyro leaves unexplained.
+        rest = centred(rates[side] - rates[1 - side] @ regress(rates[1 - side], rates[side])[0])
+        own = _frames(np.stack([axes[side], np.linalg.eigh(rest.T @ rest)[1][:, 2]]))
+        cost, spins, phases = _grid_costs(pair, rates, side, own)
         first = np.unravel_index(cost.argmin(), cost.shape)
-        reverse = _GRID[:, 2] @ _GRID[first[1], 2] * (own[:, 2] @ own[first[0], 2])[:, None] < 0.5
-        second = np.unravel_index(np.where(reverse, cost, np.inf).argmin(), cost.shape)
+        alike = np.outer(own[:, 2] @ own[first[0], 2], _GRID[:, 2] @ _GRID[first[1], 2]) > 0.7
+        second = np.unravel_index(np.where(alike, np.inf, cost).argmin(), cost.shape)
         for at in (first, second):
-            if left[at] < _HOPELESS**2 and cost[at] < 4 * cost[first] + 0.01 * len(pair.step):
-                frames = np.stack([_GRID[at[1]], own[at[0]]][:: 1 if side else -1])
-                unknowns = np.zeros((2, SIZE))
-                unknowns[:, GYRO_OFFSET] = -offsets
-                yield Hinge(frames, unknowns, phases[at] * (1 if side else -1), np.zeros(2))
+            frames = np.stack([_GRID[at[1]], own[at[0]]][:: 1 if side else -1])
+            unknowns = np.zeros((2, SIZE))
+            unknowns[:, GYRO_OFFSET] = -offsets
+            unknowns[side, GYRO_OFFSET] += spins[at] * own[at[0], 2]
+            yield Hinge(frames, unknowns, phases[at] * (1 if side else -1), np.zeros(2))
 
 
 def _grid_costs(pair: Pair, rates: Array, side: int, own: Array) -> tuple[Array, Array, Array]:
     """For V frames of one side and the K of the grid, with no calibration and no levers.
 
-    (V, K) the cost, (V, K) the gyros' part of it over the joint's squared rate, and (V, K, runs)
-    the angle of `side` against the other at the start of each run.
+    (V, K) the cost, (V, K) the steady rate in rad/s that the joint has beyond `rates`, and
+    (V, K, runs) the angle of `side` against the other at the start of each run.
     """
-    forces = pair.readings[:, :, 0, 3:] * pair.felt[:, None] * np.sqrt(_FORCE_WEIGHT)
+    forces = pair.readings[:, :, 0, 3:] * pair.felt[:, None] * _START_ERROR
     seen = []
     for end, frames in ((side, own), (1 - side, _GRID)):
         rate, force = (values[end] @ frames.swapaxes(1, 2) for values in (rates, forces))
         unturn = np.exp(1j * (frames[:, 2] @ pair.integral(rates[end]).T))
-        seen.append((across(rate) * unturn, across(force) * unturn, rate[..., 2], force[..., 2]))
-    ours = [values[:, None] for values in seen[0]]
-    gyro, accel = (
-        np.add.reduceat(seen[1][k] * ours[k].conj(), pair.starts, axis=2) for k in (0, 1)
-    )
-    phases = np.angle(gyro + accel)
-    gyro_left, accel_left = (
-        (np.abs(ours[k]) ** 2).sum(2)
-        + (np.abs(seen[1][k]) ** 2).sum(1)
-        - 2 * (overlap * np.exp(-1j * phases)).real.sum(2)
-        for k, overlap in enumerate((gyro, accel))
-    )
-    joint, along = (((ours[k] - seen[1][k]) ** 2).sum(2) for k in (2, 3))
-    return gyro_left + accel_left + along, gyro_left / (joint + 1e-300), phases
+        seen.append((np.stack([across(rate), across(force)]) * unturn, force[..., 2]))
+    (ours, our_push), (theirs, their_push) = seen
+    # Summed over blocks so short that the steady rate turns little within them.
+    rows = np.arange(len(pair.step))
+    blocks = np.flatnonzero((rows - pair.starts[pair.run]) % _SHORTEST_RUN == 0)
+    overlap = np.add.reduceat(np.einsum("svn,skn->vkn", ours.conj(), theirs), blocks, axis=2)
+    run, time = pair.run[blocks], pair.integral(np.ones((len(rows), 1)))[blocks, 0]
+    onward = (overlap[..., 1:] * overlap[..., :-1].conj())[..., np.diff(run) == 0].sum(2)
+    span = _SHORTEST_RUN * pair.step.max()
+    spins = np.angle(onward + len(blocks) * (_SHORTEST_RUN * _START_ERROR**2) ** 2) / span
+    overlap *= np.exp(-1j * spins[..., None] * (time + span / 2))
+    overlap = np.add.reduceat(overlap, np.flatnonzero(np.diff(run, prepend=-1)), axis=2)
+    power = (np.abs(ours) ** 2).sum((0, 2))[:, None] + (np.abs(theirs) ** 2).sum((0, 2))
+    along = ((our_push[:, None] - their_push) ** 2).sum(2)
+    return power - 2 * np.abs(overlap).sum(2) + along, spins, np.angle(overlap)
 
 
 def _frames(axes: Array) -> Array:

@@ -37,9 +37,8 @@ def group_ends(excerpt: Excerpt) -> list[list[int]]:
 
 def weld_variance(excerpt: Excerpt, a: int, b: int) -> Array:
     """(2,) the variance a channel left in gyro and accel if two ends are on one link."""
-    a, b = _calmer_first(excerpt, a, b)
-    accel = regress(_weld_terms(excerpt, a, b), excerpt.readings[:, b, 0, 3:])[1]
-    return np.array([_rate_variance(excerpt, a, b), accel])
+    sensors = (_rate_variance, _force_variance)
+    return np.array([max(left(excerpt, a, b), left(excerpt, b, a)) for left in sensors])
 
 
 def are_welded(excerpt: Excerpt, a: int, b: int, limit: Array) -> bool:
@@ -55,7 +54,8 @@ def fit_slider(excerpt: Excerpt, a: int, b: int) -> tuple[Ratios, float, bool] |
     Also the accelerometer's variance that is left, and whether all push along one line. A slider
     adds d̈·s + 2ḋ·ωxs + d·(lever terms of s), which is linear in the axis s times the ratio.
     """
-    a, b = _calmer_first(excerpt, a, b)
+    if _force_variance(excerpt, a, b) < _force_variance(excerpt, b, a):
+        a, b = b, a  # free matrices can drop a push from the source, but not add one to the target
     terms, force = _weld_terms(excerpt, a, b), excerpt.readings[:, b, 0, 3:]
     lever, still = _lever_terms(excerpt, a), terms.shape[1]
     weights, left = regress(terms, force)
@@ -98,9 +98,8 @@ def _rate_variance(excerpt: Excerpt, a: int, b: int) -> float:
     return regress(excerpt.readings[:, a, :, :3].reshape(-1, 6), excerpt.gyro(b))[1]
 
 
-def _calmer_first(excerpt: Excerpt, a: int, b: int) -> tuple[int, int]:
-    swing = (spread(excerpt.readings[:, [a, b], 0, 3:]) ** 2).sum(1)
-    return (a, b) if swing[0] <= swing[1] else (b, a)
+def _force_variance(excerpt: Excerpt, a: int, b: int) -> float:
+    return regress(_weld_terms(excerpt, a, b), excerpt.readings[:, b, 0, 3:])[1]
 
 
 def _lever_terms(excerpt: Excerpt, end: int) -> Array:

@@ -80,7 +80,7 @@ def one_to_one_variance(excerpt: Excerpt, a: int, b: int, encoder: int) -> float
     ω_b = (A + B cos θ + C sin θ) ω_a + v θ̇ is fitted with free matrices, in both directions.
     """
     angle, rate = excerpt.position[:, [encoder]], excerpt.velocity[:, [encoder]]
-    worst = 0.0
+    fits = []
     for source, target in ((a, b), (b, a)):
         if not excerpt.readings[:, target, 0, :3].any():
             continue  # the ground
@@ -88,8 +88,6 @@ def one_to_one_variance(excerpt: Excerpt, a: int, b: int, encoder: int) -> float
         delays = [excerpt.acceleration[:, [encoder]], excerpt.readings[:, target, 1, :3]]
         terms = np.hstack([rate, given, np.cos(angle) * given, np.sin(angle) * given, *delays])
         weights, left = regress(terms, excerpt.gyro(target))
-        excess = max(abs(float(np.linalg.norm(weights[0])) - 1) - GAIN_ERROR, 0.0)
-        if excess:  # what it would cost to make the axis a unit vector
-            left += excess**2 * regress(terms[:, 1:], rate)[1] / 3
-        worst = max(worst, left)
-    return worst
+        fits.append((regress(terms[:, 1:], rate)[1], float(np.linalg.norm(weights[0])), left))
+    # The axis is a unit vector. Only the fit in which no other term passes for θ̇ shows its length.
+    return max(fit[2] for fit in fits) if abs(max(fits)[1] - 1) < GAIN_ERROR else np.inf

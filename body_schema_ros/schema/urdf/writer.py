@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterable
-from xml.etree.ElementTree import Comment, Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.schema.frames import Frame, Skeleton, roll_pitch_yaw, skeleton_of
 from body_schema_ros.schema.names import claim, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.schema.urdf.document import comment, numbers
 from body_schema_ros.schema.visuals import Solid, link_colours, rod_width, solids_of
 from body_schema_ros.transmission.true_joints import mimic_of
 
@@ -22,12 +21,12 @@ def to_urdf(schema: Schema | Skeleton) -> str:
     schema = skeleton.schema
     robot = Element("robot", name="body_schema")
     for note in _notes(skeleton):
-        _comment(robot, note)
+        robot.append(comment(note))
     materials = {}
     for index, (link, colour) in enumerate(link_colours(skeleton).items()):
         materials[link] = f"colour_{index}"
         material = SubElement(robot, "material", name=materials[link])
-        SubElement(material, "color", rgba=_numbers([*np.round(colour, 3), 1.0]))
+        SubElement(material, "color", rgba=numbers([*np.round(colour, 3), 1.0]))
     links = {skeleton.base_link: SubElement(robot, "link", name=skeleton.base_link)}
     taken = {name for name in skeleton.joints if name and printable(name) == name}
     placed = {name: schema.joints[name] for name in skeleton.joints}
@@ -40,12 +39,12 @@ def to_urdf(schema: Schema | Skeleton) -> str:
         joint = _joint(robot, safe_names[name], entry.type, frame, entry)
         SubElement(joint, "axis", xyz="0 0 1")
         if mimic := mimic_of(name, placed):
-            leader, multiplier = safe_names[mimic[0]], _numbers([mimic[1]])
+            leader, multiplier = safe_names[mimic[0]], numbers([mimic[1]])
             SubElement(joint, "mimic", joint=leader, multiplier=multiplier, offset="0")
         elif entry.transmission is not None:
-            _comment(joint, _transmission(entry))
+            joint.append(comment(_transmission(entry)))
         if entry.type != "continuous":
-            lower, upper = (_numbers([end]) for end in entry.range)
+            lower, upper = (numbers([end]) for end in entry.range)
             SubElement(joint, "limit", lower=lower, upper=upper, effort="0", velocity="0")
         links[frame.link] = SubElement(robot, "link", name=frame.link)
     for name, frame in skeleton.imus.items():
@@ -90,13 +89,13 @@ def _joint(
 ) -> Element:
     joint = SubElement(robot, "joint", name=name, type=kind)
     if entry.status == "ambiguous":
-        _comment(joint, f"Ambiguous: this parent is a best guess. {entry.reason}".strip())
+        joint.append(comment(f"Ambiguous: this parent is a best guess. {entry.reason}".strip()))
     placement = frame.placement
     drawn = [axis for axis, sd in zip("xyz", placement.position_sd, strict=True) if np.isnan(sd)]
     if np.isnan(placement.rotation_sd):
         drawn.append("rpy")
     if drawn:
-        _comment(joint, f"By convention, not measured: {', '.join(drawn)}.")
+        joint.append(comment(f"By convention, not measured: {', '.join(drawn)}."))
     SubElement(joint, "parent", link=frame.parent_link)
     SubElement(joint, "child", link=frame.link)
     _origin(joint, placement.origin)
@@ -115,14 +114,4 @@ def _visual(link: Element, solid: Solid, material: str) -> None:
 
 
 def _origin(parent: Element, pose: Array) -> None:
-    SubElement(parent, "origin", xyz=_numbers(pose[:3, 3]), rpy=_numbers(roll_pitch_yaw(pose)))
-
-
-def _comment(parent: Element, text: str) -> None:
-    """XML forbids `--` in a comment; angle brackets go too, for tools that only match text."""
-    text = re.sub("-(?=-)", "- ", printable(text)).replace("<", "&lt;").replace(">", "&gt;")
-    parent.append(Comment(f" {text} "))  # type: ignore[arg-type, unused-ignore]
-
-
-def _numbers(values: Iterable[float]) -> str:
-    return " ".join(f"{round(float(value), 8) + 0.0:.12g}" for value in values)
+    SubElement(parent, "origin", xyz=numbers(pose[:3, 3]), rpy=numbers(roll_pitch_yaw(pose)))
