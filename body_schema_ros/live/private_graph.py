@@ -6,6 +6,7 @@ import json
 import os
 import random
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
+
+from body_schema_ros.errors import InputError
 
 PARENT_VARIABLE = "BODY_SCHEMA_PARENT"  # a node ends when its parent is no longer this process
 _DOMAINS = range(30, 102)  # higher ones have ports among Linux's ephemeral ones
@@ -23,7 +26,8 @@ class PrivateGraph:
     """While it is open, this process's environment points at that graph and a new `ROS_HOME`."""
 
     def __init__(self, domain: int | None = None) -> None:
-        self.domain = _free_domain() if domain is None else domain
+        self._reservation = socket.socket(socket.AF_UNIX)
+        self.domain = _reserve_domain(self._reservation) if domain is None else domain
         self.processes: dict[str, subprocess.Popen[bytes]] = {}
 
     def __enter__(self) -> PrivateGraph:
@@ -43,6 +47,7 @@ class PrivateGraph:
         os.environ.clear()
         os.environ.update(self._outer)
         self._folder.cleanup()
+        self._reservation.close()
 
     def start(
         self,
@@ -86,11 +91,19 @@ class PrivateGraph:
         return {label: process.wait() for label, process in self.processes.items()}
 
 
-def _free_domain() -> int:
-    """A domain none of whose UDP ports is open on this machine, as far as the system tells."""
+def _reserve_domain(reservation: socket.socket) -> int:
+    """A domain that no other such graph has, and none of whose UDP ports is open on this machine.
+
+    The ports open only once a node runs, so the socket takes a name that stands for the domain.
+    """
     used = set()
     with suppress(OSError):
         for line in Path("/proc/net/udp").read_text().splitlines()[1:]:
             port = int(line.split()[1].split(":")[1], 16)
             used.add((port - _FIRST_PORT) // _PORTS_A_DOMAIN)
-    return random.SystemRandom().choice([one for one in _DOMAINS if one not in used] or _DOMAINS)
+    for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
+        if domain not in used:
+            with suppress(OSError):
+                reservation.bind(f"\0body_schema_domain_{domain}")
+                return domain
+    raise InputError("every ROS domain from 30 to 101 is in use on this machine. End some nodes.")

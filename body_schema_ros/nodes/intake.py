@@ -14,7 +14,9 @@ from body_schema_ros.settings import Settings
 from body_schema_ros.sync.synchroniser import Synchroniser
 
 SETTLING = 2.0  # s in which `joint_states` may still turn up before another topic is taken
-_HURRIED_PERIOD = 0.005  # s, where the time of taking a message stands in for its receive time
+# s between takings, until the middleware has shown that it tells when a message arrived. Cyclone
+# DDS does not, and the time of taking stands in: late by half of this, for every stream alike.
+_HURRIED_PERIOD = 0.005
 
 
 class Intake:
@@ -24,7 +26,8 @@ class Intake:
         self._node, self._settings = node, settings
         self._since = time.monotonic()
         self._inboxes: dict[str | None, Inbox] = {}  # by IMU; None is the joint states
-        self._hurrying = False
+        self._hurry = node.every(_HURRIED_PERIOD, self._drain)
+        self._hurry.cancel()
         self._refusal = self._ambiguity = ""
         self.synchroniser = Synchroniser(settings)
         self.joint_topic: str | None = None
@@ -81,9 +84,8 @@ class Intake:
                 self.synchroniser.add_serialised(imu, data, received)
             except InputError as error:
                 self._refusal = str(error)
-        if not self._hurrying and not all(inbox.timed for inbox in inboxes.values()):
-            self._hurrying = True
-            self._node.every(_HURRIED_PERIOD, self._drain)
+        if any(inbox.timed for inbox in inboxes.values()):  # a trait of the middleware
+            self._hurry.cancel()
 
     def _find_joints(self, topics: list[str]) -> None:
         node, namespace = self._node, self._node.get_namespace()
@@ -109,3 +111,4 @@ class Intake:
         if imu in self._inboxes:
             self._inboxes.pop(imu).close()
         self._inboxes[imu] = Inbox(self._node, kind, topic)
+        self._hurry.reset()

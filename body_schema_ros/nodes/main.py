@@ -5,12 +5,16 @@ import signal
 import sys
 import threading
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import partial
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.nodes.teardown import exiting_anyway
 from body_schema_ros.threads import prefer_one_thread
 
 NODES = ("ingest_node", "learner_node", "topology_node", "sim_node", "excite_node")
+BAD_INPUT = 2  # the exit status after an `InputError`
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def require_ros() -> None:
@@ -27,21 +31,28 @@ def require_ros() -> None:
 def run(name: str, argv: Sequence[str] | None = None) -> int:
     """Run one of `NODES` until a signal or the node itself ends it; return the exit status."""
     interrupted = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: interrupted.set())
     # The nodes and their workers run side by side; threads inside each would only crowd ingest.
     prefer_one_thread()
-    try:
-        require_ros()
-        from body_schema_ros.nodes.runtime import spin
+    with ExitStack() as teardown:
+        status = 0
+        try:
+            require_ros()
+            from body_schema_ros.nodes.runtime import spin
 
-        module = importlib.import_module(f"body_schema_ros.nodes.{name}")
-        spin(getattr(module, name.title().replace("_", "")), argv, interrupted)
-    except InputError as error:
-        print(f"{name}: {error}", file=sys.stderr)
-        return 2
-    return 0
+            module = importlib.import_module(f"body_schema_ros.nodes.{name}")
+            spin(getattr(module, name.title().replace("_", "")), argv, interrupted, teardown)
+        except InputError as error:
+            print(f"{name}: {error}", file=sys.stderr)
+            status = BAD_INPUT
+        # Python drops its handlers as it exits, and a signal would then replace the exit status.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        with exiting_anyway(name, status):
+            teardown.close()
+    return status
 
 
 ingest_node, learner_node, topology_node, sim_node, excite_node = (

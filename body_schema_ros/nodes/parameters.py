@@ -4,10 +4,10 @@ from dataclasses import fields
 from typing import Any, TypeVar
 
 from rcl_interfaces.msg import ParameterDescriptor
-from rclpy.node import Node
 
 from body_schema_ros.excitation.settings import ExcitationSettings
 from body_schema_ros.live.settings import ShareSettings, SimulationSettings
+from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings, setting_name, with_values
 
@@ -21,15 +21,14 @@ _NAMES = {
 } | {"use_sim_time", "start_type_description_service"}
 
 
-def read_parameters(node: Node, defaults: Declared) -> Declared:
+def read_parameters(node: BaseNode, defaults: Declared) -> Declared:
     """Declare a dataclass's settings as read-only parameters, and return it with their values.
 
     A name that no node knows, and a value out of range, raise `InputError`.
     """
-    # rclpy has no public way to see the overrides that were never declared.
     given = {
-        setting_name(name, _NAMES): parameter.value
-        for name, parameter in node._parameter_overrides.items()
+        setting_name(name, _NAMES): value
+        for name, value in _overrides(node).items()
         if not name.startswith("qos_overrides.")
     }
     declared = fields(defaults)  # type: ignore[arg-type]
@@ -44,3 +43,20 @@ def read_parameters(node: Node, defaults: Declared) -> Declared:
         descriptor = ParameterDescriptor(description=item.metadata["description"], read_only=True)
         node.declare_parameter(item.name, value, descriptor, ignore_override=True)
     return settings
+
+
+def _overrides(node: BaseNode) -> dict[str, Any]:
+    """The values that the node was given, by name. Only a private field of rclpy lists them all."""
+    private = getattr(node, "_parameter_overrides", None)
+    if private is not None:
+        return {name: parameter.value for name, parameter in private.items()}
+    node.warn_once(
+        "this rclpy has no Node._parameter_overrides, so its public API is used. A misspelt "
+        "parameter is then ignored: check the names with `ros2 param dump`."
+    )
+    values = {}
+    for name in filter(lambda name: not node.has_parameter(name), _NAMES):
+        untyped = ParameterDescriptor(dynamic_typing=True)
+        values[name] = node.declare_parameter(name, None, untyped).value
+        node.undeclare_parameter(name)
+    return values

@@ -3,15 +3,18 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import rclpy
 from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import NameValidationException, ParameterException
 from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
+from rclpy.timer import Timer
 from std_msgs.msg import UInt8MultiArray
 
 from body_schema_ros.errors import InputError
@@ -24,14 +27,20 @@ class BaseNode(Node):
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
         self.ended: Future = Future()
+        self.interrupted: Callable[[], bool] = lambda: False  # whether it has been asked to end
         self._steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._said: set[str] = set()
 
-    def every(self, seconds: float, callback: Callable[[], None]) -> None:
+    def every(self, seconds: float, callback: Callable[[], None]) -> Timer:
         """Call back at this period of real time, until the node ends."""
-        self.create_timer(
-            seconds, lambda: None if self.ended.done() else callback(), clock=self._steady_clock
-        )
+
+        def call() -> None:
+            if self.interrupted():
+                self.interrupt()
+            if not self.ended.done():
+                callback()
+
+        return self.create_timer(seconds, call, clock=self._steady_clock)
 
     def subscribe_packets(self, topic: str, qos: QoSProfile, take: Callable[[bytes], None]) -> None:
         """Call back with each packet from another node. One that is refused is dropped."""
@@ -56,6 +65,10 @@ class BaseNode(Node):
             self._said.add(text)
             self.get_logger().warning(text)
 
+    def interrupt(self) -> None:
+        """Called before each timer's callback once the node has been asked to end."""
+        self.end()
+
     def end(self) -> None:
         """Stop spinning."""
         if not self.ended.done():
@@ -66,28 +79,45 @@ class BaseNode(Node):
 
 
 def spin(
-    create: Callable[[], BaseNode], argv: Sequence[str] | None, interrupted: threading.Event
+    create: Callable[[], BaseNode],
+    argv: Sequence[str] | None,
+    interrupted: threading.Event,
+    teardown: ExitStack | None = None,
 ) -> None:
-    """Run a node until it ends or `interrupted` is set."""
+    """Run a node until it ends, which `interrupted` asks it to do.
+
+    Shutting the middleware down is left to `teardown`, if that is given.
+    """
     parent = os.environ.get(PARENT_VARIABLE)
 
     def orphaned() -> bool:
         return parent is not None and parent != str(os.getppid())
 
-    arguments = None if argv is None else list(argv)
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
-    try:
-        node = create()
-        node.every(0.05, lambda: node.end() if interrupted.is_set() or orphaned() else None)
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+    with ExitStack() as own:
+        stack = teardown or own
+        _start_ros(argv)
+        stack.callback(rclpy.try_shutdown)
         try:
+            node = create()
+        except (NameValidationException, ParameterException) as error:
+            raise InputError(f"{error}\nCorrect the parameter that gives this.") from error
+        stack.callback(node.destroy_node)
+        executor = SingleThreadedExecutor()
+        stack.callback(executor.shutdown)
+        own.callback(node.close)
+        node.interrupted = lambda: interrupted.is_set() or orphaned()
+        node.every(0.05, lambda: None)  # so that a request to end is seen
+        executor.add_node(node)
+        with suppress(ExternalShutdownException):
             executor.spin_until_future_complete(node.ended)
-        except ExternalShutdownException:
-            pass
-        finally:
-            node.close()
-            executor.shutdown()
-            node.destroy_node()
-    finally:
-        rclpy.try_shutdown()
+
+
+def _start_ros(argv: Sequence[str] | None) -> None:
+    arguments = None if argv is None else list(argv)
+    try:
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # what rclpy's own errors derive from
+        raise InputError(
+            f"ROS could not start: {error}\nCheck the arguments, the parameter files and the "
+            "ROS environment variables."
+        ) from error

@@ -1,0 +1,37 @@
+"""Keeps the middleware's shutdown from deciding whether a node ends, and with what status.
+
+Fast DDS 3.2 gives the locks and listeners of its shared memory one second. On a machine so busy
+that a process stands still for longer, closing a listener can give up on its lock and then wait
+for ever for its thread, or crash into the renewal of its port. rclpy holds the interpreter's lock
+meanwhile, so no Python thread or signal handler would run: the handlers here are set through C.
+"""
+
+import ctypes
+import os
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+DEADLINE = 4  # s; launch sends SIGTERM 5 s after SIGINT
+_FAILURES = (signal.SIGALRM, signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT)
+
+
+@contextmanager
+def exiting_anyway(name: str, status: int) -> Iterator[None]:
+    """End the process with `status`, and a line that says so, if the block hangs or crashes."""
+
+    @ctypes.CFUNCTYPE(None, ctypes.c_int)
+    def leave(number: int) -> None:
+        what = "hung" if number == signal.SIGALRM else "crashed"
+        os.write(2, f"{name}: the middleware {what} in shutting down; no work is lost.\n".encode())
+        os._exit(status)
+
+    for number in _FAILURES:
+        ctypes.CDLL(None).signal(int(number), leave)
+    signal.alarm(DEADLINE)
+    try:
+        yield
+    finally:
+        signal.alarm(0)
+        for number in _FAILURES:
+            signal.signal(number, signal.SIG_DFL)
