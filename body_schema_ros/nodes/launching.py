@@ -1,13 +1,23 @@
 """What the four launch files share. Only they import this module, which needs launch_ros."""
 
 import atexit
+import os
 import shutil
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    GroupAction,
+    LogInfo,
+    OpaqueFunction,
+    TimerAction,
+)
 from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
@@ -15,14 +25,19 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.live.naming import frame_prefix
+from body_schema_ros.nodes.main import BAD_INPUT
 
 PACKAGE = "body_schema_ros"
 WATCHERS = ("ingest", "learner", "topology")
+RESPAWN_DELAY = 2.0  # s
 
 SWITCHES = {
     "rviz": (False, "Open rviz with the shipped config."),
     "use_sim_time": (False, "Follow /clock."),
-    "respawn": (True, "Restart an ingest, learner or topology node that dies."),
+    "respawn": (
+        True,
+        "Restart an ingest, learner or topology node that dies, unless of bad input.",
+    ),
     "excite": (False, "MOVES THE ROBOT once around its present pose, blind to obstacles."),
     "dry_run": (False, "Log the motion that excite would send, and send nothing."),
 }
@@ -36,6 +51,7 @@ TEXTS = {
 PARAMETERS = {
     "joint_topic": "The joint state topic.",
     "imu_include": "Glob patterns, with commas between; only matching IMUs are used.",
+    "urdf": "The robot's URDF to start from: a file, or a topic such as /robot_description.",
     "share": "The name that pairs this ingest node with this learner.",
     "state_dir": "Where the baseline is kept.",
     "motion": "What excite sends: rich or paper.",
@@ -77,19 +93,21 @@ def _actions(context: LaunchContext, config: str, simulate: bool) -> list[Any]:
     common = {name: ParameterValue(text, value_type=str) for name, text in texts.items()}
     common["use_sim_time"] = on["use_sim_time"]
 
-    def node(name: str, respawn: bool = False, **values: Any) -> Node:
+    def node(name: str, on_exit: Any = None, **values: Any) -> Node:
         return Node(
             package=PACKAGE,
             executable=f"{name}_node",
             name=f"{name}_node",
             namespace=f"/{namespace}",
             parameters=[*files, common | values],
-            respawn=respawn,
-            respawn_delay=2.0,
+            on_exit=on_exit,
             output="screen",
         )
 
-    actions = [node(name, on["respawn"]) for name in _watchers(given["nodes"])]
+    actions = [
+        _respawning(partial(node, name), context) if on["respawn"] else node(name)
+        for name in _watchers(given["nodes"])
+    ]
     if on["excite"] or on["dry_run"]:  # never respawned: it moves the robot once
         actions.append(node("excite", excite=on["excite"], dry_run=on["dry_run"]))
     if given["bag"]:
@@ -109,6 +127,29 @@ def _actions(context: LaunchContext, config: str, simulate: bool) -> list[Any]:
             )
         )
     return actions
+
+
+def _respawning(create: Callable[[Any], Node], context: LaunchContext) -> Node:
+    """A node that is started again when it ends, unless its exit status says that cannot help.
+
+    launch's own `respawn` ignores the status. `create` takes the node's `on_exit`.
+    """
+    # What an including launch file has set for a group, such as remappings, is gone by then.
+    configurations, environment = dict(context.launch_configurations), dict(os.environ)
+
+    def restore(later: LaunchContext) -> None:
+        later.launch_configurations.update(configurations)
+        os.environ.update(environment)
+
+    def on_exit(event: Any, later: LaunchContext) -> list[Any]:
+        if later.is_shutdown:
+            return []
+        if event.returncode == BAD_INPUT:
+            return [LogInfo(msg=f"{event.process_name} is not restarted: correct what it names.")]
+        again = GroupAction([OpaqueFunction(function=restore), create(on_exit)])
+        return [TimerAction(period=RESPAWN_DELAY, actions=[again])]
+
+    return create(on_exit)
 
 
 def _switch(name: str, text: str) -> bool:

@@ -1,6 +1,9 @@
 """The launch files under the real `ros2 launch`, after `colcon build`."""
 
+import os
+import re
 import shutil
+import signal
 
 import pytest
 from live_nodes import expect, kinds, observe, tree_of, ur5e_tree
@@ -40,6 +43,27 @@ def test_each_file_starts_the_three_nodes_and_moves_nothing(graph, launch, name,
         parts = {f"body_schema: {part}" for part in ("ingest own", "learner own", "topology")}
         expect(graph, observer, lambda: parts <= set(observer.diagnostics))
         assert nodes_in(observer, "/arm") == {"ingest_node", "learner_node", "topology_node"}
+    assert_ended_cleanly(graph)
+
+
+def test_a_killed_node_is_restarted_and_one_with_a_bad_parameter_is_not(graph, launch):
+    def pids(name):
+        return re.findall(
+            rf"{name}_node-\d+\]: process started with pid \[(\d+)", graph.log("launch")
+        )
+
+    # Only the ingest node has a use for `share`.
+    launch("body_schema", "nodes:=ingest,topology", "share:=not valid")
+    with observe() as observer:
+        expect(graph, observer, lambda: "is not restarted" in graph.log("launch"))
+        for count in (1, 2):
+            observer.diagnostics.clear()
+            expect(graph, observer, lambda: observer.diagnostics)
+            os.kill(int(pids("topology")[-1]), signal.SIGKILL)
+            expect(graph, observer, lambda count=count: len(pids("topology")) > count)
+        observer.diagnostics.clear()
+        expect(graph, observer, lambda: observer.diagnostics)
+    assert len(pids("ingest")) == 1 and "share is 'not valid'" in graph.log("launch")
     assert_ended_cleanly(graph)
 
 
