@@ -15,7 +15,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import FINDINGS
-from body_schema_ros.core.recording import Event, Recording
+from body_schema_ros.core.recording import Event, RawRecording, Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.settings import Settings
@@ -61,13 +61,13 @@ def pack_recording(recording: Recording) -> bytes:
         "period": recording.period,
         "joints": recording.joint_names,
         "imus": recording.imu_names,
-        "events": [(event.time, event.kind, event.imu) for event in recording.events],
+        "events": [(one.time, one.kind, one.imu, one.size) for one in recording.events],
     }
     streams = [recording.position, recording.velocity, recording.gyro, recording.accel]
     return pack(header, [recording.time, *streams])
 
 
-def unpack_recording(packet: bytes) -> Recording:
+def unpack_recording(packet: bytes) -> RawRecording:
     """The inverse of `pack_recording`."""
     header, arrays = unpack(packet)
     with _refusing():
@@ -78,11 +78,13 @@ def unpack_recording(packet: bytes) -> Recording:
         if not (0 < period <= 1 and np.isfinite(time).all()):
             raise ValueError("its clock is not valid")
         events = tuple(
-            Event(float(when), kind, None if imu is None else str(imu))
-            for when, kind, imu in header["events"]
+            Event(float(when), kind, None if imu is None else str(imu), float(size))
+            for when, kind, imu, size in header["events"]
             if kind in FINDINGS
         )
-        return Recording(time, period, joints, position, velocity, imus, gyro, accel, events=events)
+        return RawRecording(
+            time, period, joints, position, velocity, imus, gyro, accel, events=events
+        )
 
 
 def pack_dependencies(dependencies: Dependencies, **extra: Any) -> bytes:
