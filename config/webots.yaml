@@ -3,8 +3,8 @@
   ros__parameters:
     # Empty finds the topic, which is /ur5e/joint_states in that example.
     joint_topic: ""
-    # Its gripper has three finger joints that carry no IMU.
-    joint_exclude: ["finger_*_joint_1"]
+    # Its gripper has 11 joints that carry no IMU.
+    joint_exclude: ["*finger*"]
 
     # Used only with excite:=true or dry_run:=true. This controller accepts the six arm joints alone.
     trajectory_topic: /ur5e/ur_joint_trajectory_controller/joint_trajectory

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from live_nodes import (
     assert_clean_end,
     expect,
@@ -74,12 +75,17 @@ def test_webots_with_a_reset_gives_the_right_tree(graph):
     from body_schema_ros.sim.sensors import IDEAL
     from body_schema_ros.sim.simulate import simulate
 
-    # A 16 ms world: IMUs every step, and joints every other step with no velocity.
+    # A 16 ms world: IMUs every step, and joints every other step, with the stock gripper's eleven.
+    # Velocities are backward differences.
+    fingers = [f"finger_{one}_joint_{n}" for one in (1, 2, "middle") for n in (1, 2, 3)]
+    fingers += ["palm_finger_1_joint", "palm_finger_2_joint"]
+    config = yaml.safe_load((Path(__file__).parents[2] / "config" / "webots.yaml").read_text())
     run = simulate(make_robot("ur5e", imus_per_link=1, base_imus=1), 40, errors=IDEAL, rate=62.5)
     recording, truth = run.recording, run.truth
     on_base = [truth.imu_joint[name] is None for name in recording.imu_names]
     accel = np.where(np.array(on_base)[:, None], np.nan, recording.accel)
-    start_watchers(graph, use_sim_time=True)
+    velocity = np.diff(recording.position, axis=0, prepend=np.nan) / 0.016
+    start_watchers(graph, use_sim_time=True, **config["/**"]["ros__parameters"])
     with observe() as observer:
         create = observer.node.create_publisher
         clock, joints = create(Clock, "/clock", 10), create(JointState, "/ur5e/joint_states", 10)
@@ -95,9 +101,9 @@ def test_webots_with_a_reset_gives_the_right_tree(graph):
                     yield now, publisher, stamped(reading, time)
                 if row % 2 == 0:
                     state = JointState(
-                        name=list(recording.joint_names),
-                        position=recording.position[row].tolist(),
-                        velocity=[np.nan] * 6,
+                        name=[*recording.joint_names, *fingers],
+                        position=recording.position[row].tolist() + [0.05] * 11,
+                        velocity=velocity[row].tolist() + [0.0] * 11,
                     )
                     yield now, joints, stamped(state, time)
 
