@@ -20,4 +20,4 @@
     # joints: [first_joint, second_joint]
     # lower_limits: [-1.5, -2.0]
     # upper_limits: [1.5, 2.0]
-    # trajectory_topic: joint_trajectory_controller/joint_trajectory
+    # trajectory_topic: arm_controller/joint_trajectory

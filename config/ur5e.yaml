@@ -2,14 +2,16 @@
 /**:
   ros__parameters:
     joint_topic: joint_states
+    # Start from the robot's own URDF, and one IMU is enough:
+    # urdf: /robot_description
     # If an IMU is published both raw and filtered, keep the raw one:
     # imu_include: ["*/data_raw"]
     # A gripper with no IMU on its fingers stays `unobserved`. Leave it out to get `confirmed`:
     # joint_exclude: ["*finger*", "*knuckle*"]
 
     # The rest is used only with excite:=true or dry_run:=true. The motion is blind to obstacles.
-    # On Lyrical the controller is joint_trajectory_controller.
-    trajectory_topic: scaled_joint_trajectory_controller/joint_trajectory
+    # Whichever of the driver's two trajectory controllers is active is found. For another one:
+    # trajectory_topic: my_controller/joint_trajectory
     motion: rich    # or paper, which is gentler but measures lengths far less well
     amplitude: 0.4  # rad to either side of the present pose
     speed: 0.6      # rad/s

@@ -15,6 +15,11 @@ UR5E_LIMITS = {
     "wrist_2_joint": 2 * math.pi,
     "wrist_3_joint": 2 * math.pi,
 }
+# The UR driver activates the first up to Kilted, and the second from Lyrical on.
+UR_TOPICS = (
+    "scaled_joint_trajectory_controller/joint_trajectory",
+    "joint_trajectory_controller/joint_trajectory",
+)
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,9 @@ class ExcitationSettings:
     excite: bool = setting(False, "Move the robot. Nothing is sent without this.")
     dry_run: bool = setting(False, "Check the joint states and log the plan, but send nothing.")
     motion: str = setting(
-        "rich", "`paper` is the paper's Table I; `rich` measures better.", choices=("rich", "paper")
+        "rich",
+        "`paper` follows the paper's Table I; `rich` measures better.",
+        choices=("rich", "paper"),
     )
     joints: tuple[str, ...] = setting(tuple(UR5E_LIMITS), "Every joint of the controller.")
     lower_limits: tuple[float, ...] = setting((), "One a joint; empty is the UR5e's.", unit="rad")
@@ -36,16 +43,25 @@ class ExcitationSettings:
     acceleration: float = setting(
         2.0, "The highest joint acceleration.", unit="rad/s²", bounds=(0.05, 5)
     )
-    duration: float = setting(60.0, "From rest to rest.", unit="s", bounds=(5, 600))
+    duration: float = setting(60.0, "The pieces' planned time in all.", unit="s", bounds=(5, 600))
+    tolerance: float = setting(
+        0.005,
+        "How near a pose a joint must stay to be at rest there.",
+        unit="rad",
+        bounds=(0.0005, 0.1),
+    )
     stale_after: float = setting(
         0.5, "Joint states older than this refuse or stop the motion.", unit="s", bounds=(0.05, 5)
     )
     timeout: float = setting(
-        30.0, "How long to wait for a robot that is ready.", unit="s", bounds=(1, 600)
+        30.0,
+        "How long to wait for a robot that is not ready, or stands.",
+        unit="s",
+        bounds=(1, 600),
     )
     joint_topic: str = setting("", "The joint state topic; empty is `joint_states`.")
     trajectory_topic: str = setting(
-        "scaled_joint_trajectory_controller/joint_trajectory", "The controller's command topic."
+        "", "The controller's command topic; empty finds either controller of the UR driver."
     )
 
     def limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:

@@ -3,17 +3,20 @@
 import json
 import math
 import time
+from typing import Any
 
-from std_msgs.msg import String
-from std_srvs.srv import Trigger
-from trajectory_msgs.msg import JointTrajectory
+from std_msgs.msg import Float64, String
+from std_srvs.srv import SetBool, Trigger
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.excitation.settings import UR_TOPICS
 from body_schema_ros.live.settings import SimulationSettings
+from body_schema_ros.nodes.controller_server import ControllerServer
 from body_schema_ros.nodes.messages import LATCHED
 from body_schema_ros.nodes.parameters import read_parameters
 from body_schema_ros.nodes.playback import Playback
 from body_schema_ros.nodes.runtime import BaseNode
+from body_schema_ros.sim.controller import ControlCycle, Cycle, TrajectoryController
 from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.sensors import IDEAL, MPU6050
@@ -47,7 +50,12 @@ class SimNode(BaseNode):
         self._start = math.ceil(time.time() * 10) / 10
         self._steady_start = time.monotonic() + self._start - time.time()
         self._slip_is_set = False
-        self.create_subscription(JointTrajectory, settings.trajectory_topic, self._follow, 2)
+        driven = [joint.name for joint in robot.joints if not joint.mimic]
+        self._controller = TrajectoryController(driven)
+        topic = settings.trajectory_topic or UR_TOPICS[0]
+        self._server = ControllerServer(self, topic, self._controller, self._schedule, self._start)
+        self.create_subscription(Float64, "sim/speed_scaling", self._on_speed_scaling, 10)
+        self.create_service(SetBool, "sim/activate", self._on_activate)
         self.create_service(Trigger, "sim/damage", self._on_damage)
         if settings.slip_after:
             self.create_subscription(String, "body_schema/schema", self._on_schema, LATCHED)
@@ -66,20 +74,21 @@ class SimNode(BaseNode):
                     chunk.joint_position[index],
                     chunk.joint_velocity[index],
                 )
+        self._server.update(self._simulator.time)
 
-    def _follow(self, message: JointTrajectory) -> None:
-        points = message.points
-        times = [
-            point.time_from_start.sec + 1e-9 * point.time_from_start.nanosec for point in points
-        ]
-        positions = [list(point.positions) for point in points]
-        velocities = [list(point.velocities) for point in points]
-        try:
-            self._simulator.follow(
-                message.joint_names, times, positions, velocities if any(velocities) else None
-            )
-        except InputError as error:
-            self.warn_once(f"ignored a trajectory: {error}")
+    def _schedule(self, cycle: Cycle) -> None:
+        self._simulator.add(ControlCycle(self._simulator.time, self._controller, cycle))
+
+    def _on_speed_scaling(self, message: Float64) -> None:
+        if 0 <= message.data <= 1:
+            self._server.scale(message.data)
+        else:
+            self.warn_once(f"ignored a sim/speed_scaling of {message.data:g}. Give 0 to 1.")
+
+    def _on_activate(self, request: SetBool.Request, response: SetBool.Response) -> Any:
+        self._server.activate(request.data)
+        response.success = True
+        return response
 
     def _on_schema(self, message: String) -> None:
         if not self._slip_is_set and json.loads(message.data)["status"] == "confirmed":

@@ -1,0 +1,277 @@
+"""The sequencer against the controller model, in simulated time, whatever happens to either."""
+
+import math
+from collections import deque
+from functools import partial
+
+import numpy as np
+import pytest
+from arms import HOME, JOINTS, Arm
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from body_schema_ros.errors import InputError
+from body_schema_ros.excitation.pose_watch import PoseWatch
+from body_schema_ros.excitation.sequencer import Receipt, Sequencer
+from body_schema_ros.excitation.settings import ExcitationSettings
+from body_schema_ros.sim.controller import Waypoints
+
+TICK = 0.04
+
+
+class Cell:
+    """An arm, the way to it, and a sequencer. `delays` are those of the pieces; inf loses one."""
+
+    def __init__(self, action=False, delays=(), **chosen):
+        self.settings = ExcitationSettings(**{"duration": 6.0, "timeout": 20.0} | chosen)
+        self.arm, self.watch, self.said = Arm(), PoseWatch(self.settings), []
+        self.sequencer = Sequencer(self.settings, self.watch, self, self.said.append, 0.0)
+        self.action, self.delays, self.active = action, deque(delays), True
+        self.reading = lambda position: position  # None is no message
+        self.sent, self.flying, self.goal = [], deque(), None
+
+    def objection(self):
+        return None
+
+    def send(self, piece):
+        receipt = Receipt("offered" if self.action else "published")
+        delay = self.delays.popleft() if self.delays else 0.0
+        self.sent.append((self.arm.now, piece))
+        if delay < math.inf:
+            self.flying.append((self.arm.now + delay, piece, receipt))
+        return receipt
+
+    def deliver(self, piece, receipt):
+        rest = [0 * piece.target]
+        waypoints = Waypoints(JOINTS, [piece.seconds], [piece.target], rest, rest)
+        if self.active:
+            self.arm.run(partial(self.arm.controller.follow, waypoints))
+        if self.action:
+            receipt.state, receipt.reason = "accepted" if self.active else "rejected", "Rejected."
+            self.goal = receipt if self.active else None
+
+    def activate(self, active):
+        self.active = active
+        if not active:
+            self.arm.run(lambda now, position, _: self.arm.controller.hold(now, position))
+            if self.goal:
+                self.goal.state, self.goal.reason, self.goal = "aborted", "Deactivated.", None
+
+    def advance(self):
+        self.arm.now += TICK
+        while self.flying and self.flying[0][0] <= self.arm.now:
+            self.deliver(*self.flying.popleft()[1:])
+        if self.goal and not self.arm.remaining():
+            self.goal.state, self.goal = "succeeded", None
+
+    def run(self, events=()):
+        """Play (time, function of the cell) events; return `done`, `killed` or the error."""
+        arm, events = self.arm, deque(sorted(events, key=lambda event: event[0]))
+        outcome = None
+        while outcome is None:
+            assert arm.now < 2000, "the sequencer never ends"
+            self.advance()
+            while events and events[0][0] <= arm.now:
+                outcome = events.popleft()[1](self) or outcome
+            if (reading := self.reading(arm.state())) is not None:
+                self.watch.add(JOINTS, reading, 0.0, arm.now)
+            try:
+                outcome = outcome or ("done" if self.sequencer.tick(arm.now) else None)
+            except InputError as error:
+                outcome = str(error)
+        self.ended, self.end_pose = arm.now, arm.state()
+        self.outliving = arm.remaining() + sum(piece.seconds for _, piece, _ in self.flying)
+        arm.scale(1.0)
+        while self.flying:
+            self.advance()
+        arm.play_out()
+        assert self.outliving <= 3
+        return outcome
+
+    def assert_carried_out(self):
+        self.arm.assert_within(self.settings)
+        assert self.said[-1] == "The motion has ended." and self.outliving < 1e-9
+        assert self.arm.played >= self.settings.duration - 1e-6
+        assert self.end_pose == pytest.approx(HOME, abs=1e-9)
+
+
+def slider(factor):
+    return lambda cell: cell.arm.scale(factor)
+
+
+def active(state):
+    return lambda cell: cell.activate(state)
+
+
+def reading(function):
+    return lambda cell: setattr(cell, "reading", function)
+
+
+def freeze(cell):
+    frozen = cell.arm.state()
+    cell.reading = lambda _: frozen
+
+
+def interrupt(cell):
+    cell.sequencer.stop(cell.arm.now)
+
+
+def kill(cell):
+    return "killed"
+
+
+def duplicate(cell):
+    cell.deliver(cell.sent[-1][1], Receipt("published"))
+
+
+both_ways = pytest.mark.parametrize("action", [False, True], ids=["topic", "action"])
+
+
+@pytest.mark.parametrize(("action", "motion"), [(False, "rich"), (True, "paper")])
+def test_a_long_motion_is_carried_out_with_little_waiting(action, motion):
+    cell = Cell(action, motion=motion, duration=60.0 if action else 400.0)
+    assert cell.run() == "done"
+    cell.assert_carried_out()
+    assert np.diff([time for time, _ in cell.sent]).mean() < 1.25 + 0.2  # as the benchmark takes
+
+
+@both_ways
+def test_a_low_slider_and_a_pause_only_delay_the_motion(action):
+    cell = Cell(action)
+    assert cell.run([(0, slider(0.05)), (15, slider(0)), (30, slider(0.5))]) == "done"
+    cell.assert_carried_out()
+    assert len(cell.sent) == 5
+
+
+@both_ways
+def test_a_pause_that_lasts_is_an_error_that_warns_of_the_rest(action):
+    cell = Cell(action)
+    outcome = cell.run([(0, slider(0.3)), (8, slider(0))])
+    assert "after 1 of 5 pieces" in outcome and "paused" in outcome and "may still run" in outcome
+    assert len(cell.sent) == 2 and cell.outliving > 0
+    cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+def test_an_inactive_controller_is_an_error_and_never_called_moving(action):
+    cell = Cell(action)
+    assert "ctiv" in cell.run([(0, active(False))])
+    assert cell.arm.speed == 0 and "Moving the robot." not in cell.said
+    assert action or len(cell.sent) == 2
+
+
+@both_ways
+def test_a_controller_that_becomes_active_in_time_is_used(action):
+    cell = Cell(action)
+    assert cell.run([(0, active(False)), (5, active(True))]) == "done"
+    cell.assert_carried_out()
+
+
+@both_ways
+def test_a_controller_that_was_deactivated_in_mid_piece_does_not_start_again(action):
+    cell = Cell(action)
+    assert "stopped after 1 of 5" in cell.run([(3.2, active(False)), (4, active(True))])
+    assert len(cell.sent) == 2 and (cell.ended < 3.3 or not action)
+
+
+@pytest.mark.parametrize("delays", [[1] * 9, [0, math.inf], [0, 9.9, 0], [0, 10.3, 0.8], [15, 6]])
+def test_late_and_lost_pieces_only_delay_the_motion(delays):
+    cell = Cell(delays=delays)
+    assert cell.run() == "done"
+    cell.assert_carried_out()
+
+
+def test_a_piece_and_its_copy_that_come_after_the_node_gave_up_keep_the_bounds():
+    cell = Cell(delays=[0, 40, 30.8])
+    assert "has not moved" in cell.run()
+    assert cell.outliving == 2.4
+    cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+@pytest.mark.parametrize(
+    ("fault", "cause", "within"),
+    [
+        (reading(lambda _: None), "stale", 0.6),
+        (reading(lambda position: position * np.nan), "stale", 0.6),
+        (reading(np.zeros_like), "exactly zero", 0.1),
+        (reading(lambda position: position + np.eye(6)[2]), "elbow_joint reads", 0.1),
+        (freeze, "from the end of a piece", 22),
+    ],
+)
+def test_nothing_more_is_sent_once_the_joint_states_fail(action, fault, cause, within):
+    cell = Cell(action)
+    assert cause in cell.run([(3, fault)])
+    assert len(cell.sent) == 2 and cell.ended < 3 + within
+    cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+def test_an_arm_that_someone_else_moves_is_left_to_them(action):
+    def take_over(cell):
+        goal = Waypoints(JOINTS, [3.0], [HOME + 1.5])
+        cell.arm.run(partial(cell.arm.controller.follow, goal))
+
+    cell = Cell(action)
+    assert "where it was not sent" in cell.run([(3, take_over), (4.1, kill)])
+    assert len(cell.sent) == 2
+
+
+def test_an_arm_that_sags_needs_a_wider_tolerance_and_then_keeps_the_bounds():
+    sagging = [(1.5, reading(lambda position: position - 0.02))]
+    assert "wider tolerance" in Cell().run(sagging)
+    cell = Cell(tolerance=0.03)
+    assert cell.run(sagging) == "done"
+    cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+def test_a_request_to_stop_lets_the_piece_end_and_sends_nothing(action):
+    for time in np.arange(0.5, 4, 0.23):
+        cell = Cell(action)
+        assert cell.run([(time, interrupt)]) == "done" and cell.said[-1] == "Stopped on request."
+        assert all(sent < time for sent, _ in cell.sent)
+        assert cell.outliving == 0 and cell.ended < time + 1.5
+        cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+def test_a_request_to_stop_during_a_pause_warns_of_the_rest(action):
+    cell = Cell(action)
+    assert cell.run([(3, slider(0)), (4, interrupt)]) == "done"
+    assert "may still run" in cell.said[-1] and cell.ended < 7.1
+
+
+@pytest.mark.parametrize("chosen", [{}, {"tolerance": 0.1}, {"acceleration": 0.1}, {"speed": 0.02}])
+def test_a_copy_or_the_next_piece_keeps_the_bounds_at_whatever_moment_it_comes(chosen):
+    for time in np.arange(2.5, 3.8, 2 * TICK):
+        cell = Cell(**chosen)
+        assert cell.run([(time, duplicate), (5.5, kill)]) == "killed"
+        cell.arm.assert_within(cell.settings)
+        # Paused so near the end that the next piece is sent, and resumed just before that comes.
+        cell = Cell(delays=[0, 0, 1], **chosen)
+        assert cell.run([(time, slider(0)), (time + 1.2, slider(1)), (6, kill)]) == "killed"
+        cell.arm.assert_within(cell.settings)
+
+
+MISHAPS = [slider(0), slider(0.1), slider(0.6), slider(1), active(False), active(True)]
+MISHAPS += [reading(lambda _: None), reading(lambda position: position), freeze, interrupt, kill]
+
+
+@settings(max_examples=120, deadline=None, derandomize=True)
+@given(
+    action=st.booleans(),
+    delays=st.lists(st.floats(0, 1.5) | st.floats(0, 8) | st.just(math.inf), max_size=8),
+    events=st.lists(st.tuples(st.floats(0, 14), st.sampled_from(MISHAPS)), max_size=6),
+    amplitude=st.floats(0.01, 1.5),
+    speed=st.floats(0.01, 1.5),
+    acceleration=st.floats(0.05, 5),
+    tolerance=st.floats(0.0005, 0.1),
+)
+def test_no_run_of_mishaps_breaks_a_bound_or_ends_well_unfinished(events, **chosen):
+    cell = Cell(timeout=4.0, **chosen)
+    outcome = cell.run(events)
+    cell.arm.assert_within(cell.settings)
+    if outcome == "done" and not cell.said[-1].startswith("Stopped on request."):
+        assert len({piece.target.tobytes() for _, piece in cell.sent}) == 5
+        assert np.abs(cell.end_pose - HOME).max() <= 2 * cell.settings.tolerance
