@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 
 from geometry_msgs.msg import Point
@@ -52,10 +51,8 @@ class Brush:
         marker = self.marker(namespace, number, look)
         marker.type = Marker.TEXT_VIEW_FACING
         marker.text = printable(text).strip() or "?"
-        # rviz2 takes the width of a space from scale.x; older releases draw it far too wide.
+        # rviz2 takes the width of a space from scale.x.
         marker.scale.x, marker.scale.z = 0.3 * height, height
-        if os.environ.get("ROS_DISTRO") in ("humble", "iron"):
-            marker.text = marker.text.replace(" ", "_")
         return marker
 
 

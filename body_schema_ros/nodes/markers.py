@@ -78,7 +78,7 @@ class MarkerPainter:
             self._damage = damaged
             self._build(*damaged)
         if own is not None:
-            markers = own.markers(positions, damaged)
+            markers = own.markers(positions, _blame(damage))
             lowest = min(marker.pose.position.z for marker in markers)
             markers += self._captions(alerts, progress, np.array([0.0, 0.0, lowest - _BELOW]))
         else:
@@ -165,6 +165,13 @@ class MarkerPainter:
         clear = self.brush.marker("", 0, WHITE)
         clear.action = Marker.DELETEALL
         return [clear]
+
+
+def _blame(damage: list[Mapping[str, Any]]) -> dict[str, bool]:
+    """The joints and IMUs that alerts name: True for the likeliest, False for an alternative."""
+    others = (text.partition(": ")[2] for alert in damage for text in alert.get("alternatives", ()))
+    named = (alert.get(part) for alert in damage for part in ("joint", "imu"))
+    return dict.fromkeys(others, False) | dict.fromkeys(filter(None, named), True)
 
 
 def _ink(look: Look) -> Look:

@@ -4,13 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from visualization_msgs.msg import Marker
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.live.description import Description
-from body_schema_ros.nodes.brushes import BRIGHT_RED, MOST_NAMED_IMUS, WHITE, Brush, move, place
+from body_schema_ros.nodes.brushes import (
+    AMBER,
+    BRIGHT_RED,
+    MOST_NAMED_IMUS,
+    WHITE,
+    Brush,
+    move,
+    place,
+)
 from body_schema_ros.prior.overlay import Overlay, overlay
 from body_schema_ros.report.scene import RED, Look
 from body_schema_ros.schema.schema import Schema
@@ -25,6 +34,7 @@ _TYPES = {
 }
 _GREY, _DAMAGED, _IMU = Look((0.72, 0.75, 0.8), 1.0), Look(RED, 1.0), Look((0.2, 0.8, 0.5), 1.0)
 _OWN_COLOURS = Look((0.0, 0.0, 0.0), 0.0)  # tells rviz to take a mesh's materials
+_INKS = {_DAMAGED: BRIGHT_RED, AMBER: AMBER}
 _COLOURED = (".dae", ".obj", ".glb", ".gltf")
 _ROD, _CHIP, _TEXT = 0.012, (0.04, 0.03, 0.012), 0.035  # m
 
@@ -49,20 +59,22 @@ class OwnRobot:
         self._frames = {name: schema.imus[name].frame for name in self.laid.imus if schema}
         self._shapes = shapes_of(description.content, description.folder)
         self._brush = brush
-        self._damage: tuple[set[str], set[str]] | None = None
+        self._blame: Mapping[str, bool] | None = None
         self._parts: list[_Part] = []
 
     def imu_poses(self) -> dict[str, tuple[str, Array]]:
         """For each IMU's frame, the robot's own link that carries it, and (4, 4) T_link_imu."""
         return {self._frames[name]: (imu.link, imu.pose) for name, imu in self.laid.imus.items()}
 
-    def markers(
-        self, positions: Mapping[str, float], damage: tuple[set[str], set[str]]
-    ) -> list[Marker]:
-        """The robot at joint positions in rad or m. The `damage`d joints and IMUs are red."""
-        if damage != self._damage:
-            self._damage = damage
-            self._parts = self._body(damage[0]) + self._imus(damage[1])
+    def markers(self, positions: Mapping[str, float], blame: Mapping[str, bool]) -> list[Marker]:
+        """The robot at joint positions in rad or m.
+
+        An IMU or a joint's link is red if its `blame` is true, and amber if that is false.
+        """
+        if blame != self._blame:
+            self._blame = blame
+            looks = {name: _DAMAGED if first else AMBER for name, first in blame.items()}
+            self._parts = self._body(looks) + self._imus(looks)
         nominal = self.laid.nominal
         known = {name: value for name, value in positions.items() if np.isfinite(value)}
         for name in nominal.parents.keys() - known.keys():
@@ -76,13 +88,13 @@ class OwnRobot:
             move(part.marker.pose.position, above)
         return [part.marker for part in self._parts]
 
-    def _body(self, damaged: set[str]) -> list[_Part]:
+    def _body(self, damaged: Mapping[Any, Look]) -> list[_Part]:
         """The visuals, and a thin rod through each link that shows where those are missing."""
         nominal, parts = self.laid.nominal, []
         for number, shape in enumerate(self._shapes):
             joint, pose = nominal.links[shape.link]
             coloured = shape.mesh.lower().endswith(_COLOURED) and joint not in damaged
-            look = _DAMAGED if joint in damaged else _OWN_COLOURS if coloured else _GREY
+            look = damaged.get(joint, _OWN_COLOURS if coloured else _GREY)
             # rviz keeps a mesh's materials for as long as its id lives, so red takes another id.
             identity = 2 * number + (joint in damaged)
             marker = self._brush.solid("links", identity, look, _TYPES[shape.kind], shape.size)
@@ -91,20 +103,20 @@ class OwnRobot:
         rods = [(j.parent, j.origin[:3, 3]) for j in nominal.joints]
         rods += [(j.name, j.tip) for j in nominal.joints if j.name not in nominal.parents.values()]
         for number, (joint, end) in enumerate(rods, 2 * len(self._shapes)):
-            look = _DAMAGED if joint in damaged else _GREY
+            look = damaged.get(joint, _GREY)
             marker = self._brush.line("links", number, look, _ROD, end)
             parts.append(_Part(marker, joint, np.eye(4)))
         for number, name in enumerate(nominal.parents):
             if name in damaged:
-                text = self._brush.text("joint_names", number, BRIGHT_RED, name, _TEXT)
+                text = self._brush.text("joint_names", number, _INKS[damaged[name]], name, _TEXT)
                 parts.append(_Part(text, name, np.eye(4)))
         return parts
 
-    def _imus(self, damaged: set[str]) -> list[_Part]:
+    def _imus(self, damaged: Mapping[Any, Look]) -> list[_Part]:
         parts = []
         for number, (name, imu) in enumerate(self.laid.imus.items()):
             joint, pose = self.laid.nominal.links[imu.link]
-            look, ink = (_DAMAGED, BRIGHT_RED) if name in damaged else (_IMU, WHITE)
+            look, ink = (damaged[name], _INKS[damaged[name]]) if name in damaged else (_IMU, WHITE)
             markers = [self._brush.solid("imus", number, look, Marker.CUBE, np.array(_CHIP))]
             if name in damaged or len(self.laid.imus) <= MOST_NAMED_IMUS:
                 markers.append(

@@ -36,7 +36,7 @@ NEGLIGIBLE = np.array([*[ANGLE_TOLERANCE] * 4, *[LENGTH_TOLERANCE] * 3]) / 10
 # Each departure follows a Student's t of this many degrees of freedom. So a mistake of any size
 # costs about the same, stays in one place, and is hardly pulled back towards the claim.
 _TAIL = 2.0
-_ROUNDS, _REWEIGHTINGS, _SETTLED = 8, 6, 1e-6
+_ROUNDS, _REWEIGHTINGS, _SETTLED = 8, 4, 1e-5
 _LEVER = 0.1  # m between parallel axes that fix a frame as well as crossed axes do
 
 
@@ -66,6 +66,7 @@ class Alignment:
         travel = zip(nominal.joints, model.reference[self._rows], strict=True)
         steps = np.array([joint.step(position) for joint, position in travel])
         self._back, self._local = np.linalg.inv(steps), self._origin @ steps
+        self._last: tuple[BodyModel, Laid] | None = None
 
     def lay(self, model: BodyModel) -> Laid:
         """The frames that make the model likeliest under the URDF."""
@@ -89,7 +90,9 @@ class Alignment:
 
     def prior(self, model: BodyModel) -> tuple[Array, Array]:
         """Residuals whose squares sum to -2 log prior, and their derivative by the joints."""
-        laid = self.lay(model)
+        if self._last is None or self._last[0] is not model:  # a fit asks twice about each model
+            self._last = model, self.lay(model)
+        laid = self._last[1]
         widths = np.tile(_WIDTHS, len(self._rows))
         away = laid.departure.ravel() / widths + 1e-12
         residual = np.sign(away) * np.sqrt((_TAIL + 1) * np.log1p(away**2 / _TAIL))

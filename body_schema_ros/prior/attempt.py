@@ -19,11 +19,9 @@ from body_schema_ros.prior.body import Mount
 from body_schema_ros.prior.floating import seat_floating
 from body_schema_ros.prior.idle import likeliest_links
 from body_schema_ros.prior.repairs import EXPLAINED, Repair, repaired, search_repairs
-from body_schema_ros.prior.seating import Seater, Seating
+from body_schema_ros.prior.seating import STRAY, Seater, Seating
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.settings import Settings
-
-_ON_THE_ROBOT = 0.6  # an IMU of which the best link leaves a larger share is not fitted
 
 
 @dataclass(frozen=True)
@@ -37,6 +35,7 @@ class Attempt:
     idle: dict[str, list[str | None]]  # for an IMU, the other links that move as its own does
     root: str | None  # the URDF's link that the model hangs from
     geometry: Geometry
+    tilt: float  # rad from up to the z axis of a fixed root
     unexplained: list[str]  # the IMUs that were not fitted, or of which the fit leaves much
 
 
@@ -53,25 +52,35 @@ class Attempter:
         start = nominal
         for repair in known:
             start = repair.apply(start)
-        plain = self.seater.seat(start, None)
-        best, repairs = search_repairs(self.seater, plain)
-        if may_float and max(best.shares.values()) >= EXPLAINED:
-            afloat = seat_floating(self.seater, start)
-            if afloat is not None:
-                mended, further = search_repairs(self.seater, afloat)
-                fixed = sum(best.misfits[name] for name in mended.misfits)
-                if mended.misfit < fixed - self.seater.margin:
-                    plain, best, repairs = afloat, mended, further
+        plain, (best, repairs) = self._seat(start, may_float)
         tries = [(best, known + repairs)]
         if repairs and _count(plain) >= _count(best):
             tries.append((plain, known))
         fits = (self._fit(repaired(nominal, made), made, seating) for seating, made in tries)
         return [fit for fit in fits if fit is not None]
 
+    def _seat(
+        self, nominal: Nominal, may_float: bool
+    ) -> tuple[Seating, tuple[Seating, list[Repair]]]:
+        """The seating on the better kind of base, before the repairs and with them."""
+        seater = self.seater
+        fixed, afloat = seater.seat(nominal, None), None
+        if may_float and _count(fixed) < len(fixed.shares):
+            afloat = seat_floating(seater, nominal)
+        if afloat is None:
+            return fixed, search_repairs(seater, fixed)
+        mended = search_repairs(seater, afloat)
+        on_root = [name for name, mount in afloat.mounts.items() if mount.link is None]
+        if _count(mended[0]) > _count(fixed) and any(fixed.shares[n] > EXPLAINED for n in on_root):
+            return afloat, mended  # the root itself moves, which no repair could explain
+        rival = search_repairs(seater, fixed)
+        misfit = sum(rival[0].misfits[name] for name in mended[0].misfits)
+        return (afloat, mended) if mended[0].misfit < misfit - seater.margin else (fixed, rival)
+
     def _fit(self, nominal: Nominal, repairs: list[Repair], seating: Seating) -> Attempt | None:
         names, shares = self._signals.imu_names, seating.shares
         mounts, idle = likeliest_links(seating, self.seater.moving)
-        mounts = {name: mounts[name] for name in names if shares.get(name, 0.0) < _ON_THE_ROBOT}
+        mounts = {name: mounts[name] for name in names if shares.get(name, 0.0) < STRAY}
         links = {seating.mounts[name].link for name in mounts}
         if len(links if seating.anchor else links | {None}) < 2:
             return None  # no joint is tested
@@ -88,11 +97,13 @@ class Attempter:
         signals = self._signals.select(start.joint_names, start.imu_names)
         rows = [names.index(name) for name in mounts]
         start = _with_offsets(start, signals)
-        prior = Alignment(nominal, start, ancestors(nominal.parents, root)).prior
-        geometry = measure(start, signals, self._noise[rows], self._settings.seed, prior)
+        alignment = Alignment(nominal, start, ancestors(nominal.parents, root))
+        geometry = measure(start, signals, self._noise[rows], self._settings.seed, alignment.prior)
+        upright = alignment.lay(geometry.model).frames[-1, 2, 2]
+        tilt = float(np.arccos(np.clip(upright, -1, 1))) if base_imu is None else 0.0
         left = dict(zip(mounts, self.seater.share(rows, geometry.residual**2), strict=True))
         unexplained = [name for name in names if not left.get(name, np.inf) < EXPLAINED]
-        return Attempt(nominal, repairs, seating, mounts, idle, root, geometry, unexplained)
+        return Attempt(nominal, repairs, seating, mounts, idle, root, geometry, tilt, unexplained)
 
 
 def _count(seating: Seating) -> int:

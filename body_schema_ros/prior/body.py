@@ -34,7 +34,6 @@ class NominalBody:
         self.nominal, self.signals = nominal, signals
         middle = np.nan_to_num(median(signals.position)).tolist()
         self._reference = dict(zip(signals.joint_names, middle, strict=True))
-        self.tilt = float(np.arccos(np.clip(up[2], -1, 1)))  # rad
         level = np.eye(4)
         level[:3, :3] = nearest_rotation(np.outer(UP, up) + 1e-6 * np.eye(3))
         self._poses = {link: level @ pose for link, pose in nominal.poses(self._reference).items()}

@@ -13,23 +13,21 @@ from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.prior.attempt import Attempter
-from body_schema_ros.prior.entries import Tested, not_in_urdf, tested, with_doubts
+from body_schema_ros.prior.entries import Tested, tested, with_doubts
 from body_schema_ros.prior.matching import match
-from body_schema_ros.prior.repairs import Repair, repairs_for
+from body_schema_ros.prior.repairs import Repair, differences_from, repairs_for
 from body_schema_ros.prior.seating import CLEARLY
 from body_schema_ros.schema import names
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
 from body_schema_ros.schema.urdf.variants import named_like
 from body_schema_ros.settings import Settings
-from body_schema_ros.structure.evidence import extent
-from body_schema_ros.transmission.true_joints import encoder_names
 
 DIFFERS = "The URDF differs from the robot: "  # how each such warning starts
 # An IMU has some 30 unknowns, and slow motion gives about 12 independent figures a second.
 _FEWEST_SAMPLES = 50  # 5 s of motion
 _TREE_KINDS = ("missing", "parent", "swapped", "type")
-_ALONE = "The URDF does not explain the IMUs, so the body was learned from the data alone."
+_ALONE = "The body was learned from the data alone: the URDF has not explained the IMUs."
 _TILTED = math.radians(10)
 
 
@@ -56,15 +54,16 @@ def conclude_from(
         if alone.status != "undetermined" and (claim is None or _overrules(alone, claim)):
             claim = _best_claim(nominal, recording, settings, alone)
             claim = None if claim is None or _overrules(alone, claim) else claim
+    warnings = [note] * bool(note)
     if claim is not None:
-        schema, differences = _completed(claim, alone, recording), claim.differences
+        schema, differences = with_doubts(claim, alone), claim.differences
+        warnings += _tilt_warning(claim)
     else:
         assert alone is not None
         schema = replace(alone, settings=alone.settings | {"urdf": settings.urdf})
-        differences = compare_resolved(alone, nominal).differences if alone.geometry else []
-        if alone.geometry is not None:
-            note += " " * bool(note) + _ALONE
-    warnings = [*[note] * bool(note), *(f"{DIFFERS}{each.message}." for each in differences)]
+        differences = differences_from(alone, nominal) if alone.geometry else []
+        warnings += [_ALONE] * (alone.geometry is not None)
+    warnings += [f"{DIFFERS}{each.message}." for each in differences]
     return _with_free_frames(replace(schema, warnings=(*schema.warnings, *warnings)), nominal)
 
 
@@ -74,14 +73,15 @@ def _best_claim(
     """The best fit of the URDF, with the transmissions and repairs that `alone` shows."""
     repairs: list[Repair] = []
     if alone is not None:
-        repairs = repairs_for(compare_resolved(alone, nominal).differences)
+        repairs = repairs_for(differences_from(alone, nominal))
     matched = match(nominal, recording, alone.joints if alone else {})
-    if not matched.joints or not recording.imu_names:
+    if not matched.nominal.joints or not recording.imu_names:
         return None
-    attempter = Attempter(smooth(matched.recording), sensor_noise(recording), settings)
+    signals = smooth(matched.recording).select(list(matched.nominal.parents), recording.imu_names)
+    attempter = Attempter(signals, sensor_noise(recording), settings)
     if len(attempter.seater.signals) < _FEWEST_SAMPLES:
         return None
-    repairs = [repair for repair in repairs if set(repair.joints) <= set(matched.joints)]
+    repairs = [repair for repair in repairs if set(repair.joints) <= set(signals.joint_names)]
     may_float = alone is None or alone.base == "floating"
     best = None
     for attempt in attempter.attempts(matched.nominal, repairs, may_float):
@@ -136,23 +136,15 @@ def _advantage(schema: Schema, other: Schema) -> float:
     return float(max(gains, key=abs, default=0.0))
 
 
-def _completed(claim: Tested, alone: Schema | None, recording: Recording) -> Schema:
-    """The claim's schema, with the encoders that the URDF lacks and a note on a tilted base."""
-    schema = with_doubts(claim, alone)
-    used = encoder_names(schema.joints)
-    spare = {
-        name: not_in_urdf(float(low), float(high))
-        for name, low, high in zip(recording.joint_names, *extent(recording.position), strict=True)
-        if name not in used
-    }
-    tilt, warnings = claim.attempt.seating.body.tilt, list(schema.warnings)
-    if tilt > _TILTED and not any(each.kind == "accel_negated" for each in claim.differences):
-        warnings.append(
-            f"The z axis of the URDF's root is about {math.degrees(tilt):.0f} deg from up. That is "
-            "right for a robot on a wall or a ceiling. Otherwise check the first joint's origin "
-            "and axis, and that the accelerometers read +g upwards at rest (accel_axes)."
-        )
-    return replace(schema, joints=schema.joints | spare, warnings=tuple(warnings))
+def _tilt_warning(claim: Tested) -> list[str]:
+    tilt = claim.attempt.tilt
+    if tilt < _TILTED or any(each.kind == "accel_negated" for each in claim.differences):
+        return []
+    return [
+        f"The z axis of the URDF's root is about {math.degrees(tilt):.0f} deg from up. That is "
+        "right for a robot on a wall or a ceiling. Otherwise check the first joint's origin "
+        "and axis, and that the accelerometers read +g upwards at rest (accel_axes)."
+    ]
 
 
 def _with_free_frames(schema: Schema, nominal: Nominal) -> Schema:

@@ -5,14 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 
-from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.compare.result import Difference
 from body_schema_ros.core.tree import ancestors, rooted_at
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH
 from body_schema_ros.prior.alignment import ZERO_WIDTH
 from body_schema_ros.prior.attempt import Attempt
 from body_schema_ros.prior.matching import Matched
-from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.prior.repairs import differences_from
+from body_schema_ros.schema.schema import ImuEntry, Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.settings import Settings
 from body_schema_ros.structure.verdict import write_schema
@@ -37,7 +37,7 @@ class Tested:
 def tested(attempt: Attempt, matched: Matched, stated: Nominal, settings: Settings) -> Tested:
     """The schema of an attempt, compared with the URDF as `stated`."""
     parents = rooted_at(attempt.nominal.parents, attempt.root)[0]
-    joints = {
+    joints = matched.joints | {
         joint.name: replace(
             matched.joints[joint.name], parent_joint=parents[joint.name], type=joint.type
         )
@@ -45,7 +45,7 @@ def tested(attempt: Attempt, matched: Matched, stated: Nominal, settings: Settin
     }
     imus = {name: _imu_entry(attempt, name) for name in matched.recording.imu_names}
     schema = write_schema(matched.recording, settings, (joints, imus), attempt.geometry)
-    differences = compare_resolved(schema, stated).differences
+    differences = differences_from(schema, stated)
     named = {joint for each in differences for joint in each.joints}
     for repair in attempt.repairs:  # a limb of one or two joints hides this from `compare`
         around = {n for n, p in parents.items() if {n, p} & set(repair.joints)}
@@ -70,7 +70,7 @@ def with_doubts(claim: Tested, alone: Schema | None) -> Schema:
     }
     joints, imus = dict(schema.joints), dict(schema.imus)
     for name, entry in schema.joints.items():
-        joints[name] = replace(entry, given=name not in wrong | claim.doubtful)
+        joints[name] = replace(entry, given=entry.given and name not in wrong | claim.doubtful)
         if name in claim.doubtful and name not in _resolved(alone, "joints"):
             joints[name] = replace(joints[name], status="ambiguous", reason=_DISCREDITED)
     for name in unexplained:
@@ -83,12 +83,6 @@ def with_doubts(claim: Tested, alone: Schema | None) -> Schema:
     return replace(schema, joints=joints, imus=imus)
 
 
-def not_in_urdf(low: float, high: float) -> JointEntry:
-    """The entry of an encoder that drives no joint of the URDF, with the range that it showed."""
-    reason = "the URDF has no such joint that moves; add it, or leave it out with joint_exclude"
-    return JointEntry(None, "revolute", "unobserved", reason, range=(low, high))
-
-
 def _imu_entry(attempt: Attempt, name: str) -> ImuEntry:
     """An IMU is resolved if no other link, by its motion or by a joint at rest, could carry it."""
     if name not in attempt.mounts:
@@ -99,10 +93,11 @@ def _imu_entry(attempt: Attempt, name: str) -> ImuEntry:
     if not rivals and not idle:
         return ImuEntry(links[link], "", "resolved")
     still = [str(joint) for joint in (link, *idle) if joint != attempt.seating.mounts[name].link]
+    joints = ", ".join(sorted(still))
     reason = (
         "another link explains it about as well; move every joint further and independently"
         if rivals
-        else f"it may be on either side of {', '.join(sorted(still))}; move each such joint"
+        else f"it may be on either side of {joints}; move {joints}"
     )
     return ImuEntry(links[link], "", "ambiguous", reason, tuple(links[n] for n in rivals + idle))
 

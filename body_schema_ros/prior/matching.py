@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.statistics import median
+from body_schema_ros.core.statistics import extent, median
 from body_schema_ros.schema.schema import JointEntry
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import leader_of, moved, welded
-from body_schema_ros.structure.evidence import LEAST_TRAVEL, extent
-from body_schema_ros.transmission.true_joints import is_measured, to_true_joints
+from body_schema_ros.structure.evidence import LEAST_TRAVEL
+from body_schema_ros.transmission.true_joints import encoder_names, is_measured, to_true_joints
+
+_SPARE = "the URDF has no such joint that moves; add it, or leave it out with joint_exclude"
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Matched:
 
     nominal: Nominal
     recording: Recording  # a joint that did not move is constant in it, with no gaps
-    joints: dict[str, JointEntry]  # each joint as the URDF states it, with its transmission
+    joints: dict[str, JointEntry]  # the URDF's, with their transmissions; then any other encoder
 
 
 def match(nominal: Nominal, recording: Recording, learned: Mapping[str, JointEntry]) -> Matched:
@@ -52,6 +54,9 @@ def match(nominal: Nominal, recording: Recording, learned: Mapping[str, JointEnt
             "fixed at zero."
         )
         recording = replace(recording, warnings=(*recording.warnings, warning))
+    used = encoder_names(joints)
+    spare = JointEntry(None, "revolute", "unobserved", _SPARE)
+    joints |= {name: spare for name in recording.joint_names if name not in (*used, *joints)}
     return Matched(nominal, _stilled(to_true_joints(recording, joints)), joints)
 
 
@@ -65,8 +70,7 @@ def driven_by(nominal: Nominal, joints: Mapping[str, JointEntry]) -> Nominal:
 
 
 def _stilled(recording: Recording) -> Recording:
-    low, high = extent(recording.position)
-    still = high - low <= LEAST_TRAVEL
+    still = extent(recording.position) <= LEAST_TRAVEL
     return replace(
         recording,
         position=np.where(still, np.nan_to_num(median(recording.position)), recording.position),

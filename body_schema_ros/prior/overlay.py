@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.compare.pairing import paired
 from body_schema_ros.compare.result import Difference
 from body_schema_ros.compare.tree import urdf_root
@@ -17,7 +16,7 @@ from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.prior.alignment import NEGLIGIBLE, SHIFT, TILT, ZERO, Alignment
 from body_schema_ros.prior.matching import driven_by
-from body_schema_ros.prior.repairs import repaired, repairs_for
+from body_schema_ros.prior.repairs import differences_from, repaired, repairs_for
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import mirrored, mirrored_pose, named_like, welded
@@ -53,7 +52,7 @@ def overlay(schema: Schema, nominal: Nominal) -> Overlay:
     if schema.geometry is None:
         return Overlay(nominal)
     nominal = named_like(nominal, schema.joints, "the schema")[0]
-    differences = compare_resolved(schema, nominal).differences
+    differences = differences_from(schema, nominal)
     schema, repairs = paired(schema, nominal), repairs_for(differences)
     assert schema.geometry is not None
     nominal = repaired(nominal, repairs)

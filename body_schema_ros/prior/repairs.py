@@ -9,9 +9,11 @@ from typing import Literal
 
 import numpy as np
 
+from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.compare.result import Difference
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.prior.seating import Seater, Seating
+from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import mirrored, moved, reversed_axis, swapped
 
@@ -39,6 +41,15 @@ class Repair:
             return mirrored(nominal)
         joint = next(joint for joint in nominal.joints if joint.name == self.joints[0])
         return moved(nominal, joint.name, joint.step(self.angle))
+
+
+def differences_from(schema: Schema, nominal: Nominal) -> list[Difference]:
+    """What `compare` finds, and what it would find next to swapped joints once those are mended."""
+    differences = compare_resolved(schema, nominal).differences
+    swaps = [each for each in differences if each.kind == "swapped"]
+    if not swaps:
+        return differences
+    return swaps + compare_resolved(schema, repaired(nominal, repairs_for(swaps))).differences
 
 
 def repairs_for(differences: list[Difference]) -> list[Repair]:

@@ -22,6 +22,7 @@ from body_schema_ros.schema.urdf.nominal import Nominal
 
 Anchor = tuple[str, Mount]  # the IMU that gives a floating body's motion
 
+STRAY = 0.6  # a link that leaves a larger share of an IMU's motion does not carry it
 _MOST_SAMPLES = 200
 _UNCALIBRATED = 0.01  # the share of a signal that ordinary errors of scale and delay leave
 # One explanation rules out another if it leaves clearly less, and significantly: a likelihood
@@ -61,14 +62,15 @@ class Seater:
         swing = np.nan_to_num(spread(signals.readings[:, :, 0])) ** 2
         self.swing = swing.reshape(-1, 2, 3).mean(-1)  # (S, 2) variance a channel
         self._floor = np.fmax(noise, NOISE_FLOOR) ** 2 + _UNCALIBRATED**2 * self.swing
+        # An IMU that hardly moves is judged by a tenth of the liveliest, or ten times its noise.
+        self._scale = self.swing + 0.01 * self.swing.max(0) + 100 * self._floor
 
     def share(self, imus: list[int], variance: Array) -> Array:
         """What (n, 2) variances are of these IMUs' motion, as an RMS share of the chief sensor's.
 
-        That is the gyro, unless nothing turns it. A calm IMU is judged by a tenth of the liveliest.
+        That is the gyro, unless nothing turns it.
         """
-        scale = (self.swing + 0.01 * self.swing.max(0) + 100 * self._floor)[imus]
-        shares = np.sqrt(variance / scale)
+        shares = np.sqrt(variance / self._scale[imus])
         turns = self.swing[:, 0].max() > 100 * self._floor[:, 0].min()
         return np.where(
             (self.swing[imus, 0] > 0) & turns, shares[:, 0], np.nan_to_num(shares[:, 1])
@@ -89,6 +91,8 @@ class Seater:
         for imu in view.others:
             name, level = self.signals.imu_names[imu], by_gyro[:, imu]
             near = np.flatnonzero(level <= level.min() + 2 * self.margin).tolist()
+            if view.left[:, imu].min() > STRAY**2 * self._scale[imu, 0]:
+                near = [int(level.argmin())]
             fits = {link: view.accel_fit(link, imu, _LEVEL) for link in near}
             misfit = {k: level[k] + np.log(fits[k].variance + self._floor[imu, 1]) for k in near}
             best, *others = sorted(near, key=misfit.__getitem__)
