@@ -1,0 +1,88 @@
+"""What the sensors agree on: each rules out, for all the others, the paths that contradict it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.skin.paths import Path, PathFit
+from body_schema_ros.skin.rivals import Candidates
+
+Place = tuple[int | None, bool]  # a joint's parent joint, and whether it slides
+# Cosines of a hinge's angle from the vertical. Two fits of one hinge differ by far less.
+_UPRIGHT, _TILTED = np.cos([0.15, 0.35])
+
+
+def places(path: Path) -> dict[int, Place]:
+    """Where a path puts each of its joints."""
+    parents = [None, *(step.joint for step in path)]
+    return {step.joint: (parents[at], step.prismatic) for at, step in enumerate(path)}
+
+
+def agrees(path: Path, tree: dict[int, Place]) -> bool:
+    """Whether a path puts its joints where the tree has them, if it has them."""
+    return all(tree.get(joint, place) == place for joint, place in places(path).items())
+
+
+class Consensus:
+    """The sensors searched so far, and the joints that they have `settled`."""
+
+    def __init__(self, settled: dict[int, Place], fixed: bool) -> None:
+        self.settled = dict(settled)
+        self.sensors: dict[int, Candidates] = {}
+        self._fixed = fixed
+        self._tilted: set[int] = set()
+
+    def allows(self, path: Path, axis: Array | None = None) -> bool:
+        """Whether a path, with these (J, 3) axes if they are known, agrees with what is settled.
+
+        Gravity does not show a turn about the vertical, so almost any hinge could lie upright on a
+        path unseen, unless another sensor shows it to be tilted.
+        """
+        upright = set() if axis is None else _hinges(path, np.abs(axis[:, 2]) > _UPRIGHT)
+        return agrees(path, self.settled) and not upright & self._tilted
+
+    def add(self, imu: int, candidates: Candidates) -> None:
+        """Take in a sensor, and all that follows from it."""
+        self.sensors[imu] = candidates
+        self._note_tilted(candidates)
+        changed = self._settle(imu)
+        while changed:
+            changed = sum(self._settle(other) for other in self.sensors)
+
+    def fits(self, imu: int) -> list[PathFit]:
+        """A sensor's fits that are still possible, best first."""
+        return [fit for fit in self.sensors[imu].fits if self.allows(fit.path, fit.model.axis)]
+
+    def paths(self, imu: int) -> list[Path]:
+        """A sensor's paths that are still possible, best first."""
+        return [fit.path for fit in self.fits(imu)]
+
+    def _settle(self, imu: int) -> int:
+        """Settle the joints on which all paths of a sound sensor agree; returns how many."""
+        fits = self.fits(imu) if self.sensors[imu].sound else []
+        if not fits or self.settled.keys() >= places(fits[0].path).keys():
+            return 0
+        first, *others = (places(path) for path in self.paths(imu))
+        shared = {
+            joint: place
+            for joint, place in first.items()
+            if joint not in self.settled and all(other.get(joint) == place for other in others)
+        }
+        self.settled |= shared
+        return len(shared)
+
+    def _note_tilted(self, found: Candidates) -> None:
+        """Note the hinges that a close fit needs in order to turn gravity."""
+        if found.close and self._fixed:
+            needed = found.fits[0].path if found.sound else found.fits[0].path[-1:]
+            tilted = (
+                _hinges(fit.path, np.abs(fit.model.axis[:, 2]) < _TILTED) for fit in found.fits
+            )
+            self._tilted |= {step.joint for step in needed}.intersection(*tilted)
+
+
+def _hinges(path: Path, chosen: Array) -> set[int]:
+    return {
+        step.joint for step, take in zip(path, chosen, strict=True) if take and not step.prismatic
+    }

@@ -1,0 +1,108 @@
+"""The consensus as one tree, and as a schema's entries with their honest status."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from body_schema_ros.schema.schema import ImuEntry, JointEntry
+from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
+from body_schema_ros.skin.paths import Path, PathFit
+from body_schema_ros.structure.causes import Cause, Kind
+from body_schema_ros.structure.evidence import Evidence
+from body_schema_ros.structure.reasons import reason
+
+Entries = tuple[dict[str, JointEntry], dict[str, ImuEntry]]
+
+UNPLACED = (
+    "no chain of joints explains the accelerometer, which may be loose, off the robot, beyond a "
+    "joint with no encoder or on a base that moves; add a gyro to its link or to the base"
+)
+_POOR = (
+    "no rigid chain of joints fits the accelerometer closely; check the joints' units, or add a "
+    "gyro to its link"
+)
+_UNDECIDED = "another tree fits about as well, as accelerometers hardly feel an upright hinge turn"
+
+
+class _Doubt(NamedTuple):
+    kind: Kind  # MISFIT, ORDER or TIE
+    joints: set[int]  # that it concerns
+    links: list[int | None]  # the alternatives
+
+
+def best_tree(consensus: Consensus, tree: dict[int, Place]) -> list[PathFit]:
+    """Each sensor's best path that agrees with those before it. They are added to `tree`."""
+    chosen = []
+    sensors = consensus.sensors
+    for imu in sorted(sensors, key=lambda imu: (not sensors[imu].close, len(consensus.paths(imu)))):
+        fits = [fit for fit in consensus.fits(imu) if agrees(fit.path, tree)]
+        if fits and sensors[imu].credible:
+            chosen.append(fits[0])
+            tree |= places(fits[0].path)
+    return chosen
+
+
+def entries_of(fits: list[PathFit], consensus: Consensus, evidence: Evidence) -> Entries:
+    """The entries of these sensors, and of the joints on their paths.
+
+    A sensor is resolved if all of its possible paths end in one joint, a joint if it is settled.
+    """
+    joint_names, imu_names = evidence.signals.joint_names, evidence.signals.imu_names
+    tree: dict[int, Place] = {}
+    imu_doubts, joint_doubts = {}, {}
+    for fit in reversed(fits):  # the surest sensor has the last word on a joint
+        paths = consensus.paths(fit.imu)
+        rivals = [path for path in paths if link_of(path) != link_of(fit.path)]
+        imu_doubts[fit.imu] = _doubt(fit, rivals, list(map(link_of, rivals)), consensus)
+        for joint, place in places(fit.path).items():
+            rivals = [path for path in paths if places(path).get(joint) != place]
+            parents = [places(path).get(joint, place)[0] for path in rivals]
+            doubt = _doubt(fit, rivals, [each for each in parents if each != place[0]], consensus)
+            tree[joint], joint_doubts[joint] = place, None if joint in consensus.settled else doubt
+    doubts = [doubt for doubt in (*imu_doubts.values(), *joint_doubts.values()) if doubt]
+
+    def name(joint: int | None) -> str | None:
+        return None if joint is None else joint_names[joint]
+
+    def status(doubt: _Doubt | None) -> dict[str, Any]:
+        if doubt is None:
+            return {"status": "resolved"}
+        joints = sorted(set().union(*(each.joints for each in doubts if each.kind == doubt.kind)))
+        tie = reason(evidence, Cause(Kind.TIE, tuple(joints)))
+        words = {
+            Kind.MISFIT: _POOR,
+            Kind.ORDER: reason(evidence, Cause(Kind.ORDER, tuple(joints))),
+            Kind.TIE: f"{_UNDECIDED}; {tie.rpartition('; ')[2]}, or add a gyro",
+        }
+        others = tuple(dict.fromkeys(map(name, doubt.links)))
+        return {"status": "ambiguous", "reason": words[doubt.kind], "alternatives": others}
+
+    joints = {
+        joint_names[joint]: JointEntry(
+            name(parent), "prismatic" if slides else "revolute", **status(joint_doubts[joint])
+        )
+        for joint, (parent, slides) in tree.items()
+    }
+    imus = {
+        imu_names[fit.imu]: ImuEntry(name(link_of(fit.path)), "", **status(imu_doubts[fit.imu]))
+        for fit in fits
+    }
+    return joints, imus
+
+
+def link_of(path: Path) -> int | None:
+    """The joint whose link a path ends on; None is the root's."""
+    return path[-1].joint if path else None
+
+
+def _doubt(
+    fit: PathFit, rivals: list[Path], links: list[int | None], consensus: Consensus
+) -> _Doubt | None:
+    found = consensus.sensors[fit.imu]
+    if not found.close:
+        return _Doubt(Kind.MISFIT, set(), links)
+    differing = {step.joint for rival in rivals for step in set(fit.path) ^ set(rival)}
+    if differing or not found.complete:
+        return _Doubt(Kind.TIE, differing or set(places(fit.path)), links)
+    moved = {a.joint for rival in rivals for a, b in zip(fit.path, rival, strict=True) if a != b}
+    return _Doubt(Kind.ORDER, moved, links) if rivals else None

@@ -1,0 +1,114 @@
+"""Searches sensor after sensor from the root outwards, each from the links found before it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.kinematics.motion import link_motions
+from body_schema_ros.progress import task
+from body_schema_ros.skin.consensus import Consensus
+from body_schema_ros.skin.paths import Path, PathFitter
+from body_schema_ros.skin.rivals import SensorSearch
+from body_schema_ros.skin.screen import residuals
+from body_schema_ros.structure.chain import Step
+
+_STARTS = 4  # from the screen, at most
+_DEPTH_COST = 0.2  # log variance ratio; the screen lets a longer path imitate any shorter one
+_NEAR = 1.0  # log variance ratio within which the screen does not tell two guesses apart
+_ON_THE_LINK = -1
+
+Lines = tuple[Array, Array]  # the (J, 3) axes and points of a path's joints
+
+
+class Growth:
+    """Knows links by their paths, and how well the screen fits each open sensor near each."""
+
+    def __init__(
+        self, fitter: PathFitter, consensus: Consensus, imus: list[int], seed: int
+    ) -> None:
+        self._fitter, self._consensus, self._seed = fitter, consensus, seed
+        self._open = list(imus)
+        self._started: set[tuple[int, Path, int]] = set()
+        self._links: dict[Path, Lines] = {}
+        self._guesses: dict[int, list[tuple[float, Path, int]]] = {imu: [] for imu in imus}
+        self.add_links((), np.zeros((0, 3)), np.zeros((0, 3)))
+
+    def add_links(self, path: Path, axis: Array, point: Array) -> None:
+        """Screen the open sensors against each new link along a path."""
+        fitter, imus = self._fitter, self._open
+        new = [size for size in range(len(path) + 1) if path[:size] not in self._links]
+        if not new or not imus:
+            return
+        model = fitter.model(imus[0], path, axis, point)
+        motions = link_motions(model, fitter.signals(imus[0], path))
+        for size in new:
+            link, taken = path[:size], {step.joint for step in path[:size]}
+            self._links[link] = axis[:size], point[:size]
+            joints = [j for j in fitter.evidence.moving if j not in taken]
+            left = residuals(motions[size - 1], fitter.evidence, joints, imus)
+            scores = np.log(left + fitter.noise[imus, 1]) + _DEPTH_COST * (size + 1)
+            scores[0] -= _DEPTH_COST
+            for imu, column in zip(imus, scores.T, strict=True):
+                rows = np.argsort(column)[:_STARTS]
+                guesses = [(column[row], link, [_ON_THE_LINK, *joints][row]) for row in rows]
+                self._guesses[imu] = sorted(self._guesses[imu] + guesses)[: 4 * _STARTS]
+
+    def grow(self, proposed: Mapping[int, list[Path]]) -> None:
+        """Search every sensor, the best explained first. `proposed` are further paths to try.
+
+        A sensor that is not decided at once waits for a second round. By then those beyond it,
+        which feel its joints more strongly, have ruled out most of its rivals.
+        """
+        consensus, total = self._consensus, len(self._open)
+        searches: dict[int, SensorSearch] = {}
+        with task("placing the accelerometers", total) as report:
+            while fresh := [imu for imu in self._open if imu not in searches]:
+                imu = min(fresh, key=lambda imu: self._guesses[imu][0])
+                searches[imu] = SensorSearch(self._fitter, imu, consensus.allows, self._seed)
+                self._search(imu, searches[imu], proposed.get(imu, []), thorough=False)
+                report(total - len(self._open))
+            for imu in [imu for imu in reversed(searches) if imu in self._open]:
+                self._search(imu, searches[imu], proposed.get(imu, []), thorough=True)
+                report(total - len(self._open))
+
+    def _search(self, imu: int, search: SensorSearch, proposed: list[Path], thorough: bool) -> None:
+        consensus, guessed = self._consensus, self._guessed(imu)
+        for path in [*guessed[:1], *proposed, *guessed[1:], *[()] * thorough]:
+            if self._start(imu, search, path):
+                break
+        found = search.run(thorough)
+        # With few distinct poses, many joints can imitate one that no single edit leads to.
+        unsettled = [
+            s for fit in found.fits[:1] for s in fit.path if s.joint not in consensus.settled
+        ]
+        if len(unsettled) > 1:
+            settled = tuple(step for step in found.fits[0].path if step not in unsettled)
+            for step in unsettled:
+                self._start(imu, search, (*settled, step))
+            found = search.run(thorough)
+        consensus.add(imu, found)
+        if found.sound or thorough:
+            self._open.remove(imu)
+        for fit in consensus.fits(imu)[:2] if found.credible else []:
+            self.add_links(fit.path, fit.model.axis, fit.model.point)
+
+    def _start(self, imu: int, search: SensorSearch, path: Path) -> bool:
+        """Fit a path from the links known along it, once. Does it leave only noise?"""
+        known = max(size for size in range(len(path) + 1) if path[:size] in self._links)
+        if not self._consensus.allows(path) or (imu, path, known) in self._started:
+            return False
+        self._started.add((imu, path, known))
+        return search.start(path, *self._links[path[:known]]).at_noise
+
+    def _guessed(self, imu: int) -> list[Path]:
+        """The screen's best paths that are still allowed."""
+        found: list[tuple[float, Path]] = []
+        for score, link, joint in self._guesses[imu]:
+            ends = [()] if joint == _ON_THE_LINK else [(Step(joint, s),) for s in (False, True)]
+            found += [(score, link + end) for end in ends if self._consensus.allows(link + end)]
+        paths = [path for score, path in found[:_STARTS] if score < found[0][0] + _NEAR]
+        # The screen's terms grow with the depth, and with few distinct poses they fit anything.
+        return [*paths[:1], *(path[-1:] for path in paths[:1]), *paths[1:]]

@@ -1,0 +1,126 @@
+"""Adds the sensors that have no gyro to what the gyros showed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.tree import ancestors
+from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.schema.schema import ImuEntry, JointEntry
+from body_schema_ros.skin.assembly import assemble_paths
+from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
+from body_schema_ros.skin.entries import UNPLACED, Entries, best_tree, entries_of, link_of
+from body_schema_ros.skin.growth import Growth
+from body_schema_ros.skin.gyro_tree import GyroTree
+from body_schema_ros.skin.paths import Path, PathFitter
+from body_schema_ros.structure.causes import Cause, Kind
+from body_schema_ros.structure.chain import Step
+from body_schema_ros.structure.evidence import FEWEST_SAMPLES, Evidence
+from body_schema_ros.structure.reasons import reason
+from body_schema_ros.topology.proposal import Proposal
+
+
+def place_accelerometers(
+    evidence: Evidence,
+    noise: Array,
+    entries: Entries,
+    start: BodyModel | None,
+    proposal: Proposal | None,
+    seed: int,
+) -> tuple[Entries, BodyModel | None]:
+    """The entries and the start of the joint fit, with every sensor that lacks a gyro.
+
+    `entries` and `start` are what the gyros gave. Their resolved entries stand; the other IMUs are
+    searched again, since an accelerometer in between may settle them.
+    """
+    signals = evidence.signals
+    heard = np.isfinite(signals.readings[:, :, 0]).reshape(len(signals), len(noise), 2, 3).all(3)
+    has_gyro, has_accel = (heard.sum(0) >= FEWEST_SAMPLES).T
+    if not (has_accel & ~has_gyro).any() or not evidence.sufficient:
+        return entries, start
+    joints, imus = entries
+    if not any(entry.status == "resolved" for entry in joints.values()):
+        start = None
+    known = GyroTree(signals, entries, start)
+    waiting = [
+        imu
+        for imu, name in enumerate(signals.imu_names)
+        if has_accel[imu] and imus[name].on_robot and imu not in known.resolved
+    ]
+    proposed = _proposed(signals, evidence.moving, proposal)
+
+    def search(root: int | None) -> tuple[PathFitter, Consensus]:
+        fitter, consensus = (
+            PathFitter(evidence, noise, root),
+            Consensus(known.settled, root is None),
+        )
+        growth = Growth(fitter, consensus, [imu for imu in waiting if imu != root], seed)
+        for path in known.paths.values():
+            growth.add_links(path, *known.lines(path))
+        growth.grow(
+            {
+                imu: [paths[imu] for paths in (known.paths, proposed) if imu in paths]
+                for imu in waiting
+            }
+        )
+        return fitter, consensus
+
+    fitter, consensus = search(known.root)
+    gyros = [imu for imu in waiting if has_gyro[imu]]
+    if start is None and gyros and not consensus.settled:  # the base may float
+        floating = search(
+            min(gyros, key=lambda imu: float(np.nanvar(signals.gyro[:, imu], 0).sum()))
+        )
+        if floating[1].settled:
+            fitter, consensus = floating
+    return _merged(fitter, consensus, known, entries)
+
+
+def _proposed(signals: Signals, moving: list[int], proposal: Proposal | None) -> dict[int, Path]:
+    """The path that the networks give each IMU, with hinges for all joints."""
+    if proposal is None:
+        return {}
+    steps = {signals.joint_names[joint]: Step(joint, False) for joint in moving}
+    paths = {}
+    for imu, name in enumerate(signals.imu_names):
+        if name in proposal.imu_joint and name not in proposal.unobserved_imus:
+            chain = ancestors(proposal.parent_joint, proposal.imu_joint[name])
+            paths[imu] = tuple(steps[joint] for joint in reversed(chain) if joint in steps)
+    return paths
+
+
+def _merged(
+    fitter: PathFitter, consensus: Consensus, known: GyroTree, entries: Entries
+) -> tuple[Entries, BodyModel | None]:
+    """One tree of the gyros' resolved paths, the search's, and then the gyros' other guesses."""
+    evidence, signals = fitter.evidence, fitter.evidence.signals
+    tree: dict[int, Place] = {}
+    for imu in known.resolved:
+        tree |= places(known.paths[imu])
+    fits = best_tree(consensus, tree)
+    paths = {fit.imu: fit.path for fit in fits}
+    for imu, path in known.paths.items():
+        if imu not in paths and agrees(path, tree | consensus.settled):
+            paths[imu] = path
+            tree |= places(path)
+    joints, imus = dict(entries[0]), dict(entries[1])
+    for imu in {*consensus.sensors, *known.paths} - (paths.keys() if tree else set()):
+        imus[signals.imu_names[imu]] = ImuEntry(None, "", "unobserved", UNPLACED)
+    unplaced = [joint for joint in range(len(signals.joint_names)) if joint not in tree]
+    for kind, moved in ((Kind.STILL, False), (Kind.UNCOVERED, True)):
+        group = tuple(joint for joint in unplaced if (joint in evidence.moving) == moved)
+        words = reason(evidence, Cause(kind, group)) if tree or not moved else UNPLACED
+        for joint in group:
+            joints[signals.joint_names[joint]] = JointEntry(None, "revolute", "unobserved", words)
+    if not tree:
+        return (joints, imus), None
+    found = entries_of(fits, consensus, evidence)
+    joints |= {name: new for name, new in found[0].items() if name not in known.sure}
+    imus |= found[1]
+    if fitter.root is not None and known.model is None:
+        paths[fitter.root] = ()
+        imus[signals.imu_names[fitter.root]] = ImuEntry(None, "", "resolved")
+    links = {imu: link_of(path) for imu, path in sorted(paths.items())}
+    return (joints, imus), assemble_paths(fitter, tree, links, fits, known.model)
