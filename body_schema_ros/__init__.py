@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from body_schema_ros.damage.alerts import Alert
     from body_schema_ros.damage.monitor import Monitor
     from body_schema_ros.errors import InputError
+    from body_schema_ros.io.pooling import read_recordings
     from body_schema_ros.io.reader import read_chunks, read_recording
     from body_schema_ros.pipeline import learn
     from body_schema_ros.schema.json.format import load_schema, save_schema
@@ -24,6 +25,7 @@ _HOMES = {
     "Settings": "settings",
     "Recording": "core.recording",
     "read_recording": "io.reader",
+    "read_recordings": "io.pooling",
     "read_chunks": "io.reader",
     "learn": "pipeline",
     "Schema": "schema.schema",
@@ -44,6 +46,7 @@ __all__ = [
     "load_schema",
     "read_chunks",
     "read_recording",
+    "read_recordings",
     "save_schema",
     "to_urdf",
 ]

@@ -1,4 +1,4 @@
-"""`body-schema learn`: a recording in; schema.json, robot.urdf and the report out."""
+"""`body-schema learn`: recordings in; schema.json, robot.urdf and the report out."""
 
 from __future__ import annotations
 
@@ -14,13 +14,18 @@ from body_schema_ros.files import write_atomically
 from body_schema_ros.progress import clear
 
 OUTPUTS = ("schema.json", "robot.urdf", "report.html", "report.png")
+_REPLACED = (*OUTPUTS, "calibrated.urdf")  # the last is written only with --urdf
 UNDETERMINED = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """The recording, the folder and every setting."""
+    """The recordings, the folder and every setting."""
     parser.add_argument(
-        "recording", type=Path, metavar="RECORDING", help="a ROS 2 or ROS 1 bag, or CSV"
+        "recordings",
+        type=Path,
+        nargs="+",
+        metavar="RECORDING",
+        help="a ROS 2 or ROS 1 bag, or CSV; several of one unchanged robot are pooled",
     )
     parser.add_argument(
         "--out",
@@ -36,10 +41,14 @@ def run(arguments: argparse.Namespace) -> int:
     """Learn, write the files and print the tree."""
     settings = settings_from(arguments)
     _check_writable(arguments.out)
+    if settings.urdf:
+        from body_schema_ros.prior.calibrated import check_source
+
+        check_source(settings, arguments.out, OUTPUTS)
     started = time.monotonic()
 
     # Each stage imports only when it is reached, so that bad input is refused at once.
-    from body_schema_ros.io.reader import read_recording
+    from body_schema_ros.io.pooling import read_recordings
     from body_schema_ros.report.terminal import for_encoding, render_tree
     from body_schema_ros.schema.names import printable
 
@@ -47,14 +56,18 @@ def run(arguments: argparse.Namespace) -> int:
         clear()
         print(f"{time.monotonic() - started:5.1f} s  {printable(message)}", file=sys.stderr)
 
-    progress(f"reading {arguments.recording}")
-    recording = read_recording(arguments.recording, settings)
+    progress(f"reading {', '.join(map(str, arguments.recordings))}")
+    recording = read_recordings(arguments.recordings, settings)
 
     from body_schema_ros.pipeline import learn
+    from body_schema_ros.prior.calibrated import calibrated_files
     from body_schema_ros.report.files import result_files
 
     result = learn(recording, settings, progress)
-    files = result_files(result.schema, result.recording, result.dependencies, arguments.recording)
+    files = result_files(
+        result.schema, result.recording, result.dependencies, *arguments.recordings
+    )
+    files |= calibrated_files(result.schema, settings)
     _replace_outputs(arguments.out, files)
     progress(f"wrote {', '.join(files)} in {arguments.out}")
     print(for_encoding(render_tree(result.schema), sys.stdout.encoding))
@@ -68,7 +81,7 @@ def _check_writable(folder: Path) -> None:
             path for path in (folder, *folder.parents) if path.exists() or path.is_symlink()
         )
         tempfile.TemporaryFile(dir=nearest).close()
-        blocked = [name for name in OUTPUTS if (folder / name).is_dir()]
+        blocked = [name for name in _REPLACED if (folder / name).is_dir()]
     except OSError as error:
         raise InputError(
             f"cannot write in {folder}: {error.strerror}. Give --out a writable folder."
@@ -84,7 +97,7 @@ def _replace_outputs(folder: Path, files: dict[str, str | bytes]) -> None:
         with tempfile.TemporaryDirectory(dir=folder, prefix=".learning-") as staging:
             for name, content in files.items():
                 write_atomically(Path(staging, name), content)
-            for name in OUTPUTS[1:]:
+            for name in _REPLACED[1:]:
                 (folder / name).unlink(missing_ok=True)
             for name in files:
                 Path(staging, name).replace(folder / name)

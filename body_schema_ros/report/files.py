@@ -9,6 +9,7 @@ from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.report.contents import contents_of
 from body_schema_ros.report.page import to_html
 from body_schema_ros.report.picture import to_picture
+from body_schema_ros.report.words import some_of
 from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.json.format import to_json
 from body_schema_ros.schema.schema import Schema
@@ -16,12 +17,13 @@ from body_schema_ros.schema.urdf.writer import to_urdf
 
 
 def result_files(
-    schema: Schema, recording: Recording, dependencies: Dependencies | None, source: Path
+    schema: Schema, recording: Recording, dependencies: Dependencies | None, *sources: Path
 ) -> dict[str, str | bytes]:
     """The contents by file name. An `undetermined` schema has no URDF."""
     skeleton = skeleton_of(schema)
     files: dict[str, str | bytes] = {"schema.json": to_json(skeleton)}
     if schema.status != "undetermined":
         files["robot.urdf"] = to_urdf(skeleton)
-    contents = contents_of(skeleton, recording, dependencies, source.resolve().name)
+    source = some_of([path.resolve().name for path in sources], 4)
+    contents = contents_of(skeleton, recording, dependencies, source)
     return files | {"report.html": to_html(contents), "report.png": to_picture(contents)}

@@ -17,6 +17,9 @@ pytest.importorskip("mujoco", reason="needs the sim extra")
 from simulated import simulated
 
 from body_schema_ros.sim.bag import write_bag
+from body_schema_ros.sim.robots import make_robot
+from body_schema_ros.sim.simulate import simulate
+from body_schema_ros.sim.urdf import nominal_urdf
 
 
 def learn(*words, **environment):
@@ -35,7 +38,7 @@ def out(tmp_path):
     """A folder that holds an earlier run, and a file of the user's."""
     folder = tmp_path / "out"
     folder.mkdir()
-    for name in (*OUTPUTS, "notes.txt"):
+    for name in (*OUTPUTS, "calibrated.urdf", "notes.txt"):
         (folder / name).write_text("earlier")
     return folder
 
@@ -54,6 +57,21 @@ def test_a_bag_becomes_four_files_and_a_tree(tmp_path, out):
     assert schema.settings["seed"] == 3
     elbow = skeleton_of(schema).joints["肘 <&>_joint"].placement
     assert abs(elbow.distance - 0.425) < 4 * elbow.distance_sd < 0.004
+
+
+def test_recordings_are_pooled_and_the_users_urdf_gains_the_imus(tmp_path, out):
+    robot = make_robot("ur5e", imus_per_link=1)
+    for seed in (0, 1):
+        recording = simulate(robot, 10, seed=seed, error_seed=0).recording
+        write_bag(tmp_path / f"bag{seed}", recording, epoch=1_700_000_000)
+    (out / "robot.urdf").write_text(nominal_urdf(robot))
+    words = (tmp_path / "bag0", tmp_path / "bag1", "--urdf", out / "robot.urdf", "--out")
+    refused = learn(*words, out)
+    assert refused.returncode == 2 and "would be replaced" in refused.stderr
+    run = learn(*words, tmp_path / "new")
+    assert run.returncode == 0 and run.stdout.startswith("confirmed"), run.stderr
+    assert '<link name="imu_05"' in (tmp_path / "new" / "calibrated.urdf").read_text()
+    assert "bag0, bag1 (20 s used" in (tmp_path / "new" / "report.html").read_text("utf-8")
 
 
 def test_no_motion_gives_status_3_and_leaves_no_old_urdf(tmp_path, out):
