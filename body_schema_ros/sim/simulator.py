@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,7 +26,6 @@ from body_schema_ros.sim.sensors import (
     quantise,
     sampling_weights,
 )
-from body_schema_ros.sim.trajectory import Trajectory
 from body_schema_ros.sim.truth import Truth
 
 PHYSICS_RATE = 500.0  # Hz, at least
@@ -119,16 +118,6 @@ class Simulator:
         """Schedule a fault or a condition. One whose time is past begins at once."""
         change.apply(self._copy_of_plant())  # so that a wrong name is refused now
         self._plant.agenda.append((change.time, change.apply))
-
-    def follow(
-        self,
-        names: Sequence[str],
-        times: Sequence[float] | Array,
-        positions: Sequence[Sequence[float]] | Array,
-        velocities: Sequence[Sequence[float]] | Array | None = None,
-    ) -> None:
-        """Drop the present motion and pass through waypoints, at `times` seconds from now."""
-        self.add(Trajectory(self.time, names, times, positions, velocities))
 
     def step(self, seconds: float) -> Chunk:
         """Advance by about `seconds`, in whole samples."""

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from body_schema_ros.errors import InputError
 from body_schema_ros.sim.conditions import Backlash, Payload
 from body_schema_ros.sim.faults import Shear, Slip
 from body_schema_ros.sim.motions import Custom, Rich
@@ -113,26 +112,6 @@ def test_any_steps_give_the_same_samples(motion):
     for name in ("time", "position", "gyro", "accel"):
         joined = np.concatenate([getattr(chunk.recording, name) for chunk in chunks])
         np.testing.assert_allclose(joined, getattr(expected.recording, name), atol=1e-9)
-
-
-def test_a_trajectory_is_followed_and_a_bad_one_changes_nothing():
-    simulator = Simulator(make_robot("ur5e"), "none", errors=IDEAL)
-    start = simulator.step(0.1).recording
-    column = start.joint_names.index("elbow_joint")
-    for bad in (
-        (["knee"], [1], [[0]]),
-        (["elbow_joint"], [2, 1], [[0], [0]]),
-        (["elbow_joint"], [1], [[np.nan]]),
-        (["elbow_joint"], [1], [[0, 1]]),
-        (["elbow_joint"], [1], [[0]], [[0.5]]),
-    ):
-        with pytest.raises(InputError):
-            simulator.follow(*bad)
-    simulator.follow(["elbow_joint"], [1, 2], [[1.5], [0.9]])
-    recording = simulator.step(3).recording
-    np.testing.assert_allclose(recording.position[[100, 200, 299], column], [1.5, 0.9, 0.9], 0.02)
-    assert np.abs(np.diff(recording.velocity, axis=0)).max() < 0.05
-    assert simulator.truth.still == tuple(n for n in start.joint_names if n != "elbow_joint")
 
 
 def test_the_five_joint_trees_differ_in_shape_and_move_at_real_speeds():
