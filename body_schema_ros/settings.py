@@ -28,7 +28,11 @@ class Settings:
     joint_exclude: tuple[str, ...] = setting((), "Glob patterns of joints to leave out.")
     rate: float = setting(100.0, "The common clock's rate.", unit="Hz", bounds=(25, 1000))
     buffer_seconds: float = setting(
-        120.0, "How much of the most informative motion is kept.", unit="s", bounds=(5, 3600)
+        0.0,
+        "How much of the most informative motion is kept, from 5 s. 0 is 120 s in the nodes, and "
+        "of a file as much as fits in 40 MB, from 2 to 30 minutes.",
+        unit="s",
+        bounds=(0, 3600),
     )
     clock: str = setting(
         "auto",

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import Field, asdict, fields, replace
 from typing import Any, TypeVar
 
-from body_schema_ros.core.unit_names import parse_unit_rules
+from body_schema_ros.core.unit_names import given_axes, parse_unit_rules
 from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
 
@@ -33,6 +33,13 @@ def make_settings(values: Mapping[str, Any], base: Settings | None = None) -> Se
     settings = with_values(base or Settings(), values)
     parse_unit_rules("gyro_unit", settings.gyro_unit)
     parse_unit_rules("accel_unit", settings.accel_unit)
+    given_axes("gyro_axes", settings.gyro_axes, ())
+    given_axes("accel_axes", settings.accel_axes, ())
+    if 0 < settings.buffer_seconds < 5:
+        raise InputError(
+            f"buffer_seconds is {settings.buffer_seconds:g}, which is out of range. "
+            "Choose from 5 to 3600 s, or 0."
+        )
     return settings
 
 
@@ -96,7 +103,7 @@ def _convert(item: Field[Any], value: Any) -> Any:
 
 
 def _words(name: str, value: Any) -> tuple[str, ...]:
-    if isinstance(value, dict) and name.endswith("_unit"):
+    if isinstance(value, dict) and name.endswith(("_unit", "_axes", "_topic")):
         value = [f"{pattern}={unit}" for pattern, unit in value.items()]
     if isinstance(value, str) or not isinstance(value, Iterable):
         value = str(value).split(",")

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Print the report; 1 if a check fails."""
     settings = settings_from(arguments)
-    buffer = MotionBuffer(settings)
+    buffer = MotionBuffer(settings, whole=True)
     if arguments.recording is not None:
         synchroniser = Synchroniser(settings)
         for chunk in read_chunks(arguments.recording, settings, synchroniser):

@@ -1,10 +1,14 @@
-"""A flag for each setting, and `--settings FILE`, for any verb."""
+"""A flag for each setting, `--settings FILE`, and the check of `--out`, for any verb."""
 
 from __future__ import annotations
 
 import argparse
+import tempfile
+from collections.abc import Iterable
 from dataclasses import fields
+from pathlib import Path
 
+from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings
 
@@ -33,15 +37,30 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
             continue
 
 
-def settings_from(arguments: argparse.Namespace) -> Settings:
-    """The defaults, then the file, then the flags."""
-    base = Settings()
+def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -> Settings:
+    """`base` or the defaults, then the file, then the flags."""
     if arguments.settings:
         from body_schema_ros.settings_file import load_settings
 
-        base = load_settings(arguments.settings)
+        base = load_settings(arguments.settings, base)
     values = {}
     for item in fields(Settings):
         value = getattr(arguments, f"setting_{item.name}", None)
         values[item.name] = ",".join(value) if isinstance(value, list) else value
     return make_settings(values, base)
+
+
+def check_writable(folder: Path, names: Iterable[str]) -> None:
+    """Refuse a folder that cannot take files of these names, without creating it."""
+    try:
+        nearest = next(
+            path for path in (folder, *folder.parents) if path.exists() or path.is_symlink()
+        )
+        tempfile.TemporaryFile(dir=nearest).close()
+        blocked = [name for name in names if (folder / name).is_dir()]
+    except OSError as error:
+        raise InputError(
+            f"cannot write in {folder}: {error.strerror}. Give --out a writable folder."
+        ) from error
+    if blocked:
+        raise InputError(f"{folder / blocked[0]} is a folder. Move it, or choose another --out.")

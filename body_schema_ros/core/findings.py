@@ -21,6 +21,13 @@ FINDINGS = {
     "late_start": "messages start late; the time before is masked",
     "nan": "some readings are NaN; they are left out",
     "spikes": "single-sample spikes were removed",
+    "gyro_spikes": "the gyro has spikes; they were removed",
+    "unsigned_gyro": "the gyro's negative values are read unsigned; they were mended",
+    "unsigned_accel": "the accelerometer's negative values are read unsigned; they were mended",
+    "wrapped_gyro": "the gyro wraps to the other sign past its range; it was unwrapped. Raise its "
+    "range or move more slowly",
+    "wrapped_accel": "the accelerometer wraps to the other sign past its range; it was unwrapped. "
+    "Raise its range",
     "malformed": "malformed messages were dropped",
     "too_fast": "messages come faster than the limit; the excess is dropped",
     "wrapped": "angles wrap around; they were unwrapped",
@@ -55,6 +62,12 @@ _IN_SAMPLES = {
     "no_accelerometer": "no accelerometer (zeros, NaN or marked absent); gyros give the tree and "
     "the axes, but no distances",
     "no_gyro": "no gyro (zeros, NaN or marked absent); the accelerometer alone is used",
+    "no_rate": "the gyro's values are no rates of turning (angles or a magnetic field, perhaps); "
+    "they are not used. Publish the angular velocity, or set gyro_unit to use them regardless",
+    "halves_paired": "gyro and accelerometer come on two topics; they were paired by their motion, "
+    "and go by the gyro's name (accel_topic says otherwise)",
+    "halves_tied": "gyro and accelerometer come on two topics, but their motion fits several "
+    "pairings; they are used apart. Pair them with accel_topic",
     "saturated_gyro": "the gyro saturates; those readings are masked. Raise its range or move "
     "more slowly",
     "saturated_accel": "the accelerometer saturates; those readings are masked. Raise its range",
@@ -101,10 +114,11 @@ def name_some(names: Sequence[str], most: int = 6) -> str:
 
 
 def first_of_each(events: Iterable[Event]) -> tuple[Event, ...]:
-    """One event for each kind and stream."""
+    """One event for each kind and stream: the first of the largest."""
     first: dict[tuple[str, str | None], Event] = {}
     for event in events:
-        first.setdefault((event.kind, event.imu), event)
+        if event.size > first.setdefault((event.kind, event.imu), event).size:
+            first[event.kind, event.imu] = event
     return tuple(first.values())
 
 

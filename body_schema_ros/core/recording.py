@@ -17,7 +17,7 @@ AnyRecording = TypeVar("AnyRecording", bound="Recording")
 class Units:
     """What takes each stream from its driver's form to SI, by name. An absent name needs nothing.
 
-    `quality.conversion.to_si` applies, in this order, `accel_topic`, the spans, the factors and the
+    `quality.conversion.to_si` applies, in this order, the spans, `accel_topic`, the factors and the
     axes. A factor of 0 marks a sensor whose readings are not used. `delay` holds the seconds by
     which an IMU lagged the joints, where only the signals showed it; its readings were moved that
     much.
@@ -27,6 +27,7 @@ class Units:
     gyro: dict[str, float] = field(default_factory=dict)
     accel: dict[str, float] = field(default_factory=dict)
     delay: dict[str, float] = field(default_factory=dict)
+    accel_delay: dict[str, float] = field(default_factory=dict)  # s, on top of `delay`
     gyro_axes: dict[str, str] = field(default_factory=dict)  # see `core.axes`
     accel_axes: dict[str, str] = field(default_factory=dict)
     gyro_span: dict[str, float] = field(default_factory=dict)  # of values that were read unsigned
@@ -41,7 +42,7 @@ class Event:
     time: float  # s, on the joint states' clock
     kind: str  # a key of `findings.FINDINGS`
     imu: str | None = None  # None for the joint states
-    size: float = 0.0  # the span of values that were read unsigned, in their own unit
+    size: float = 0.0  # of a gyro's spike, or the span of unsigned values; in the stream's unit
 
 
 @dataclass(frozen=True)

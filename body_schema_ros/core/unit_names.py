@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.axes import axes_matrix
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.core.selection import matches
 from body_schema_ros.errors import InputError
@@ -78,3 +80,22 @@ def given_factors(setting: str, rules: Sequence[str], names: Sequence[str]) -> d
             if matches(name, [pattern]):
                 factors.setdefault(name, factor)
     return factors
+
+
+def given_axes(setting: str, rules: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """The axes of each IMU for which the setting gives them, as `AXES` or `PATTERN=AXES`."""
+    # A list is split at commas, so `y, x, -z` arrives as three words.
+    text = re.sub(
+        r"(?i)((?:^|[=,])\s*[+-]?[xyz]),([+-]?[xyz]),([+-]?[xyz])", r"\1 \2 \3", ",".join(rules)
+    )
+    parsed = [rule.rpartition("=")[::2] for rule in text.split(",") if rule]
+    axes: dict[str, str] = {}
+    for pattern, words in sorted(parsed, key=lambda rule: not rule[0]):
+        try:
+            axes_matrix(words)
+        except ValueError as error:
+            raise InputError(f"{setting}: {error}. Write it as in `y x -z`.") from error
+        for name in names:
+            if matches(name, [pattern.strip() or "*"]):
+                axes.setdefault(name, words)
+    return axes

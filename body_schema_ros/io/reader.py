@@ -21,7 +21,7 @@ _DEFAULTS = Settings()
 
 def read_recording(path: Path | str, settings: Settings = _DEFAULTS) -> Recording:
     """The most informative `buffer_seconds` of a bag or of CSV files, in SI units."""
-    buffer = MotionBuffer(settings)
+    buffer = MotionBuffer(settings, whole=True)
     for chunk in read_chunks(path, settings):
         buffer.add(chunk)
     return normalise(buffer.recording(), settings)

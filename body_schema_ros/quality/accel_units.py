@@ -1,123 +1,123 @@
-"""The units of accelerometers, and whether they read gravity. Joints and gyros are in SI units."""
+"""The units of accelerometers, and whether they read gravity."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import Notes
-from body_schema_ros.core.noise import median, noise_level, spread
-from body_schema_ros.core.recording import STANDARD_GRAVITY, Recording
-from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.unit_names import ACCEL_COUNTS, given_factors, unit_name
-from body_schema_ros.quality.unit_checks import Drive, Tilt, fit_tilt
+from body_schema_ros.core.recording import STANDARD_GRAVITY
+from body_schema_ros.core.unit_names import given_factors, unit_factors, unit_name
+from body_schema_ros.quality.survey import ImuSurvey
+from body_schema_ros.quality.tilt import Weight
 from body_schema_ros.settings import Settings
 
 _G = STANDARD_GRAVITY
-_COUNTS = np.array([*ACCEL_COUNTS, 1000.0, 512.0, 256.0])
+_FACTORS = np.append(unit_factors("accel"), [_G / 512, _G / 256])
 _MOST_IN_G = 4.6  # gravity, and an offset of 2 g on every axis
 _MOST_IN_SI = 100.0
-_TILTS = 0.04  # rad about a second axis, so that gravity would have to show
+_NEAR_G = 0.2  # the relative error that scale, offset and motion leave in gravity's length
+_NOTABLE_OFFSET = 3.0  # m/s²
 
 
 def accel_factors(
-    recording: Recording,
-    signals: Signals,
-    drives: Sequence[Drive],
+    imus: Sequence[ImuSurvey],
+    weights: Mapping[str, Weight],
+    noise: Array,
     settings: Settings,
     notes: Notes,
 ) -> tuple[dict[str, float], float]:
-    """The factors to m/s² that are not 1 (0 for a sensor not to be used), and the gravity read."""
-    names = recording.imu_names
-    given = given_factors("accel_unit", settings.accel_unit, names)
-    lengths = np.linalg.norm(recording.accel[:: max(len(recording) // 1000, 1)], axis=2)
-    size, wobble = median(lengths), spread(lengths)
-    factors = np.array([given.get(name, np.nan) for name in names])
-    absent = np.isnan(size) | (factors == 0)
-    gravity: list[bool | None] = [None] * len(names)  # None where it cannot show
-    fitted = np.zeros(len(names), bool)
-    for column in np.flatnonzero(~absent).tolist():
-        known = factors[column] if names[column] in given else 1.0
-        if _MOST_IN_G < size[column] * known < _MOST_IN_SI:
-            factors[column], gravity[column] = known, True
-            continue
-        tilt = fit_tilt(signals, column, drives[column], 1.0)
-        mean = float(np.linalg.norm(np.nanmean(recording.accel[:, column], axis=0)))
-        found, gravity[column] = _judge(size[column] * known, mean * known, tilt, known, settings)
-        fitted[column] = tilt is not None
-        factors[column] = known if names[column] in given else found
-    removed = _removed(gravity, settings)
-    if removed is None:  # nothing tilts: a steady 1 g is the last sign of gravity
-        steady = (np.abs(size - 1) < 0.15) & (wobble < 0.1)
-        moving = np.linalg.norm(spread(recording.gyro), axis=1) > 0.05
-        removed = bool((moving & fitted).any() and steady[~absent].mean() < 0.5)
-    if np.isnan(factors[~absent]).all():
-        factors[[shows is True for shows in gravity]] = _G
-    _follow_peers(factors, absent, size, wobble, noise_level(recording.accel), removed)
-    for column, name in enumerate(names):
-        if absent[column] and name not in given:
-            notes.add("no_accelerometer", name)
-        elif gravity[column] is removed:
+    """The factors to m/s², 0 for a sensor not to be used, and the gravity that they read.
+
+    `weights` are those of the IMUs that turn; `noise` (S,) is each accelerometer's.
+    """
+    given = given_factors("accel_unit", settings.accel_unit, [imu.name for imu in imus])
+    used = [imu for imu in imus if imu.has_accel and given.get(imu.name) != 0]
+    factors, weighs, unsure = dict(given), {}, []
+    for imu in used:
+        verdict = _judge(imu, weights.get(imu.name), given.get(imu.name), settings)
+        if verdict is not None:
+            factors[imu.name], weighs[imu.name] = verdict
+            if (
+                verdict == (_G, True)
+                and not _tilts(weights.get(imu.name))
+                and imu.name not in given
+            ):
+                unsure.append(imu.name)  # an offset of 1 m/s² would look the same
+    removed = settings.gravity == "removed"
+    if settings.gravity == "auto":
+        removed = 2 * sum(weighs.values()) < len(weighs) + len(unsure) / 2
+    for name in unsure if removed else ():
+        del factors[name], weighs[name]
+    levels = {imu.name: own for imu, own in zip(imus, noise.tolist(), strict=True)}
+    peers = {imu.name: factors[imu.name] for imu in used if imu.name in factors}
+    for imu in used:
+        name = imu.name
+        factor = factors.setdefault(name, 1.0 if removed else _like_peers(imu, peers, levels))
+        if weighs.get(name) == removed:
             notes.add("gravity_mixed", name)
-            factors[column] = 0
-        elif removed and settings.gravity == "auto":
+            factors[name] = 0.0
+            continue
+        if factor != 1 and name not in given:
+            found = f"the accelerometer is in {unit_name('accel_unit', factor)}"
+            notes.add(f"{found}; converted to m/s² (accel_unit says otherwise)", name)
+        if removed and settings.gravity == "auto":
             notes.add("gravity_removed", name)
-        if factors[column] not in (0, 1) and name not in given:
-            unit = unit_name("accel_unit", factors[column])
-            notes.add(
-                f"the accelerometer is in {unit}; converted to m/s² (accel_unit says otherwise)",
-                name,
-            )
-    found_factors = {name: float(f) for name, f in zip(names, factors, strict=True) if f != 1}
-    return found_factors, 0.0 if removed else _G
+        elif not removed and _offset(imu, weights.get(name), factor) > _NOTABLE_OFFSET:
+            notes.add("accel_offset", name)
+    for imu in imus:
+        if not imu.has_accel and imu.name not in given:
+            notes.add("no_accelerometer", imu.name)
+    return factors, 0.0 if removed else _G
 
 
 def _judge(
-    size: float, mean: float, tilt: Tilt | None, known: float, settings: Settings
-) -> tuple[float, bool | None]:
-    """The factor, or NaN, and whether gravity is there, of readings that are not plainly SI."""
-    length = tilt.gravity * known if tilt else 0.0
-    shows = tilt is not None and tilt.gain > 4
-    tilts = tilt is not None and tilt.second_axis > _TILTS
-    if size >= _MOST_IN_SI:
-        per_g = length if shows and tilts else size
-        return _G / _COUNTS[np.abs(np.log(_COUNTS / max(per_g, 1))).argmin()], True
-    if length > (2.5 if shows else 6):
-        return 1.0, True
-    if tilt is not None and tilt.left > 0.2:  # impacts hide the gain, but not the length
-        shows |= 0.7 < length < 1.4 and 0.7 < mean < 1.2
-    if shows and 0.4 < length < 1.4 and settings.gravity != "removed":
-        return _G if tilts or size > 0.7 else np.nan, True  # or an axis near the vertical
-    if tilts and tilt is not None and (tilt.gain < 2.5 or length < 0.4) and length < 4:
-        return 1.0, False
-    return np.nan, None
+    imu: ImuSurvey, weight: Weight | None, given: float | None, settings: Settings
+) -> tuple[float, bool] | None:
+    """The factor, and whether gravity is read; None if this IMU cannot tell."""
+    options = _FACTORS if given is None else np.array([given])
+    if settings.gravity == "removed":
+        options = options[:1] if imu.length < _MOST_IN_SI else options
+    lengths = [imu.length] * imu.steady + ([weight.gravity] if weight else [])
+    if weight and weight.offset and _tilts(weight):
+        lengths.reverse()
+    for length in lengths:
+        errors = np.abs(np.log(options * max(length, 1e-100) / _G))
+        if errors.min() < _NEAR_G:
+            return float(options[errors.argmin()]), True
+    factor = given or 1.0
+    # An offset of 1 g would hide gravity too, so that must fit four times worse.
+    if (
+        weight
+        and (weight.gravity + 3**0.5 * weight.doubt) * factor < _G > 10 * weight.plain * factor
+    ):
+        return factor, False
+    return (factor, True) if _MOST_IN_G < imu.length * factor < _MOST_IN_SI else None
 
 
-def _removed(gravity: Sequence[bool | None], settings: Settings) -> bool | None:
-    if settings.gravity != "auto":
-        return settings.gravity == "removed"
-    if gravity.count(None) == len(gravity):
-        return None
-    return gravity.count(False) > gravity.count(True)
+def _tilts(weight: Weight | None) -> bool:
+    return weight is not None and weight.doubt < weight.gravity / 2
 
 
-def _follow_peers(
-    factors: Array, absent: Array, size: Array, wobble: Array, noise: Array, removed: bool
-) -> None:
-    """Fill in the sensors that never tilt, which may be in g or have gravity subtracted."""
-    decided = ~np.isnan(factors) & ~absent
-    peers = Counter(factor for factor in factors[decided].tolist() if factor in (1, _G))
-    usual = np.median((noise * factors)[decided]) if decided.any() else 0.0
-    for column in np.flatnonzero(np.isnan(factors)):
-        if absent[column] or removed:
-            in_g = False
-        elif abs(size[column] - 1) < 0.15 and wobble[column] < 0.1:
-            in_g = True
-        elif usual > 1e-3 and noise[column] > 0 and (peers[_G] or size[column] > 0.3):
-            in_g = noise[column] < usual / (3 if peers[_G] else 6)
-        else:
-            in_g = peers[_G] > peers[1.0]
-        factors[column] = _G if in_g else 1.0
+def _like_peers(imu: ImuSurvey, peers: Mapping[str, float], noise: Mapping[str, float]) -> float:
+    """For a sensor whose gravity is hidden by an offset: the unit that makes its noise usual."""
+    options = [factor for factor, _ in Counter(peers.values()).most_common()]
+    if imu.length >= _MOST_IN_SI:
+        counts = _FACTORS[np.abs(np.log(_FACTORS * imu.length / _G)).argmin()]
+        return next((own for own in options if own < 1), float(counts))
+    usual = np.median([noise[name] * factor for name, factor in peers.items()] or [0])
+    if len(options) > 1 and usual > 0 < noise[imu.name]:
+        return min(options, key=lambda own: abs(np.log(own * noise[imu.name] / usual)))
+    return options[0] if options else 1.0
+
+
+def _offset(imu: ImuSurvey, weight: Weight | None, factor: float) -> float:
+    """m/s², at least."""
+    off = abs(imu.length * factor - _G)
+    if weight is None:
+        return off if imu.steady or not imu.moves else 0.0
+    sure = (weight.offset - weight.doubt) * factor
+    return max(min(off, abs(weight.plain * factor - _G)), sure)

@@ -19,7 +19,7 @@ FROZEN_SECONDS = 0.15  # longer than the slowest usable sensor, at 7 Hz, holds a
 _LEAD = 10  # rows before a run of repeats, which show whether it began abruptly
 # A live sensor that comes to rest goes flat a channel at a time, so at most the gyro's half of the
 # readings changed in those rows. A freeze stops all at once.
-_LIVELY = 2 / 3
+_LIVELY = np.array([0.95, 0.95, 2 / 3])  # of the gyro's, the accelerometer's, and both
 _NOISELESS = np.array([5e-5, 5e-4])  # rad/s, m/s²: a tenth of the quietest MEMS sensors' noise
 
 
@@ -39,7 +39,7 @@ class StreamChecks:
         self._noisy = (noise > _NOISELESS).any(axis=1)
         self.rails = Rails(self._noisy)
         self._tail = np.full((CONTEXT, len(noise), 2, 3), np.nan)
-        self._frozen = np.zeros(len(noise), bool)
+        self._frozen = np.zeros((len(noise), 3), bool)
         self._lasted: dict[str, Array] = {}
 
     def update(self, chunk: Recording, saturation: bool = True) -> StreamFaults:
@@ -50,10 +50,9 @@ class StreamChecks:
         same = np.zeros(values.shape, bool)
         same[1:] = values[1:] == values[:-1]
         zero = self._zero(values[CONTEXT:], chunk.gravity)
-        frozen = self._freezes(values, same)
         doubts = {
             "imu_zero": zero,
-            "imu_frozen": frozen[..., None] & self._present & ~zero,
+            "imu_frozen": self._freezes(values, same) & ~zero,
             "imu_copied": self._copies(values[CONTEXT:], same[CONTEXT:]),
         }
         length = max(round(FROZEN_SECONDS / chunk.period), 4)
@@ -82,23 +81,25 @@ class StreamChecks:
         return zero
 
     def _freezes(self, values: Array, same: Array) -> Array:
-        """(T, S) rows that repeat every reading, after an abrupt stop."""
-        channels = 3 * self._present.sum(axis=1)
-        repeated = same.sum(axis=(2, 3))
-        flat = (repeated == channels)[CONTEXT:]
-        flat &= self._noisy & (self._present[:, 1] | values[CONTEXT:, :, 0].any(axis=2))
-        if not flat.any():
-            self._frozen &= not len(flat)
-            return flat
-        changed = np.cumsum((~np.isnan(values)).sum(axis=(2, 3)) - repeated, axis=0)
-        lively = (changed[_LEAD:] - changed[:-_LEAD])[CONTEXT - _LEAD - 1 : -1]
-        lively = lively > _LIVELY * _LEAD * channels
-        start = np.arange(len(flat))[:, None] + 1 - run_lengths(flat)
-        abrupt = np.take_along_axis(lively, np.minimum(start, len(flat) - 1), axis=0)
-        continued = (start == 0) & (repeated[CONTEXT - 1] == channels)
-        frozen = flat & np.where(continued, self._frozen, abrupt)
-        self._frozen = frozen[-1]
-        return frozen
+        """(T, S, 2) rows in which a sensor repeats every reading, after an abrupt stop."""
+        # Along the last axis: the gyro, the accelerometer, and the two together.
+        groups = np.array([[1, 0, 1], [0, 1, 1]])
+        channels, repeated = 3 * self._present @ groups, same.sum(axis=3) @ groups
+        flat = (repeated == channels)[CONTEXT:] & (channels > 0) & self._noisy[:, None]
+        turning = values[CONTEXT:, :, 0].any(axis=2)  # zeros may be a dead band
+        flat[..., 0] &= turning
+        flat[..., 2] &= turning | self._present[:, 1]
+        if flat.any():
+            changed = np.cumsum((~np.isnan(values)).sum(axis=3) @ groups - repeated, axis=0)
+            changed = (changed[_LEAD:] - changed[:-_LEAD])[CONTEXT - _LEAD - 1 : -1]
+            start = np.arange(len(flat))[:, None, None] + 1 - run_lengths(flat)
+            lively = changed > _LIVELY * _LEAD * channels
+            abrupt = np.take_along_axis(lively, np.minimum(start, len(flat) - 1), axis=0)
+            continued = (start == 0) & (repeated[CONTEXT - 1] == channels)
+            flat &= np.where(continued, self._frozen, abrupt)
+        if len(flat):
+            self._frozen = flat[-1]
+        return (flat[..., :2] | flat[..., 2:]) & self._present
 
     def _copies(self, values: Array, same: Array) -> Array:
         """Rows in which two noisy IMUs change to the very same readings."""

@@ -19,18 +19,22 @@ def to_si(chunk: Recording, units: Units) -> Recording:
     """
     if chunk.converted:
         return chunk
-    chunk = join_halves(chunk, units.accel_topic)
+    names = chunk.imu_names
+    gyro, accel = (
+        _signed(chunk.gyro, names, units.gyro_span),
+        _signed(chunk.accel, names, units.accel_span),
+    )
+    chunk = join_halves(replace(chunk, gyro=gyro, accel=accel), units.accel_topic)
     joint = _factors(units.joint, chunk.joint_names)
     values = {item.name: getattr(chunk, item.name) for item in fields(Recording)}
     values.update(position=chunk.position * joint, velocity=chunk.velocity * joint)
     for sensor in ("gyro", "accel"):
-        readings = signed(values[sensor], chunk.imu_names, getattr(units, f"{sensor}_span"))
-        readings = readings * _factors(getattr(units, sensor), chunk.imu_names)[:, None]
+        readings = values[sensor] * _factors(getattr(units, sensor), chunk.imu_names)[:, None]
         values[sensor] = reordered(readings, chunk.imu_names, getattr(units, f"{sensor}_axes"))
     return Recording(**{**values, "units": units, "converted": True})
 
 
-def signed(readings: Array, names: tuple[str, ...], spans: dict[str, float]) -> Array:
+def _signed(readings: Array, names: tuple[str, ...], spans: dict[str, float]) -> Array:
     """(T, S, 3) readings with the upper half of each named sensor's span made negative.
 
     Readings that are already signed stay as they are.

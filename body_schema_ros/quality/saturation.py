@@ -1,8 +1,8 @@
 """Finds the channels that have run into the end of their range. Causal, in SI units.
 
-A clipped channel stops dead while the IMU's other channels go on. Rounding also flattens a smooth
-peak, but a parabola that stays within one step for n rows rose by at most nine steps in the n rows
-before. So a plateau counts if it was entered more steeply than that.
+A clipped channel stops dead while the sensor's other channels go on. Rounding also flattens a
+smooth peak, but a parabola that stays within one step for n rows rose by at most nine steps in the
+n rows before, and a flatter peak is entered a step at a time. A plateau must be steeper than both.
 """
 
 from __future__ import annotations
@@ -12,8 +12,9 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import run_lengths
 
-_PLATEAUS = (1, 3, 6, 12, 24)  # repeats at which a plateau is judged; the first only as a doubt
-CONTEXT = 2 * _PLATEAUS[-1] + 4  # rows that a judgement looks back
+_PLATEAUS = (1, 3, 7, 14, 24)  # repeats at which a plateau is judged
+_SURE, _SURE_BELOW_RANGE = 3, 7  # repeats from which it is more than a doubt
+CONTEXT = 2 * _PLATEAUS[-1] + 2 + _SURE  # rows that a judgement looks back
 # For gyro and accelerometer, in rad/s and m/s².
 _COARSEST_STEP = np.array([0.02, 0.1])  # whole deg/s; hundredths of g
 _SMALLEST_RANGE = np.array([1.7, 18.0])  # of any sensor sold: 100 deg/s; 2 g less an offset
@@ -40,11 +41,12 @@ class Rails:
         starts: dict[tuple[int, ...], list[int]] = {}
         if same.any():
             repeats = run_lengths(same)
-            moving = (~same & ~np.isnan(values)).any(axis=(2, 3))
+            moving = (~same & ~np.isnan(values)).any(axis=3)
             for length in _PLATEAUS:
                 for row, *channel in self._plateaus(values, repeats, moving, peaks, length):
-                    if length == _PLATEAUS[0]:
-                        suspect[row : row + 2, channel[1], channel[2]] = True
+                    real = sides[(row, *channel)] > _SMALLEST_RANGE[channel[2]]
+                    if length < (_SURE if real else _SURE_BELOW_RANGE):
+                        suspect[row : row + length + 1, channel[1], channel[2]] = True
                     elif row >= CONTEXT:
                         starts.setdefault(tuple(channel), []).append(row)
         for key in {*starts, *map(tuple, np.argwhere(~np.isnan(self._rail)).tolist())}:
@@ -65,10 +67,8 @@ class Rails:
         self, values: Array, repeats: Array, moving: Array, peaks: Array, length: int
     ) -> list[list[int]]:
         """Row, side, IMU, sensor and axis of each plateau that is clipped at this many repeats."""
-        first = CONTEXT - 1
-        row, imu, sensor, axis = np.nonzero(
-            (repeats[first:] == length) & moving[first:, :, None, None]
-        )
+        first = CONTEXT - _SURE
+        row, imu, sensor, axis = np.nonzero((repeats[first:] == length) & moving[first:, ..., None])
         row = row + first
         level = values[row, imu, sensor, axis]
         back = np.arange(length + 1, length + 2 + _PLATEAUS[-1])[:, None]
@@ -78,8 +78,9 @@ class Rails:
         step = np.fmin(np.fmax.reduce(np.abs(np.diff(before, 2, axis=0))), _COARSEST_STEP[sensor])
         before = before[: max(length, 3) + 1]
         clipped = level - before.min(axis=0) > 9 * step
+        clipped &= level - before[:4].min(axis=0) > 3 * step
         clipped &= before.max(axis=0) < (1 + _OVERSHOOT) * level
-        clipped &= moving[row - np.arange(length)[:, None], imu].all(axis=0)
+        clipped &= moving[row - np.arange(length)[:, None], imu, sensor].all(axis=0)
         # Below any real range, only a noisy sensor's highest value so far is believed.
         highest = level * (1 + _OVERSHOOT) > peaks[row, side, imu, sensor, axis]
         low = self._noisy[imu] & highest & (level > 10 * _COARSEST_STEP[sensor])

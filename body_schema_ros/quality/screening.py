@@ -73,9 +73,10 @@ def _absent(readings: Array, noisy: Array) -> Array:
     """(S, 2) the sensors that give only NaN, or only zeros that cannot be true."""
     blank = ~(np.abs(readings) > 0).any(axis=(0, 3))
     absent = blank.copy()
-    others = readings[:, ~blank[:, 0], 0]
+    if not blank[:, 0].any():
+        return absent
     # A gyro does read zero if it is at rest, and has no noise or a dead band like its peers.
-    believed = ~noisy | ((others == 0).sum(axis=(0, 2)) > 0.005 * 3 * len(others)).any()
+    believed = ~noisy | _has_dead_band(readings[:, ~blank[:, 0], 0]).any()
     believed &= ~blank[:, 1] | (count(readings[:, :, 1, 0]) == 0)
     for column in np.flatnonzero(blank[:, 0] & believed).tolist():
         absent[column, 0] = blank[:, 0].all() or _tilts(readings[:, column, 1])

@@ -12,15 +12,17 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.sync.clocks import Timeline
 from body_schema_ros.sync.joint_router import JointRouter
 from body_schema_ros.sync.pacing import LONGEST_INTERVAL
-from body_schema_ros.sync.resample import Curves, find_spikes
+from body_schema_ros.sync.resample import Curves, Samples
 from body_schema_ros.sync.sources import ImuSource, Source
+from body_schema_ros.sync.spikes import remove_spikes
 from body_schema_ros.sync.table import Rows, Table
 from body_schema_ros.sync.velocity import LOOKAHEAD, VelocityCheck, derivative
+from body_schema_ros.sync.wraps import Wraps
 
 _LONGEST_WAIT = 3.0  # s by which a stream that is still heard may hold up the others
 _EMPTY = 1.0  # s without any sample, past which no rows are made
 _LATE = 1.0  # s after the first tick from which a stream's start is worth a warning
-_NOTABLE_SPIKE = 0.5  # in the sensor's own unit
+_NOTABLE_SPIKE = 0.5  # of an accelerometer's reading
 
 
 class Grid:
@@ -33,6 +35,7 @@ class Grid:
         self._next = -math.inf  # the first tick not yet given out
         self._joints = Table(1)
         self._imus = Table(3)
+        self._wraps = (Wraps(0), Wraps(1))
         self._velocity = VelocityCheck(period)
         self._started: set[Source] = set()
 
@@ -70,7 +73,7 @@ class Grid:
         self._next = ticks[-1] + 1
         for table in (self._joints, self._imus):
             reach = table.rows[:, 2].max(initial=0)
-            table.forget(self._next - min(4 * reach, 3 * LONGEST_INTERVAL / self._period) - 8)
+            table.forget(self._next - min(6 * reach, 6 * LONGEST_INTERVAL / self._period) - 8)
         return {
             "time": self._stamps(ticks),
             "period": self._period,
@@ -91,8 +94,20 @@ class Grid:
             self._next = 0
         self._joints.add(rows, self._origin * self._period, self._period)
         rows = imu_rows.take()
+        for half, wraps in enumerate(self._wraps):
+            wraps.admit(rows[:, 0].astype(np.int64), rows[:, 3 + 3 * half : 6 + 3 * half])
         self._imus.add(rows, self._origin * self._period, self._period)
         return True
+
+    def _unwrap(self, half: int, sources: Sequence[Source]) -> None:
+        rows, sensor = self._imus.rows, ("gyro", "accel")[half]
+        stream = rows[:, 0].astype(np.int64)
+        joined = Samples(stream, rows[:, 1], rows[:, 2], rows).joined()
+        values = rows[:, 3 + 3 * half : 6 + 3 * half]
+        unsigned, wrapped = self._wraps[half].mend(stream, joined, values)
+        for column, span in unsigned.items():
+            sources[column].report(f"unsigned_{sensor}", span)
+        self._report(sources, stream[wrapped], rows[wrapped, 1], f"wrapped_{sensor}")
 
     def _joint_curves(self, half: int, sources: Sequence[Source]) -> Curves:
         samples, unknown = self._joints.half(half)
@@ -102,22 +117,23 @@ class Grid:
         return Curves(samples, len(sources))
 
     def _imu_curves(self, half: int, sources: Sequence[Source]) -> Curves:
+        self._unwrap(half, sources)
         samples, unknown = self._imus.half(half)
         if not half:  # a sensor that is missing has a warning of its own
             unknown = unknown[
                 np.isnan(unknown[:, 6:]).any(axis=1) | ~np.isnan(unknown[:, 3:6]).all(axis=1)
             ]
             self._report(sources, unknown[:, 0], unknown[:, 1], "nan")
-        spikes, size = find_spikes(samples)
-        if len(spikes):
-            # A quantised sensor at rest flickers by one count, which is no fault.
-            still = (samples.values[spikes - 1] == samples.values[spikes + 1]).all(axis=1)
-            notable = spikes[size > np.where(still, 3, _NOTABLE_SPIKE)]
-            self._report(sources, samples.stream[notable], samples.time[notable], "spikes")
-            samples.values[spikes] = (
-                4 * (samples.values[spikes - 1] + samples.values[spikes + 1])
-                - (samples.values[spikes - 2] + samples.values[spikes + 2])
-            ) / 6
+        # A blow is real, and lasts a sample or more in an accelerometer.
+        spikes, size = remove_spikes(samples, 1 if half else 2)
+        for index, own in zip(spikes.tolist(), size.tolist(), strict=True):
+            source = sources[samples.stream[index]]
+            if samples.time[index] < self._next:
+                continue
+            if not half:
+                source.report("gyro_spikes", own)
+            elif own > _NOTABLE_SPIKE * max(np.linalg.norm(samples.values[index]), 1):
+                source.report("spikes")
         return Curves(samples, len(sources))
 
     def _report(self, sources: Sequence[Source], stream: Array, time: Array, kind: str) -> None:

@@ -16,6 +16,7 @@ Read = Callable[[float, float, Payload], None]
 
 _SMALLEST_JUMP = 0.02  # in the joints' own unit
 _MARGIN = 8  # times the recent steps
+_FEWEST_TICKS = 256.0  # at which a counter wraps
 _PATIENCE = 0.5  # s for which the last true message outweighs an intruder
 
 
@@ -153,8 +154,11 @@ def _distance(first: Sequence[float], second: Sequence[float]) -> float:
 
 
 def _turn(old: float, new: float) -> float:
-    """The whole turn, in radians or degrees, that undoes a wrap from `old` to `new`, or 0."""
-    for turn in (math.tau, 360.0):
+    """The turn, in radians, degrees or ticks, that undoes a wrap from `old` to `new`, or 0."""
+    turns = [math.tau, 360.0]
+    if float(new).is_integer() and float(old).is_integer() and new != old:
+        turns[0] = max(2.0 ** math.ceil(math.log2(abs(new - old))), _FEWEST_TICKS)
+    for turn in turns:
         inside = min(old, new) > -0.501 * turn and max(old, new) < 1.001 * turn
         if inside and 0.85 * turn < abs(new - old) < 1.001 * turn:
             return math.copysign(turn, old - new)

@@ -128,26 +128,3 @@ def _average(samples: Samples) -> tuple[Samples, Array, Array]:
         points.values[:, column] += np.bincount(cell, weight * change)
     when = (cells - points.stream * _STREAM_STRIDE) + np.round(centre, 9)
     return Samples(points.stream, when, points.reach + 1, points.values), cells, variance
-
-
-def find_spikes(samples: Samples) -> tuple[Array, Array]:
-    """The indices of lone samples far off the line through their neighbours, and how far."""
-    values = samples.values
-    if len(values) < 5:
-        return np.zeros(0, np.int64), np.zeros(0)
-    rise = np.diff(values, axis=0)
-    bend = np.abs(rise[2:-1] - rise[1:-2])
-    size = np.maximum.reduce(list(bend.T)) / 2
-    # A spike bends the curve twice as much as it does at either neighbour.
-    peak = size > 0.05
-    peak[1:] &= size[1:] > 1.5 * size[:-1]
-    peak[:-1] &= size[:-1] > 1.5 * size[1:]
-    index = np.flatnonzero(peak) + 2
-    across = (values[index + 1] - values[index - 1]) / 2
-    roughness = np.maximum(np.abs(rise[index - 2] - across), np.abs(rise[index + 1] - across))
-    lone = size[index - 2] > 10 * roughness.max(axis=1, initial=0)
-    lone &= samples.stream[index - 2] == samples.stream[index + 2]
-    for shift in (-1, 0, 1, 2):
-        step = samples.time[index + shift] - samples.time[index + shift - 1]
-        lone &= step <= samples.reach[index + shift]
-    return index[lone], size[index[lone] - 2]

@@ -16,7 +16,7 @@ from body_schema_ros.sync.joint_filter import JointFilter, Payload
 from body_schema_ros.sync.pacing import Pacer
 from body_schema_ros.sync.table import Rows
 
-Notify = Callable[[str, "str | None"], None]  # the kind of a finding, and the IMU
+Notify = Callable[[str, "str | None", float], None]  # the fields of an `Event` but its time
 
 
 @dataclass(frozen=True)
@@ -86,10 +86,10 @@ class Source:
         reach = self.pacer.skip_to(float(time[-1]), payload)
         return np.column_stack([time, np.full(len(time), reach)])
 
-    def report(self, kind: str) -> None:
+    def report(self, kind: str, size: float = 0.0) -> None:
         """Note a finding."""
         self.findings[kind] = None
-        self._notify(kind, self.imu)
+        self._notify(kind, self.imu, size)
 
     def health(self, name: str, now: float, malformed: int) -> StreamHealth:
         """The state at receive time `now`."""

@@ -201,10 +201,10 @@ class Synchroniser:
             health.append(imu.health(name, now, self._malformed[name]))
         return health
 
-    def _notify(self, kind: str, imu: str | None) -> None:
+    def _notify(self, kind: str, imu: str | None, size: float = 0.0) -> None:
         now = self._timeline.time
         last = self._notified.get((kind, imu))
         if last is None or now - last >= _EVENT_SPACING:
             self._notified[kind, imu] = now
             time = now - self._timeline.shift if now > -math.inf else 0.0
-            self._events.append(Event(time, kind, imu))
+            self._events.append(Event(time, kind, imu, size))

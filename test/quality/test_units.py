@@ -12,7 +12,8 @@ from simulated import simulated
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import Units
 from body_schema_ros.io.reader import read_recording
-from body_schema_ros.quality.normalise import apply_units, normalise
+from body_schema_ros.quality.conversion import to_si
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.lag import Delay, shift_imus
 
@@ -21,7 +22,7 @@ DEGREE = np.pi / 180
 
 def in_degrees(recording, joints=(), gyros=()):
     inverse = Units(dict.fromkeys(joints, 1 / DEGREE), dict.fromkeys(gyros, 1 / DEGREE))
-    return replace(apply_units(recording, inverse), units=Units())
+    return replace(to_si(replace(recording, converted=False), inverse), units=Units())
 
 
 def sliding():
@@ -80,9 +81,12 @@ def test_a_lone_wound_up_joint_about_the_vertical_asks_for_the_setting():
     source, truth = ur5e().recording, ur5e().truth
     imus = [name for name, joint in truth.imu_joint.items() if joint == "shoulder_pan_joint"]
     source = select(source, ["shoulder_pan_joint"], imus)
-    found = normalise(replace(source, position=source.position + 20), Settings())
+    source = replace(source, position=source.position + 20)
+    found = normalise(replace(source, accel=source.accel * np.nan), Settings())
     assert found.units == Units()
     assert "Set joint_unit" in found.warnings[0]
+    found = normalise(source, Settings())  # the centripetal acceleration tells
+    assert (found.units, found.warnings) == (Units(), ())
 
 
 def test_noise_free_twins_on_one_link_are_both_kept():

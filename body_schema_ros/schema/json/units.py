@@ -7,7 +7,7 @@ from body_schema_ros.core.axes import ALL_AXES, axes_words
 from body_schema_ros.core.recording import Units
 from body_schema_ros.schema.json.fields import Field
 
-_NUMBERS = ("joint", "gyro", "accel", "delay", "gyro_span", "accel_span")
+_NUMBERS = ("joint", "gyro", "accel", "delay", "accel_delay", "gyro_span", "accel_span")
 _AXES = tuple(map(axes_words, ALL_AXES))
 _ALWAYS_WRITTEN = ("joint", "gyro", "accel", "delay")
 

@@ -1,0 +1,86 @@
+"""The units of gyros: from how gravity turns, or else from the joints and the other gyros."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.quality.drives import find_drives
+from body_schema_ros.quality.survey import ImuSurvey
+
+_DECISIVE = 3.0  # times less variance left than with any other unit, or with no turning at all
+_UNLIKE_PEERS = 2.5  # minus the log probability that one gyro has a unit of its own
+_LOUDEST = 0.03  # rad/s; the noise of the most shaken gyro in the real logs
+
+
+def factors_by_gravity(imus: Sequence[ImuSurvey]) -> dict[str, float]:
+    """The factor to rad/s of each gyro whose own accelerometer decides it."""
+    found = {}
+    for imu in imus:
+        if shares := _unexplained(imu):
+            best = min(shares, key=shares.__getitem__)
+            if _DECISIVE * shares.pop(best) < min([1.0, *shares.values()]):
+                found[imu.name] = best
+    return found
+
+
+def remaining_factors(
+    imus: Sequence[ImuSurvey], known: Mapping[str, float], joint_factors: Array
+) -> dict[str, float]:
+    """The likeliest factors of the gyros that are not `known`. Those that joints drive go first."""
+    found = dict(known)
+    for driven in (True, False):
+        noise = [imu.noise * found[imu.name] for imu in imus if imu.name in found]
+        peers = set(found.values())
+        for imu in imus:
+            if imu.has_gyro and imu.name not in found and (imu.drive.clear and imu.moves) == driven:
+                cost = _UNLIKE_PEERS * ~np.isin(imu.factors, list(peers)) + _noise_cost(imu, noise)
+                if driven:
+                    cost += _joint_cost(imu, joint_factors)
+                found[imu.name] = float(imu.factors[cost.argmin()])
+    return found
+
+
+def find_non_rates(imus: Sequence[ImuSurvey], signals: Signals) -> list[str]:
+    """The gyro streams that hold something else, such as angles or a magnetic field.
+
+    Such a stream does not turn gravity. Either gravity turns regardless, or it is the stream's
+    derivative that follows the joint rates.
+    """
+    found = []
+    for column, imu in enumerate(imus):
+        if imu.tilt is None and (imu.moves or not imu.has_gyro):
+            continue
+        if imu.drive.clear or min([1.0, *_unexplained(imu).values()]) < 0.5:
+            continue
+        swings = imu.steady and imu.swing > 0.25
+        (change,) = find_drives(signals.velocity, signals.readings[:, [column], 1, :3])
+        if (swings and imu.moves) or change.explained > 0.9:
+            found.append(imu.name)
+    return found
+
+
+def _unexplained(imu: ImuSurvey) -> dict[float, float]:
+    if imu.tilt is None:
+        return {}
+    return {factor: float(imu.tilt.unexplained(factor).min()) for factor in imu.turning_factors}
+
+
+def _noise_cost(imu: ImuSurvey, peers: Sequence[float]) -> Array:
+    """Minus the log probability of the noise. A gyro at rest is often far quieter than the rest."""
+    usual = max(peers, default=_LOUDEST)
+    if not (imu.noise > 0 and usual > 1e-5):
+        return np.zeros(len(imu.factors))
+    louder = np.log(imu.noise * imu.factors / usual)
+    quieter = np.log(max(min(peers, default=usual), 1e-5) / (imu.noise * imu.factors))
+    return 1.5 * np.maximum(louder - 1.5, 0) + 0.25 * np.maximum(quieter, 0)
+
+
+def _joint_cost(imu: ImuSurvey, joint_factors: Array) -> Array:
+    """The same for the ratio to the joints, with the long tails that gears and flexing give."""
+    width, weight = (0.25, 2) if imu.drive.explained > 0.9 else (math.log(2), 1)
+    return weight * np.log1p((np.log(imu.drive.ratio(joint_factors) * imu.factors) / width) ** 2)

@@ -1,0 +1,96 @@
+"""Finds gyros and accelerometers whose driver has exchanged or negated axes.
+
+An IMU by itself shows how its gyro's axes lie to its accelerometer's, and whether the gyro's are
+left-handed. Only its neighbours show the accelerometer's sign. Which of two right-handed frames is
+the one printed on the chip, no data can show; the gyro's is kept.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.axes import ALL_AXES, axes_words, changes
+from body_schema_ros.core.findings import Notes
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.quality.gravity_sign import inverted_gravity
+from body_schema_ros.quality.survey import SLOWEST, ImuSurvey
+
+# Ratios of the wander that two orders of axes leave. On sound IMUs the true order's was at most
+# 2.5 times the least, in gaits; `benchmarks.drivers` counts what these invent and miss.
+_DECISIVE = 3.5
+_BETTER = 1.6
+_IMPOSSIBLE = 0.5  # m RMS; no link's origin strays so far from a smooth path
+_OPPOSITE = np.abs(ALL_AXES[:, None] + ALL_AXES).sum(axis=(2, 3)).argmin(axis=1)
+
+
+def relative_axes(imus: Sequence[ImuSurvey], factors: Mapping[str, float]) -> dict[str, Array]:
+    """For each IMU that turns, (48,) the wander under `ALL_AXES` from gyro to accelerometer."""
+    return {
+        imu.name: imu.tilt.wander(factors[imu.name])[0]
+        for imu in imus
+        if imu.tilt is not None and factors[imu.name] * imu.motion > SLOWEST
+    }
+
+
+def choose_axes(imus: Sequence[ImuSurvey], wander: Mapping[str, Array]) -> dict[str, int]:
+    """The index in `ALL_AXES` for each IMU in `wander`: 0, unless the data rules that out."""
+    chosen = {}
+    for imu in imus:
+        own = wander.get(imu.name)
+        if own is not None:
+            needed = _BETTER if imu.steady and own[0] > _IMPOSSIBLE else _DECISIVE
+            chosen[imu.name] = int(np.argmax(own < 1.2 * own.min())) * bool(
+                own[0] > needed * own.min()
+            )
+    # IMUs mostly share a driver, so those that cannot decide follow the commonest fault.
+    for common, times in Counter(filter(None, chosen.values())).most_common(1):
+        refusing = [name for name, own in wander.items() if own[common] > _BETTER * own.min()]
+        if times > max(len(refusing), 1):
+            chosen.update(dict.fromkeys(set(wander) - set(refusing), common))
+    return chosen
+
+
+def mend_axes(
+    imus: Sequence[ImuSurvey],
+    signals: Signals,
+    wander: Mapping[str, Array],
+    chosen: Mapping[str, int],
+    given: tuple[Mapping[str, str], Mapping[str, str]],
+    notes: Notes,
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """(3, 3) for each gyro and each accelerometer to be mended, but for those `given`."""
+    mends = np.tile(np.eye(3), (len(imus), 2, 1, 1))
+    for column, imu in enumerate(imus):
+        matrix = ALL_AXES[chosen.get(imu.name, 0)]
+        if np.linalg.det(matrix) < 0 or imu.name in given[1]:
+            mends[column, 0] = matrix
+        else:
+            mends[column, 1] = min(matrix.T, -matrix.T, key=changes)
+        if imu.name in given[0]:
+            mends[column, 0] = np.eye(3)
+    pairs = signals.readings[:, :, :1].reshape(len(signals), len(imus), 2, 3, 1)
+    mended = replace(signals, readings=(mends @ pairs).reshape(len(signals), len(imus), 1, 6))
+    trust = [1e6 if imu.name in given[1] else 0.1 if chosen.get(imu.name) else 1.0 for imu in imus]
+    for column in inverted_gravity(imus, mended, np.array(trust)):
+        name = imus[column].name
+        index, own = chosen.get(name, 0), wander.get(name, np.ones(len(ALL_AXES)))
+        # Where gravity never turns, the gyro's sign may be at fault as well as the other's.
+        sensor = int(name in given[0] or own[index] <= own[_OPPOSITE[index]])
+        if name not in given[sensor]:
+            mends[column, sensor] *= -1
+    found: tuple[dict[str, Array], dict[str, Array]] = ({}, {})
+    for column, sensor in np.argwhere(changes(mends)).tolist():
+        name, matrix = imus[column].name, mends[column, sensor]
+        found[sensor][name] = matrix
+        label, setting = (("gyro", "gyro_axes"), ("accelerometer", "accel_axes"))[sensor]
+        notes.add(
+            f"the {label} has axes exchanged or negated, judging by how gravity turns; they are "
+            f"read as {axes_words(matrix)} ({setting} says otherwise)",
+            name,
+        )
+    return found
