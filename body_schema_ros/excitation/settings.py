@@ -59,7 +59,9 @@ class ExcitationSettings:
         unit="s",
         bounds=(1, 600),
     )
-    joint_topic: str = setting("", "The joint state topic; empty is `joint_states`.")
+    joint_topic: str = setting(
+        "", "The joint state topic; empty is `joint_states`, here or beside the controller."
+    )
     trajectory_topic: str = setting(
         "", "The controller's command topic; empty finds either controller of the UR driver."
     )

@@ -12,7 +12,7 @@ from trajectory_msgs.msg import JointTrajectory
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
-from body_schema_ros.nodes.command_channels import action_name, trajectory_action
+from body_schema_ros.nodes.command_channel import action_name, trajectory_action
 from body_schema_ros.sim.controller import Cycle, TrajectoryController, Waypoints
 
 # The real subscription has the system's default QoS, which is this on Fast DDS.

@@ -7,8 +7,10 @@ from sensor_msgs.msg import JointState
 from body_schema_ros.errors import InputError
 from body_schema_ros.excitation.pose_watch import PoseWatch
 from body_schema_ros.excitation.sequencer import Sequencer
-from body_schema_ros.excitation.settings import ExcitationSettings
-from body_schema_ros.nodes.command_channels import Claim, RosChannel
+from body_schema_ros.excitation.settings import UR_TOPICS, ExcitationSettings
+from body_schema_ros.live.naming import absolute
+from body_schema_ros.nodes.command_channel import RosChannel, parent_of
+from body_schema_ros.nodes.excite_guards import Claim
 from body_schema_ros.nodes.inbox import Inbox
 from body_schema_ros.nodes.parameters import read_parameters
 from body_schema_ros.nodes.runtime import BaseNode
@@ -31,7 +33,7 @@ class ExciteNode(BaseNode):
         self._claim = Claim(self, channel.topics if channel else [])
         self._sequencer = Sequencer(settings, self._watch, channel, self._say, time.monotonic())
         if settings.excite or settings.dry_run:
-            self._inbox = Inbox(self, JointState, settings.joint_topic or "joint_states")
+            self._inboxes = [Inbox(self, JointState, name) for name in self._topics(settings)]
             self.every(PERIOD, self._tick)
             self.every(0.2, lambda: self._claim.renew(self._sequencer.started))
         else:
@@ -42,6 +44,14 @@ class ExciteNode(BaseNode):
         """Send nothing more, and end once the piece under way has."""
         self._sequencer.stop(time.monotonic())
 
+    def _topics(self, settings: ExcitationSettings) -> set[str]:
+        """By default `joint_states` here and beside the controller, which must not disagree."""
+        if settings.joint_topic:
+            return {settings.joint_topic}
+        here = self.get_namespace()
+        controller = parent_of(absolute(settings.trajectory_topic or UR_TOPICS[0], here))
+        return {absolute("joint_states", here), f"{parent_of(controller)}/joint_states"}
+
     def _say(self, text: str) -> None:
         self.get_logger().info(text)
 
@@ -49,7 +59,7 @@ class ExciteNode(BaseNode):
         # The time is read first, so that a stall of this process does not age the joint states.
         now = time.monotonic()
         ros_offset = self.now() - now
-        for received, data in self._inbox.take():
+        for received, data in sorted(taken for inbox in self._inboxes for taken in inbox.take()):
             try:
                 stamp, names, positions, _ = decode_joints(data)
             except InputError:

@@ -1,9 +1,10 @@
 """Keeps the middleware's shutdown from deciding whether a node ends, and with what status.
 
-Fast DDS 3.2 gives the locks and listeners of its shared memory one second. On a machine so busy
-that a process stands still for longer, closing a listener can give up on its lock and then wait
-for ever for its thread, or crash into the renewal of its port. rclpy holds the interpreter's lock
-meanwhile, so no Python thread or signal handler would run: the handlers here are set through C.
+Fast DDS 3.2 renews a shared-memory port whose listener has stood still for a second, as happens on
+a busy machine. Closing the listener races with that (SharedMemChannelResource::release): it crashes
+on the old port's lock, or gives up on the lock and then waits for ever for the listener's thread.
+rclpy holds the interpreter's lock meanwhile, so no Python thread or signal handler would run. The
+handlers here are therefore set through C.
 """
 
 import ctypes

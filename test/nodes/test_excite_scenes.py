@@ -39,6 +39,7 @@ def carried_out(arm, process):
 
 
 def the_second_ur_controller_is_the_active_one(arm):
+    arm.interpolate("splines")
     arm.serve(active=False)
     arm.serve(UR_TOPICS[1])
     yield from carried_out(arm, arm.excite())
@@ -54,7 +55,9 @@ def a_piece_is_lost_on_the_way_to_a_named_topic(arm):
     arm.action = False  # goals are never lost. With control_msgs, the node must fall back.
     arm.serve("own/commands")
     arm.delays += [0.0, None]
-    yield from carried_out(arm, arm.excite(trajectory_topic="own/commands"))
+    # As with the Webots config, the robot has a namespace that the node is not in.
+    process = arm.excite(namespace="/outside", trajectory_topic=f"/{arm.name}/own/commands")
+    yield from carried_out(arm, process)
 
 
 def a_low_slider_then_a_pause_then_a_resume(arm):
@@ -84,6 +87,13 @@ def the_controller_is_inactive(arm):
     process = arm.excite(timeout=GIVING_UP)
     yield from ending(arm, process, 2, "rejected the goal" if arm.action else "is active")
     assert arm.speed == 0 and "Moving the robot" not in arm.log()
+
+
+def the_controller_would_jump_to_each_waypoint(arm):
+    arm.interpolate("none")
+    arm.serve()
+    yield from ending(arm, arm.excite(timeout=GIVING_UP), 2, "interpolation_method none")
+    assert arm.pieces == 0
 
 
 def the_controller_is_deactivated(arm):
@@ -140,6 +150,7 @@ SCENES = {
         a_low_slider_then_a_pause_then_a_resume,
         a_low_slider_then_a_pause_that_lasts,
         the_controller_is_inactive,
+        the_controller_would_jump_to_each_waypoint,
         the_controller_is_deactivated,
         the_arm_stalls_and_its_joint_states_stop,
         the_node_is_killed_while_a_piece_is_on_its_way,

@@ -38,10 +38,25 @@ class LiveArm(Arm):
         self.servers.append(server)
         return server
 
-    def excite(self, label="", **parameters):
+    def interpolate(self, method):
+        """Answer for the first controller's parameter, as its node does."""
+        from rcl_interfaces.msg import ParameterValue
+        from rcl_interfaces.srv import GetParameters
+
+        def answer(request, response):
+            assert list(request.names) == ["interpolation_method"]
+            response.values = [ParameterValue(type=4, string_value=method)]
+            return response
+
+        name = f"/{self.name}/{UR_TOPICS[0].split('/')[0]}/get_parameters"
+        self.node.create_service(GetParameters, name, answer)
+
+    def excite(self, label="", namespace="", **parameters):
         parameters = {"excite": True, "duration": 5.0} | PATIENT | parameters
         self.settings = ExcitationSettings(**parameters)
-        return self.graph.start("excite", self.name + label, f"/{self.name}", **parameters)
+        return self.graph.start(
+            "excite", self.name + label, namespace or f"/{self.name}", **parameters
+        )
 
     def log(self, label=""):
         return self.graph.log(self.name + label)

@@ -1,17 +1,16 @@
 """Sends pieces to a trajectory controller: as goals of its action, or else on its topic."""
 
-import uuid
 from typing import Any
 
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.duration import Duration
-from std_msgs.msg import String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from body_schema_ros.excitation.pieces import Piece
 from body_schema_ros.excitation.sequencer import Receipt
 from body_schema_ros.excitation.settings import UR_TOPICS, ExcitationSettings
+from body_schema_ros.nodes.excite_guards import InterpolationCheck
 from body_schema_ros.nodes.runtime import BaseNode
 
 
@@ -24,9 +23,14 @@ def trajectory_action() -> Any:
     return FollowJointTrajectory
 
 
+def parent_of(name: str) -> str:
+    """What a full ROS name lies in: a topic's controller, or a controller's namespace."""
+    return name.rpartition("/")[0]
+
+
 def action_name(topic: str) -> str:
     """The name of the action of the controller that has this command topic, given in full."""
-    return f"{topic.rpartition('/')[0]}/follow_joint_trajectory"
+    return f"{parent_of(topic)}/follow_joint_trajectory"
 
 
 class RosChannel:
@@ -46,12 +50,13 @@ class RosChannel:
             name: ActionClient(node, self._action, name)
             for name in map(action_name, self.topics if self._action else [])
         }
+        self._checks = [InterpolationCheck(node, parent_of(topic)) for topic in self.topics]
         self._route = ""
 
     def objection(self) -> str | None:
         """Why nothing can be sent, with the remedy; None if a controller is there."""
         if self._server() or any(one.get_subscription_count() for one in self._publishers):
-            return None
+            return next(filter(None, [check.objection() for check in self._checks]), None)
         return (
             f"no controller listens on {' or '.join(self.topics)}. "
             "Start it, or set trajectory_topic."
@@ -107,32 +112,3 @@ class RosChannel:
         if route != self._route:
             self._route = route
             self._node.get_logger().info(f"Using {route}.")
-
-
-class Claim:
-    """Tells other excite nodes that this one uses a controller, and hears of theirs.
-
-    It goes by messages, since a node that was killed stays in the graph for many seconds.
-    """
-
-    def __init__(self, node: BaseNode, topics: list[str]) -> None:
-        self._name = uuid.uuid4().hex
-        self._others: set[str] = set()  # `waiting` or `moving`
-        names = [f"{topic}/_excite_node" for topic in topics]
-        self._publishers = [node.create_publisher(String, name, 1) for name in names]
-        for name in names:
-            node.create_subscription(String, name, self._hear, 10)
-
-    def renew(self, moving: bool) -> None:
-        """Say that this node is still there, and whether it has sent a piece."""
-        for publisher in self._publishers:
-            publisher.publish(String(data=f"{self._name} {'moving' if moving else 'waiting'}"))
-
-    def contested(self, moving: bool) -> bool:
-        """Whether this node must end. One that moves gives way only to another that does."""
-        return "moving" in self._others if moving else bool(self._others)
-
-    def _hear(self, message: String) -> None:
-        name, _, state = message.data.partition(" ")
-        if name != self._name:
-            self._others.add(state)
