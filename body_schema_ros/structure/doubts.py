@@ -36,10 +36,14 @@ class Doubts:
         self._soundness = Soundness(self._edges, body.free)
         self._doubt_twins()
         self._doubt_floating()
+        poor = [edge for edge in self._edges if self._soundness.is_poor(edge)]
+        # No rival can take a joint from a sound edge that has ruled out every rival of its own.
+        firm = [edge for edge in self._edges if edge not in poor and not findings.rivals.get(edge)]
+        taken = {joint for edge in firm for joint in edge.chain.joints}
         for edge in self._edges:
             for rival in findings.rivals.get(edge, ()):
-                self._doubt_rival(edge, rival)
-        poor = [edge for edge in self._edges if self._soundness.is_poor(edge)]
+                if taken.isdisjoint(rival.joints):
+                    self._doubt_rival(edge, rival)
         for edge in poor:
             self._doubt_poor(edge, cause_of_misfit(edge, self._edges, self._soundness))
         self._doubt_base(poor)
@@ -144,6 +148,10 @@ class Doubts:
                 for joint in self._body.free
                 if any(Soundness.may_hide(edge, Step(joint, True)) for edge in own)
             ]
+            # More IMUs than all the hidden links together would carry are just a crowded link.
+            others = [other for at, other in counts.items() if at != link]
+            if others and count > max(2, *others) * (1 + len(still + unfelt)):
+                continue
             for joint in still + unfelt:
                 self._doubt_link(link, Cause(Kind.HIDDEN_WELD, (joint,)), joint)
 

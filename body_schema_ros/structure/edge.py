@@ -81,12 +81,13 @@ class Edge:
         if self.chain.source == WORLD:
             readings = self.evidence.nodes[self.chain.target].readings
             return 0.0 if is_steady(self.evidence, readings[:, 0], readings[:, 1]) else np.inf
-        return float(np.nanmax(self.weld_shares))
+        return float(np.sqrt(self.variance[0] / self._signal[0]))
 
-    @cached_property
-    def weld_shares(self) -> Array:
-        """(2,) the RMS residual over the readings' own swing."""
-        return np.sqrt(self.variance / (self._signal + np.array([0, _SLACK_FORCE**2])))
+    @property
+    def leaves_force(self) -> bool:
+        """Whether this weld explains the gyro alone: a slider is missing, or a sensor shakes."""
+        claimed = self._signal[1] + _SLACK_FORCE**2
+        return not self.chain.steps and bool(self.variance[1] > SOUND**2 * claimed)
 
     def hides(self, step: Step) -> float:
         """The RMS residual over a joint's own effect; near 1 or more, the joint would not show.

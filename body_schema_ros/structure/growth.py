@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cache, partial
 from itertools import combinations
 
 import numpy as np
@@ -14,7 +15,7 @@ from body_schema_ros.structure.evidence import WORLD, Node
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.long_chains import climb, likely_chains
 from body_schema_ros.structure.orders import standing_orders
-from body_schema_ros.structure.screen import Guess, Screen
+from body_schema_ros.structure.screen import WITHIN, Guess, Screen
 from body_schema_ros.structure.soundness import Soundness
 
 _FAILURES = 5  # inexact fits after which a node waits for the others
@@ -30,28 +31,20 @@ class Growth:
         self.paths: dict[Edge, list[int]] = {}
         self.free = list(self._evidence.moving)
         self._group = {node: node for node in leaders}
+        self._may_be_fixed = cache(partial(may_be_fixed, self._evidence))
 
     def grow(self, proposed: Sequence[Chain]) -> None:
         """Take every credible edge; long chains in `proposed` are tried before others."""
         self._take_exact()
         while self._open_pairs():
             options = self._options()
-            # A base that floats gently looks nearly fixed, so an inexact edge to the world must
-            # first face the long chains.
-            sure = [
-                edge
-                for edge in options
-                if edge.exact
-                or (not edge.missing and edge.chain.source != WORLD and edge.share < SOUND)
-            ]
-            if not sure or sure[0] is not options[0]:
+            if not options or not _is_plain(options[0]):
                 self._search_long(proposed)
                 options = self._options()
             if not options:
                 break
             self._accept(next((edge for edge in options if not edge.missing), options[0]))
             self._take_exact()
-        self._weld_by_gyros()
 
     def impose(self, proposed: Chain) -> None:
         """Take what is still open of a chain, however badly it fits, if it says anything."""
@@ -78,6 +71,7 @@ class Growth:
         limit = limit * np.isin(evidence.moving, self.free)
         guesses = [*self.screen.turns(limit, pairs), *self.screen.parallels(2, pairs)]
         failures: Counter[tuple[int, bool]] = Counter()
+        best: dict[int, float] = {}  # the least gyro variance of a good edge with each joint
 
         def promise(guess: Guess) -> tuple[bool, float]:
             # Nearly any guess fits an IMU that is mostly masked, so those come last.
@@ -90,18 +84,15 @@ class Growth:
             ends = [(chain.source, turning), (chain.target, turning)]
             if not self._is_open(chain) or min(failures[end] for end in ends) >= _FAILURES:
                 continue
+            if turning and guess.gyro > WITHIN * best.get(chain.joints[0], np.inf):
+                continue
             edge = self._fitter.fit_guess(guess)
             if edge.exact:
                 self._accept(edge)
             else:
                 failures.update(ends)
-
-    def _weld_by_gyros(self) -> None:
-        """Join IMUs that turn as one and have no joint between them, whatever else they read."""
-        welds = [edge for edge in self._fitter.edges.values() if not edge.chain.steps]
-        for edge in sorted(welds, key=lambda edge: edge.score):
-            if self._is_open(edge.chain) and edge.weld_shares[0] < SOUND:
-                self._accept(edge)
+                if turning and _is_plain(edge):
+                    best[chain.joints[0]] = min(edge.variance[0], best.get(chain.joints[0], np.inf))
 
     def _search_long(self, proposed: Sequence[Chain]) -> None:
         if not self.free:
@@ -140,8 +131,8 @@ class Growth:
         soundness, group = Soundness(self.paths, self.free), self._group[edge.chain.target]
         if not edge.chain.steps or not soundness.is_unusual(edge) or not soundness.is_poor(edge):
             return False
-        nodes = [node for node, own in self._group.items() if own == group]
-        return not may_be_fixed(self._evidence, nodes, self.free)
+        nodes = tuple(node for node, own in self._group.items() if own == group)
+        return not self._may_be_fixed(nodes, tuple(self.free))
 
     def _open_pairs(self) -> list[tuple[int, int]]:
         pairs = combinations(self._group, 2)
@@ -163,6 +154,12 @@ class Growth:
         if bare:
             self._group.update(dict.fromkeys(bare, kept))
             self.screen.add(bare)
+
+
+def _is_plain(edge: Edge) -> bool:
+    """Whether an edge needs no search for a longer chain. A gently floating base looks fixed."""
+    doubtful = edge.missing or edge.leaves_force or edge.share > SOUND
+    return edge.exact or not (doubtful or edge.chain.source == WORLD)
 
 
 def _bare_links(edge: Edge) -> list[Node]:

@@ -12,11 +12,10 @@ from body_schema_ros.structure.evidence import power
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.long_chains import deletions, insertions
 from body_schema_ros.structure.orders import standing_orders
-from body_schema_ros.structure.screen import Guess, Screen
+from body_schema_ros.structure.screen import WITHIN, Guess, Screen
 
 _MOST_GUESSES = 16  # fitted for one edge
 _MOST_UNTESTED = 100
-_WITHIN = 3.0  # a linear residual this many times the edge's own could still be a rival's
 _DELAY = 0.008  # s; the linear test knows no delays, so it overstates residuals by about this
 _SUSPECTS = 3
 
@@ -77,7 +76,7 @@ def _guesses(
     pairs = np.outer(near, far) | np.outer(far, near)
     target = edge.evidence.nodes[edge.chain.target]
     lag = _DELAY**2 * power(target.readings[:, 1]).reshape(2, 3).mean(1)
-    gyro, accel = _WITHIN * (edge.variance + lag)
+    gyro, accel = WITHIN * (edge.variance + lag)
     parallels = [
         guess
         for guess in screen.parallels(_MOST_GUESSES, pairs)

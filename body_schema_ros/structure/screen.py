@@ -16,6 +16,7 @@ from body_schema_ros.structure.chain import Chain, Step, chain_between
 from body_schema_ros.structure.evidence import Evidence, Node
 from body_schema_ros.structure.regression import unexplained
 
+WITHIN = 3.0  # a linear residual this many times a fitted edge's could still be a rival's
 _SAME_RATE = 0.3  # two nodes may be parallel if their rates differ by less than this share
 
 

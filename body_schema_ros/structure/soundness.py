@@ -41,11 +41,11 @@ class Soundness:
         steps = edge.chain.steps
         if edge.exact or (edge.chain.source == WORLD and not steps and edge.share == 0):
             return bool(edge.missing)
-        if edge.missing or (edge.share if steps else edge.weld_shares[0]) > SOUND:
+        if edge.missing or edge.share > SOUND:
             return True
         if len(steps) > 1 and edge.share > _SOUND_LONG and self.excess(edge) > _UNUSUAL:
             return True
-        if not self.is_unusual(edge):
+        if not (self.is_unusual(edge) or edge.leaves_force):
             return False
         if any(self.may_hide(edge, Step(j, s)) for j in self._free for s in (False, True)):
             return True
