@@ -44,15 +44,10 @@ def _may_follow(evidence: Evidence, node: Node, joints: Sequence[int]) -> bool:
     summed angular variance.
     """
     signals, ones = evidence.signals, np.ones(len(node.gyro))
-    left = np.array(
-        [
-            unexplained(np.column_stack([states[:, list(joints)], ones])[None], values[:, None]).item()
-            for states, values in (
-                (signals.velocity, node.gyro),
-                (signals.acceleration, node.accel),
-            )
-        ]
-    )
-    curvature = np.nansum(power(signals.position[:, list(joints)])) / 2
+    columns, left = list(joints), np.empty(2)
+    for sensor, states in enumerate((signals.velocity, signals.acceleration)):
+        terms = np.column_stack([states[:, columns], ones])
+        left[sensor] = unexplained(terms[None], (node.gyro, node.accel)[sensor][:, None]).item()
+    curvature = np.nansum(power(signals.position[:, columns])) / 2
     allowed = curvature * node.power[0] + (_REACH[0] * _BAND) ** 2 + node.noise[0] ** 2
     return bool(left[0] < allowed and (left < _EXPLAINED * node.power).any())

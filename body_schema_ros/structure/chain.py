@@ -9,9 +9,10 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import nearest_rotation
 from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import centred, mean
 from body_schema_ros.kinematics.model import BASE, BodyModel, ideal_imus
 from body_schema_ros.kinematics.motion import FORCE, RATE, across_joint, motion_from_imu
-from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.evidence import WORLD, Evidence, at_rest
 from body_schema_ros.structure.regression import coefficients
 
 SOURCE, TARGET = 0, 1  # the two IMUs of a chain's model
@@ -53,14 +54,25 @@ def chain_between(evidence: Evidence, a: int, b: int, steps: Sequence[Step]) -> 
 
 def chain_signals(evidence: Evidence, chain: Chain) -> Signals:
     """The signals of a chain's model."""
-    signals, joints = evidence.signals, chain.joints
-    ends = [evidence.nodes[chain.source].readings, evidence.nodes[chain.target].readings]
+    ends = [evidence.nodes[end].readings for end in chain[:2]]
+    return _with_ends(evidence.signals, chain.joints, ends)
+
+
+def whole_signals(evidence: Evidence, chain: Chain) -> Signals:
+    """The same at every sample of the recording, for a chain between IMUs or from the world."""
+    signals = evidence.all_signals
+    ends = [at_rest(signals) if end == WORLD else signals.readings[:, end - 1] for end in chain[:2]]
+    return _with_ends(signals, chain.joints, ends)
+
+
+def _with_ends(signals: Signals, joints: list[int], ends: list[Array]) -> Signals:
     return replace(
         signals,
         joint_names=tuple(signals.joint_names[joint] for joint in joints),
         position=signals.position[:, joints],
         velocity=signals.velocity[:, joints],
         acceleration=signals.acceleration[:, joints],
+        jerk=None,
         imu_names=("source", "target"),
         readings=np.stack(ends, axis=1),
     )
@@ -120,9 +132,8 @@ def likely_axes(evidence: Evidence, chain: Chain, signals: Signals) -> Array:
 
 
 def _mean(values: Array) -> Array:
-    known = values[np.isfinite(values).all(1)]
-    return known.mean(0) if len(known) else np.zeros(values.shape[1])
+    return mean(values, empty=0.0)
 
 
 def _covariance(a: Array, b: Array) -> Array:
-    return np.nan_to_num(a - _mean(a)).T @ np.nan_to_num(b - _mean(b)) / len(a)
+    return centred(a).T @ centred(b) / len(a)

@@ -9,10 +9,11 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import mean
+from body_schema_ros.kinematics.compare_fits import fit_all
 from body_schema_ros.kinematics.fit import Fit
 from body_schema_ros.structure.base import is_steady
-from body_schema_ros.structure.chain import TARGET, Chain, Step
-from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.chain import TARGET, Chain, Step, whole_signals
+from body_schema_ros.structure.evidence import WORLD, Evidence, slow_part
 from body_schema_ros.structure.residual import STANDARD_ERRORS, Gains, Residual, is_better
 
 CREDIBLE = 0.6  # the largest `Edge.share` of an edge that explains anything
@@ -39,8 +40,13 @@ class Edge:
     @cached_property
     def residual(self) -> Residual:
         """What the chain leaves of the target's readings."""
-        values = self.fit.residual[:, TARGET].reshape(-1, 2, 3)
-        return Residual(np.where(self.fit.valid[:, TARGET, :, None], values, np.nan))
+        return Residual(_left_by(self.fit))
+
+    @cached_property
+    def slow_residual(self) -> Residual:
+        """The same below about 1 Hz, after a fit to all samples. Each end needs readings."""
+        fit = fit_all(self.fit.model, whole_signals(self.evidence, self.chain)).fit
+        return Residual(slow_part(slow_part(_left_by(fit)))[::2])
 
     @property
     def variance(self) -> Array:
@@ -172,3 +178,8 @@ class Edge:
     def _testable(self) -> bool:
         sliding = any(step.prismatic for step in self.chain.steps)
         return bool(np.isfinite(self.variance[: 1 + sliding]).all())
+
+
+def _left_by(fit: Fit) -> Array:
+    values = fit.residual[:, TARGET].reshape(-1, 2, 3)
+    return np.where(fit.valid[:, TARGET, :, None], values, np.nan)

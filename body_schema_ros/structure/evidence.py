@@ -35,6 +35,13 @@ def extent(position: Array) -> tuple[Array, Array]:
     return np.nan_to_num(low), np.nan_to_num(high)
 
 
+def at_rest(signals: Signals) -> Array:
+    """(N, 3, 6) the readings of the world's node."""
+    readings = np.zeros((len(signals), 3, 6))
+    readings[:, 0, 5] = signals.gravity
+    return readings
+
+
 @dataclass(frozen=True)
 class Node:
     """An IMU, the world, or a link without an IMU whose motion is predicted."""
@@ -105,9 +112,7 @@ class Evidence:
         # For each IMU's node, the least accelerometer variance that an edge with it has left.
         self.least_force_residual: dict[int, float] = {}
 
-        at_rest = np.zeros((len(signals), 3, 6))
-        at_rest[:, 0, 5] = signals.gravity
-        self.nodes = [Node(at_rest, np.zeros(2))] + [
+        self.nodes = [Node(at_rest(signals), np.zeros(2))] + [
             Node(signals.readings[:, imu], np.fmax(noise[imu], NOISE_FLOOR), imu)
             for imu in range(len(signals.imu_names))
         ]
