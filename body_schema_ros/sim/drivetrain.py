@@ -57,13 +57,15 @@ class Sag:
             motion = with_rates(plant.commanded, times, 1e-3)
             forces = (carried(times) + 1) / 2 * [0.0, 0.0, -weight]
             result = np.zeros((len(times), count))
-            for row, (position, velocity, acceleration) in enumerate(zip(*motion, strict=True)):
+            fresh = np.diff(np.hstack([*motion, forces]), axis=0, prepend=np.nan).any(axis=1)
+            for row in np.flatnonzero(fresh):  # a robot at rest repeats itself
+                position, velocity, acceleration = (each[row] for each in motion)
                 result[row] = rigid.load(position, last, tip, forces[row])  # also places the robot
                 data.qvel[dofs], data.qacc[dofs] = velocity, acceleration
                 mujoco.mj_comVel(model, data)
                 mujoco.mj_rne(model, data, 1, torque)
                 result[row] -= torque[dofs]
-            return give * result
+            return give * result[fresh][np.cumsum(fresh) - 1]
 
         _begin(plant, self.time, splined(loads, _SAG_KNOTS))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
@@ -36,18 +37,30 @@ class Lags:
     def at(self, times: Array) -> Array:
         """(T, S, 2) s, the lags of gyro and accelerometer at times since the start."""
         free = self._shared + self.drift * times[:, None]
-        folded = self._turning - np.abs(free % (2 * self._turning) - self._turning)
+        folded = np.abs(free - 2 * self._turning * np.rint(free / (2 * self._turning)))
         return folded[..., None] + self._extra
 
     def apply(self, readings: Array, first: int) -> Array:
         """(T, S, 6) late readings from sample `first` on, given `before` and `after` more."""
         if not self.before:
             return readings
-        rows = np.arange(len(readings) - self.before - self.after)
-        behind = self.at((first + rows) / self._rate).reshape(len(rows), -1) * self._rate
-        whole = np.ceil(behind)
-        weights = np.vander((whole - behind).ravel(), len(_NODES), increasing=True) @ _LAGRANGE
-        sensors = behind.shape[1]
-        index = (rows[:, None] + self.before - whole.astype(int)) * sensors + np.arange(sensors)
-        around = readings.reshape(-1, 3).take(index.reshape(-1, 1) + sensors * _NODES, axis=0)
-        return (weights[:, None] @ around).reshape(len(rows), -1, 6)
+        count = len(readings) - self.before - self.after
+        behind = self.at((first + np.arange(count)) / self._rate).reshape(count, -1).T * self._rate
+        sensors = readings.reshape(len(readings), -1, 3).transpose(1, 2, 0).copy()
+        late = np.empty((len(sensors), 3, count))
+        for values, lag, out in zip(sensors, behind, late, strict=True):
+            whole = np.ceil(lag)
+            weights = _LAGRANGE.T @ _powers(whole - lag)
+            edges = [0, *np.flatnonzero(np.diff(whole)) + 1, count]
+            for start, stop in pairwise(edges):  # in between, the nodes are slices
+                at = self.before - int(whole[start])
+                out[:, start:stop] = sum(
+                    weight[start:stop] * values[:, start + at + node : stop + at + node]
+                    for node, weight in zip(_NODES, weights, strict=True)
+                )
+        return late.transpose(2, 0, 1).reshape(count, -1, 6)
+
+
+def _powers(x: Array) -> Array:
+    square = x * x
+    return np.stack([np.ones(len(x)), x, square, square * x, square**2, square**2 * x])

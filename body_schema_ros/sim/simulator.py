@@ -30,7 +30,7 @@ from body_schema_ros.sim.truth import Truth
 
 PHYSICS_RATE = 500.0  # Hz, at least
 _SETTLING = 1.0  # s of physics before the recording starts
-_LONGEST_BLOCK = 2_000_000  # true readings held at once
+_LONGEST_BLOCK = 200_000  # true readings held at once; more would not fit the cache
 _STILL = 1e-6  # rad or m
 
 
@@ -122,7 +122,7 @@ class Simulator:
     def step(self, seconds: float) -> Chunk:
         """Advance by about `seconds`, in whole samples."""
         count = max(0, round(seconds * self.rate))
-        most = max(1, _LONGEST_BLOCK // (6 * self._substeps * len(self.robot.imus)))
+        most = max(100, _LONGEST_BLOCK // (6 * self._substeps * len(self.robot.imus)))
         sizes = [min(most, count - done) for done in range(0, count, most)] or [0]
         first = self._sample
         blocks = [self._block(size) for size in sizes]
@@ -206,7 +206,9 @@ class Simulator:
             if due <= self._tick:
                 plant.time = self._tick * self._step
                 plant.position, plant.velocity = self._engine.joints_at(plant.time)
-                plant.agenda.pop(0)[1](plant)
+                first = plant.agenda[0][0]
+                while plant.agenda and plant.agenda[0][0] == first:  # they share one new model
+                    plant.agenda.pop(0)[1](plant)
                 self._engine = Engine(plant, self._step, self._engine)
                 continue
             times = np.arange(self._tick, min(due, end)) * self._step
