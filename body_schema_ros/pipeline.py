@@ -4,10 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import RawRecording, Recording
 from body_schema_ros.errors import InputError
-from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
@@ -15,11 +13,12 @@ from body_schema_ros.prior.conclusion import conclude_from_urdf
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
+from body_schema_ros.skin.placement import place_accelerometers
 from body_schema_ros.structure import entries
 from body_schema_ros.structure.assembly import assemble
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.proposed import proposed_chains
-from body_schema_ros.structure.search import Findings, search
+from body_schema_ros.structure.search import search
 from body_schema_ros.structure.verdict import write_schema
 from body_schema_ros.topology.proposal import propose
 from body_schema_ros.transmission.drivetrain import Drivetrain
@@ -74,31 +73,27 @@ def conclude(
     noise = sensor_noise(recording)
 
     def solve(drivetrain: Drivetrain) -> Schema:
+        """The schema of the true joints. The networks knew only the encoders."""
         evidence = Evidence(drivetrain.signals, noise, drivetrain.same_drive)
-        if not (evidence.sufficient and evidence.live):
-            return write_schema(drivetrain.recording, settings, entries.without_evidence(evidence))
-        report("testing the tree against its rivals")
-        proposed = []
-        if dependencies is not None and proposal is not None and not drivetrain.joints:
-            proposed = proposed_chains(evidence, dependencies, proposal)
-        findings = search(evidence, proposed, _base_node(recording, settings), settings.seed)
-        geometry = _measured(findings, noise, settings, report)
-        schema = write_schema(drivetrain.recording, settings, entries.tested(findings), geometry)
-        return with_loose_parts(schema, findings.body.loose_parts())
+        hint = None if drivetrain.joints else proposal
+        found, start, loose = entries.without_evidence(evidence), None, []
+        if evidence.sufficient and evidence.live:
+            report("testing the tree against its rivals")
+            proposed = proposed_chains(evidence, dependencies, hint)
+            findings = search(evidence, proposed, _base_node(recording, settings), settings.seed)
+            found, loose = entries.tested(findings), findings.body.loose_parts()
+            start = assemble(findings.body) if findings.body.tree.parent else None
+        found, start = place_accelerometers(evidence, noise, found, start, hint, settings.seed)
+        geometry = None
+        if start is not None:
+            report("measuring the geometry")
+            signals = drivetrain.signals.select(start.joint_names, start.imu_names)
+            rows = [recording.imu_names.index(name) for name in start.imu_names]
+            geometry = measure(start, signals, noise[rows], settings.seed)
+        schema = write_schema(drivetrain.recording, settings, found, geometry)
+        return with_loose_parts(schema, loose)
 
     return in_true_joints(recording, noise, solve, settings.seed)
-
-
-def _measured(
-    findings: Findings, noise: Array, settings: Settings, report: Progress
-) -> Geometry | None:
-    if not findings.body.tree.parent:
-        return None
-    report("measuring the geometry")
-    start, signals = assemble(findings.body), findings.body.evidence.all_signals
-    rows = [signals.imu_names.index(name) for name in start.imu_names]
-    signals = signals.select(start.joint_names, start.imu_names)
-    return measure(start, signals, noise[rows], settings.seed)
 
 
 def _base_node(recording: Recording, settings: Settings) -> int | None:

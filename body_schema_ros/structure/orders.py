@@ -19,7 +19,7 @@ _MOST_FITS = 48  # all orders of four parallel joints, and their nearest other o
 _FAR_MOVES = 16  # of `reorderings`, tried from the best order
 _MOST_WHOLE_FITS = 6  # the orders of three parallel joints, as in most arms
 # The ratio of slow variances that rules an order out. To win by this much, a wrong order would have
-# to absorb a fifth of all that the model lacks. Sag and gear error gave it under a tenth.
+# to absorb a fifth of all that the model lacks.
 _CLEARLY_WORSE = 1.25
 
 

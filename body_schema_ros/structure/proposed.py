@@ -9,9 +9,11 @@ _EXPLAINED = 0.5  # a network that predicts less of its IMU than this has no say
 
 
 def proposed_chains(
-    evidence: Evidence, dependencies: Dependencies, proposal: Proposal
+    evidence: Evidence, dependencies: Dependencies | None, proposal: Proposal | None
 ) -> list[Chain]:
     """A chain to each IMU from the nearest one towards the base, shallowest first."""
+    if dependencies is None or proposal is None:
+        return []
     signals = evidence.signals
     joint_index = {signals.joint_names[joint]: joint for joint in evidence.moving}
     node_index = {signals.imu_names[node - 1]: node for node in evidence.live}

@@ -63,18 +63,3 @@ def _listed(names: Sequence[str]) -> str:
     if len(names) > _MOST_NAMED:
         names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1} more"]
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
-
-
-class Reasons:
-    """Sentences for one joint."""
-
-    def __init__(self, evidence: Evidence) -> None:
-        self._evidence = evidence
-
-    def still(self, joint: int) -> str:
-        """For a joint that did not move."""
-        return reason(self._evidence, Cause(Kind.STILL, (joint,)))
-
-    def uncovered(self, joint: int) -> str:
-        """For a joint that moves no IMU."""
-        return reason(self._evidence, Cause(Kind.UNCOVERED, (joint,)))
