@@ -66,7 +66,9 @@ class Engine:
         readings = np.empty((len(times), model.nsensordata))
         data = self._sensing
         qpos, qvel, qacc, sensors = data.qpos, data.qvel, data.qacc, data.sensordata
-        for row in range(len(times)):
+        state = np.round(np.hstack([position, velocity, acceleration]), 10)
+        fresh = np.diff(state, axis=0, prepend=np.nan).any(axis=1)  # at rest, the readings repeat
+        for row in np.flatnonzero(fresh).tolist():
             qpos[:], qvel[:], qacc[:] = position[row], velocity[row], acceleration[row]
             mujoco.mj_kinematics(model, data)
             mujoco.mj_comPos(model, data)
@@ -75,6 +77,7 @@ class Engine:
             mujoco.mj_rnePostConstraint(model, data)
             mujoco.mj_sensorAcc(model, data)
             readings[row] = sensors
+        readings = readings[fresh][np.cumsum(fresh) - 1]
         count = len(self.plant.robot.joints)
         position, velocity = position[:, self.positions[:count]], velocity[:, self.dofs[:count]]
         return position, velocity, readings.reshape(len(times), -1, 6)
