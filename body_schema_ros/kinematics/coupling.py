@@ -25,7 +25,8 @@ class Coupling:
     """K terms. Each adds to one joint's position `value` times a source joint's signal.
 
     That signal is the source's travel from its reference for order `TRAVEL`, and its velocity for
-    order `LEAD`: the value is then the seconds by which the joint is ahead of its encoder.
+    order `LEAD`: the value is then the seconds by which the joint is ahead of its encoder. A source
+    beyond the model's joints is a further column of the signals.
     """
 
     joint: Array = field(default_factory=_no_indices)  # (K,)
@@ -51,14 +52,18 @@ class Coupling:
         return Coupling(*(getattr(self, item.name)[index] for item in fields(self)))
 
 
-def term_states(model: BodyModel, signals: Signals) -> Array:
-    """(N, 3, K) the position, velocity and acceleration that each term adds at a value of 1."""
-    terms = model.coupling
-    jerk = np.zeros_like(signals.position) if signals.jerk is None else signals.jerk
-    further = signals.position.shape[1] - len(model.reference)
+def term_states(model: BodyModel, signals: Signals, share: float = 1.0) -> Array:
+    """(N, 3, K) the slope of position, velocity and acceleration by each term's value.
+
+    It is taken at that `share` of the value, which matters for a lead: a shift in time.
+    """
+    terms, further = model.coupling, signals.position.shape[1] - len(model.reference)
     travel = signals.position - np.pad(model.reference, (0, further))
-    states = np.stack([travel, signals.velocity, signals.acceleration, jerk], axis=1)
-    return states[:, np.arange(3)[:, None] + terms.order, terms.source]
+    zero = np.zeros_like(travel)
+    jerk = zero if signals.jerk is None else signals.jerk
+    states = np.stack([travel, signals.velocity, signals.acceleration, jerk, zero], axis=1)
+    order, shift = np.arange(3)[:, None] + terms.order, share * terms.value * (terms.order == LEAD)
+    return states[:, order, terms.source] + shift * states[:, order + 1, terms.source]
 
 
 def true_joints(model: BodyModel, signals: Signals) -> Signals:
@@ -67,7 +72,7 @@ def true_joints(model: BodyModel, signals: Signals) -> Signals:
     if not len(terms):
         return signals
     states = np.stack([signals.position, signals.velocity, signals.acceleration])
-    added = (term_states(model, signals) * terms.value).T
+    added = (term_states(model, signals, 0.5) * terms.value).T
     for joint, term in zip(terms.joint, added, strict=True):
         states[:, :, joint] += term
     return replace(signals, position=states[0], velocity=states[1], acceleration=states[2])

@@ -52,6 +52,7 @@ class BandNoise:
         covariance = scatter / free[..., None, None] + floor[:, None, None] ** 2 * np.eye(3)
         variances, axes = np.linalg.eigh(covariance)
         variances = _shrunk(variances, free)
+        self.variance = variances.mean(-1)  # (bands, S, 2) of a wave, over the axes
         self.whitener = (axes / np.sqrt(variances)[..., None, :]) @ axes.swapaxes(-1, -2)
 
         squares, size = bands.sum((self.whitened(waves) ** 2).sum(-1)), 3 * bands.count

@@ -1,35 +1,71 @@
-"""Random draws of a fit's error."""
+"""Random draws of a fit's error: from noise, and from what the model lacks."""
+
+from __future__ import annotations
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.fit import Fit, Problem
 from body_schema_ros.kinematics.priors import Priors
+from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights
+
+# The fit absorbs model error that no residual shows: this many times the variance that the visible
+# part would cause if it were random. It is set so that benchmarks.error_bars covers about 90%.
+_ABSORBED = 6.0
+_NOISE_MARGIN = 1.25  # `sensor_noise` is good to about a fifth
+_PARTS = 4  # of the recording, whose model errors are taken as independent
 
 
-def draw_errors(problem: Problem, fit: Fit, priors: Priors, count: int, seed: int) -> Array:
-    """(count, size) change vectors, by a bootstrap of a robust fit's whitened residuals.
+def model_error_share(weights: SpectralWeights, noise: Array) -> Array:
+    """(bands, S, 2) the share of the residual's variance that is not the sensor's white noise.
 
-    Each draw takes every wave from anywhere in its band, with either sign, and the same for all
-    IMUs. That keeps the correlation between sensors, which the weights leave out.
+    That noise is no more than `noise` (S, 2), nor than the quietest band.
+    """
+    variance = weights.noise.variance
+    quietest = (variance * (1 + 2 * np.sqrt(2 / (3 * weights.bands.free)))).min(0)
+    white = np.fmin(quietest, (_NOISE_MARGIN * noise) ** 2 + NOISE_FLOOR**2)
+    return np.maximum(1 - white / variance, 0)
+
+
+def draw_errors(
+    problem: Problem, fit: Fit, priors: Priors, noise: Array, count: int, seed: int
+) -> tuple[Array, Array]:
+    """A robust fit's next step (size,), and (count, size) draws of its error, as change vectors.
+
+    A draw is the fit's answer to made-up residuals. For noise, each wave comes from anywhere in
+    its band, with either sign, and alike for all IMUs: that keeps the correlation between sensors,
+    which the weights leave out. Model error does not average out, so it also stays in place and
+    changes sign only by whole bands and parts of the recording.
     """
     random = np.random.default_rng(seed)
     weights = problem.spectral_weights(fit)
     bands, whitened = weights.bands, weights.whitened(fit.residual)
-    whitened *= np.repeat(np.sqrt(bands.boost), 3, axis=2)[bands.of]
+    share = model_error_share(weights, noise)
+    scattered, in_place = (
+        whitened * np.repeat(np.sqrt(variance), 3, axis=2)[bands.of]
+        for variance in (bands.boost * (1 + _ABSORBED * share), share)
+    )
     shape = (*weights.rows.shape, count)
     block = random.integers(shape[0], size=shape)
     wave = random.integers(bands.edges[bands.of, None], bands.edges[bands.of + 1, None], shape)
-    signs = random.choice([-1.0, 1.0], shape)[..., None]
+    sign = random.choice([-1.0, 1.0], shape)[..., None]
+    part_sign = random.choice([-1.0, 1.0], (_PARTS, len(share), 6, count))[:, bands.of]
+    part = np.arange(shape[0]) * _PARTS // shape[0]
 
-    def resampled(imu: int, blocks: slice) -> Array:
-        return (whitened[block[blocks], wave[blocks], imu] * signs[blocks]).swapaxes(2, 3)
+    def residuals(imu: int, blocks: slice) -> Array:
+        drawn = (scattered[block[blocks], wave[blocks], imu] * sign[blocks]).swapaxes(2, 3)
+        drawn = drawn + in_place[blocks, :, imu, :, None] * part_sign[part[blocks]]
+        return np.concatenate([whitened[blocks, :, imu, :, None], drawn], axis=3)
 
-    equations = problem.equations(fit, weights, resampled)
-    slope = problem.prior_terms(fit, priors)[1]
-    right = equations.gradient + slope[:, None] * random.standard_normal((len(slope), count))
+    def with_draws(away: Array) -> Array:
+        return np.column_stack([-away, random.standard_normal((len(away), count))])
+
+    equations = problem.equations(fit, weights, residuals)
+    away, slope = problem.prior_terms(fit, priors)
+    right = equations.gradient + slope[:, None] * with_draws(away)
     if priors.joints is not None:
-        by_joints = priors.joints(fit.model)[1]
+        away, by_joints = priors.joints(fit.model)
         equations.add_prior(by_joints)
-        right[: by_joints.shape[1]] += by_joints.T @ random.standard_normal((len(by_joints), count))
-    return equations.solve(slope**2, right)[: fit.model.size].T
+        right[: by_joints.shape[1]] += by_joints.T @ with_draws(away)
+    solved = equations.solve(slope**2, right)[: fit.model.size].T
+    return solved[0], solved[1:]
