@@ -43,7 +43,7 @@ def measure(
     """
     whole = fit_all(start, signals, Priors(length=1.0, joints=joint_prior))
     fit, priors = whole.fit, whole.priors
-    slow = model_error_share(whole.weights, noise)[: len(whole.weights.trust) // 2 + 1]
+    slow = model_error_share(fit.model, whole.weights, noise)[: len(whole.weights.trust) // 2 + 1]
     ideal = slow.mean((0, 1)).max() < _IDEAL
 
     trial = Coupling() if ideal else leads(fit.model)

@@ -6,6 +6,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.fit import Fit, Problem
+from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights
 
@@ -16,11 +17,13 @@ _NOISE_MARGIN = 1.25  # `sensor_noise` is good to about a fifth
 _PARTS = 4  # of the recording, whose model errors are taken as independent
 
 
-def model_error_share(weights: SpectralWeights, noise: Array) -> Array:
+def model_error_share(model: BodyModel, weights: SpectralWeights, noise: Array) -> Array:
     """(bands, S, 2) the share of the residual's variance that is not the sensor's white noise.
 
     That noise is no more than `noise` (S, 2), nor than the quietest band.
     """
+    if model.base_imu is not None:  # its noise is in every prediction
+        noise = np.hypot(noise, np.nan_to_num(noise[model.base_imu]))
     variance = weights.noise.variance
     quietest = (variance * (1 + 2 * np.sqrt(2 / (3 * weights.bands.free)))).min(0)
     white = np.fmin(quietest, (_NOISE_MARGIN * noise) ** 2 + NOISE_FLOOR**2)
@@ -40,7 +43,7 @@ def draw_errors(
     random = np.random.default_rng(seed)
     weights = problem.spectral_weights(fit)
     bands, whitened = weights.bands, weights.whitened(fit.residual)
-    share = model_error_share(weights, noise)
+    share = model_error_share(fit.model, weights, noise)
     scattered, in_place = (
         whitened * np.repeat(np.sqrt(variance), 3, axis=2)[bands.of]
         for variance in (bands.boost * (1 + _ABSORBED * share), share)
