@@ -9,8 +9,8 @@ from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import mean, rms
 from body_schema_ros.kinematics.compare_fits import fit_all
 from body_schema_ros.kinematics.coupling import Coupling
-from body_schema_ros.kinematics.fit import Fit, Problem
 from body_schema_ros.kinematics.drive_errors import leads, sag_and_gear_error, uneven_leads
+from body_schema_ros.kinematics.fit import Fit, Problem
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.gravity import scaled_by_gravity
 from body_schema_ros.kinematics.levelling import turned_up
@@ -98,7 +98,9 @@ def _tried(
     """The step, and draws of the error, of a fit that is given more terms."""
     model = replace(fit.model, coupling=fit.model.coupling + terms)
     problem = Problem(model, signals, robust=True)
-    return draw_errors(problem, problem.evaluate(model, fit.variation), priors, noise, DRAWS // 2, seed)
+    return draw_errors(
+        problem, problem.evaluate(model, fit.variation), priors, noise, DRAWS // 2, seed
+    )
 
 
 def pair_sources(model: BodyModel) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import Notes
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.settings import Settings
+from body_schema_ros.sync.lag_relation import SIGNIFICANT, Timing
 from body_schema_ros.sync.lag_search import SMALLEST, time_accelerometer, time_gyros
 from body_schema_ros.sync.lag_tracks import Tracks, row_ages, row_ticks
 from body_schema_ros.sync.resample import Curves, Samples
 
 MOST_JOINTS, MOST_IMUS = 32, 256  # beyond these the search costs more than the rest of reading
-_SIGNIFICANT = 4.0  # standard deviations
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Delay:
     latest: float  # s, the gyro's, at the end of the recording
     drift: float = 0.0  # s/s
     accel: float = 0.0  # s by which the accelerometer is later than the gyro
-    sd: float = 0.0  # s, of the gyro's mean delay
+    sd: float = 0.0  # s, of the gyro's mean delay, with what no relation explained
 
 
 def measure_delays(recording: Recording) -> dict[str, Delay]:
@@ -47,12 +47,13 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
         if gyro is None and tracks.has_gyro[imu]:
             continue
         accel = time_accelerometer(tracks, imu, gyro)
-        first = gyro or accel
-        if first is not None:
-            apart = 0.0 if accel is None else accel.mean - first.mean
-            if accel is not None and not _notable(apart / 2, accel.sd):  # it is timed less well
-                apart = 0.0
-            delays[name] = Delay(first.latest, first.drift, apart, first.sd)
+        # An accelerometer's relation is never exact, so its delay counts as half as sure.
+        if gyro is not None:
+            apart = 0.0 if accel is None else accel.mean - gyro.mean
+            apart = apart if accel is not None and _notable(apart / 2, _sd(accel)) else 0.0
+            delays[name] = Delay(gyro.latest, gyro.drift, apart, _sd(gyro))
+        elif accel is not None:
+            delays[name] = Delay(accel.mean, 0.0, 0.0, 2 * _sd(accel))
     return delays
 
 
@@ -66,20 +67,15 @@ def find_delays(recording: Recording) -> dict[str, Delay]:
     if not measured:
         return {}
     span = -float(row_ages(recording)[0])
-    delays = {
-        name: delay
-        for name, delay in measured.items()
-        if delay.accel
-        or _notable(delay.latest, delay.sd)
-        or _notable(delay.latest - span * delay.drift, delay.sd)
-    }
-    latest, drift, accel = np.array([[d.latest, d.drift, d.accel] for d in measured.values()]).T
-    if len(delays) == len(measured) > 1 and np.ptp(latest) < SMALLEST:
-        apart = float(np.median(accel[accel != 0])) if 2 * (accel != 0).sum() >= len(accel) else 0.0
-        common = Delay(float(np.median(latest)), float(np.median(drift)), apart)
-        own = {name: replace(delay, accel=apart) for name, delay in delays.items()}
+    latest, drift, accel, sd = np.array([astuple(delay) for delay in measured.values()]).T
+    apart = float(np.median(accel[accel != 0])) if 2 * (accel != 0).sum() >= len(accel) else 0.0
+    common = Delay(float(np.median(latest)), float(np.median(drift)), apart, float(np.median(sd)))
+    agree = np.abs(latest - common.latest) < SMALLEST + SIGNIFICANT * sd
+    if len(measured) > 1 and agree.all() and _worth_moving(common, span):
+        sharp = (name for name, delay in measured.items() if SIGNIFICANT * delay.sd < SMALLEST / 2)
+        own = {name: replace(measured[name], accel=apart) for name in sharp}
         return dict.fromkeys(recording.imu_names, common) | own
-    return delays
+    return {name: delay for name, delay in measured.items() if _worth_moving(delay, span)}
 
 
 def shift_imus(recording: Recording, delays: Mapping[str, Delay | float]) -> Recording:
@@ -125,8 +121,18 @@ def describe_delay(delay: Delay) -> tuple[str, str]:
     return f"{found}; {done}", figures
 
 
+def _sd(timing: Timing) -> float:
+    """So large that a significant delay explains more than its relation leaves unexplained."""
+    return max(timing.sd, timing.blur / SIGNIFICANT)
+
+
+def _worth_moving(delay: Delay, span: float) -> bool:
+    ends = (delay.latest, delay.latest - span * delay.drift)
+    return bool(delay.accel) or any(_notable(seconds, delay.sd) for seconds in ends)
+
+
 def _notable(seconds: float, sd: float) -> bool:
-    return abs(seconds) > max(SMALLEST, _SIGNIFICANT * sd)
+    return abs(seconds) > max(SMALLEST, SIGNIFICANT * sd)
 
 
 def _resampled(readings: Array, time: Array, ticks: Array) -> Array:

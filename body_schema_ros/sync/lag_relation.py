@@ -19,7 +19,9 @@ _ITERATIONS = 8
 _LONGEST_STEP = 0.15  # s; about as far as a reading is linear in its delay
 _BLOCKS = 16  # of time, taken as independent for the standard deviations
 _OUTLIER = 10.0  # median absolute residuals
-_SIGNIFICANT = 4.0  # standard deviations
+SIGNIFICANT = 4.0  # standard deviations
+_MIMICKED = 0.1  # of a delay's effect, left once the regressors have taken what they can
+_NOISE_TIME = 0.03  # s; smoothed noise over its own slope comes to 0.045
 _SMALLEST_DRIFT = 0.01  # s over the recording; the rigid-body fit takes up less
 
 
@@ -31,6 +33,7 @@ class Timing:
     drift: float  # s/s
     latest: float  # s, at the end of the recording
     sd: float  # s, of `mean`
+    blur: float  # s; the delay whose effect is as large as all that the relation leaves
     left: float  # the share of variance that the relation leaves
 
     def late(self, tracks: Tracks) -> Array:
@@ -97,6 +100,7 @@ def fit_timings(
         residual = left @ directions[:, 0]
         slopes = (slopes * directions[:, 0]).reshape(-1, count, 3).sum(axis=2)
         slopes = (slopes[:, :, None] * powers[:, None]).reshape(-1, 2 * count)
+        steepness = (slopes[rows] ** 2).sum(axis=0)
         slopes = regressors.residual(slopes, rows)
         # What a turn of the direction would do as well is no evidence of a delay.
         others = left @ directions[:, 1:]
@@ -111,15 +115,22 @@ def fit_timings(
             inlier[rows] = np.abs(residual) <= _OUTLIER * np.quantile(np.abs(residual), 0.75)
     else:
         return {}
+    # The delay that would leave as much as the relation does: what is left could hide that much.
+    hidden = np.sqrt(np.diag(np.linalg.inv(information)) * (residual @ residual))
+    mimicked = np.diag(information) < _MIMICKED * steepness
+    if (mimicked & (hidden > _NOISE_TIME))[::2].any():
+        return {}  # as with pure sines, which the regressors can follow at any phase
     blocks = np.add.reduceat(influence, np.arange(_BLOCKS) * len(influence) // _BLOCKS)
-    white = np.diag(np.linalg.inv(information)) * np.mean(residual**2)
     inflation = rows.sum() / spare
-    sds = np.sqrt(np.maximum(_BLOCKS * blocks.var(axis=0), white) * inflation).reshape(count, 2)
+    sds = np.sqrt(np.maximum(_BLOCKS * blocks.var(axis=0), hidden**2 / rows.sum()) * inflation)
     timings = {}
-    for imu, (mean, change), (sd, change_sd) in zip(starts, delays.tolist(), sds.tolist()):  # noqa: B905
-        drift = change / span * (abs(change) > max(_SMALLEST_DRIFT, _SIGNIFICANT * change_sd))
+    for at, imu in enumerate(starts):
+        (mean, change), own = delays[at].tolist(), slice(2 * at, 2 * at + 2)
+        (sd, change_sd), blur = sds[own].tolist(), float(hidden[2 * at])
+        drifts = abs(change) > max(_SMALLEST_DRIFT, SIGNIFICANT * change_sd, blur / 2)
+        drift = change / span if drifts else 0.0
         latest = mean - drift * float(tracks.age.mean())
-        timings[imu] = Timing(mean, drift + 0.0, latest, sd, float(shares[0] * inflation))
+        timings[imu] = Timing(mean, drift, latest, sd, blur, float(shares[0] * inflation))
     return timings
 
 

@@ -65,6 +65,10 @@ def test_streams_that_are_on_time_are_left_alone(motion):
     assert find_delays(simulated("ur5e", 20.0, motion).recording) == {}
 
 
+def test_a_gait_of_pure_sines_times_nothing():
+    assert find_delays(simulated("go2", 10.0, "gait").recording) == {}
+
+
 def test_small_delays_are_measured_too():
     simulation = simulated("ur5e", 60.0)
     found = measure_delays(simulation.recording)
@@ -76,7 +80,7 @@ def test_accelerometers_without_gyros_are_timed():
     recording = simulated("ur5e", 60.0).recording
     late = made_late(recording, dict.fromkeys(recording.imu_names, Delay(0.3)))
     found = find_delays(replace(late, gyro=late.gyro * np.nan))
-    assert len(found) >= len(recording.imu_names) / 2
+    assert len(found) == len(recording.imu_names)
     assert all(delay.latest == pytest.approx(0.3, abs=0.025) for delay in found.values())
 
 
