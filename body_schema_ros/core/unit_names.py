@@ -20,7 +20,16 @@ ACCEL_UNITS = {"m/s2": 1.0, "g": STANDARD_GRAVITY, "mg": STANDARD_GRAVITY / 1000
 # The four ranges of a 16-bit sensor such as the MPU6050.
 GYRO_COUNTS = (131.0, 65.5, 32.8, 16.4)  # per deg/s
 ACCEL_COUNTS = (16384.0, 8192.0, 4096.0, 2048.0)  # per g
-_SPELLINGS = {"dps": "deg/s", "°/s": "deg/s", "m/s^2": "m/s2", "m/s²": "m/s2", "m/s/s": "m/s2"}
+_SPELLINGS = {
+    "deg/sec": "deg/s",
+    "degrees/s": "deg/s",
+    "rad/sec": "rad/s",
+    "dps": "deg/s",
+    "°/s": "deg/s",
+    "m/s^2": "m/s2",
+    "m/s²": "m/s2",
+    "m/s/s": "m/s2",
+}
 
 
 def unit_factors(sensor: str) -> Array:

@@ -18,19 +18,44 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_PACKED = ("gzip", "bzip2", "xz", "7-Zip")
+_BINARY = {
+    b"MATLAB 5.0 MAT": "MATLAB .mat",
+    b"MATLAB 7.3 MAT": "MATLAB .mat",
+    b"\x89HDF": "HDF5",
+    b"PK\x03\x04": "zip, such as .xlsx or .npz",
+    b"\xd0\xcf\x11\xe0": "Excel .xls",
+    b"\x93NUMPY": "NumPy .npy",
+    b"PAR1\x15": "Parquet",
+    b"\x89PNG": "a picture",
+    b"%PDF": "PDF",
+    **dict(zip((b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf"), _PACKED, strict=True)),
+}
 
 
 @contextmanager
 def open_text(path: Path, remedy: str, code_page: str = "") -> Iterator[Iterator[str]]:
     """The file's lines. A code page is never guessed; `remedy` says what to do about one."""
     with path.open("rb") as binary:
-        encoding = _encoding(binary.read(256)) or code_page or "utf-8"
+        head = binary.read(1024)
+    _refuse_binary(path, head)
+    encoding = _encoding(head[:256]) or code_page or "utf-8"
     try:
         file = path.open(encoding=encoding)
     except (LookupError, ValueError) as error:
         raise InputError(f"{encoding!r} is no text encoding. Name one such as cp1252.") from error
     with file:
         yield _lines(file, path, remedy)
+
+
+def _refuse_binary(path: Path, head: bytes) -> None:
+    kind = next((kind for magic, kind in _BINARY.items() if head.startswith(magic)), None)
+    controls = sum(byte < 32 and byte not in b"\t\n\r\f\x1a\x1b" for byte in head)
+    # A serial port's first bytes may be garbage, so a few are allowed.
+    if kind or (controls > len(head) / 20 and not _encoding(head[:256])):
+        remedy = "Unpack it" if kind in _PACKED else "Export it as text, such as CSV"
+        named = f" ({kind})" if kind else ""
+        raise InputError(f"{path} is not text but a binary file{named}. {remedy}.")
 
 
 def _encoding(head: bytes) -> str | None:

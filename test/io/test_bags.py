@@ -2,6 +2,8 @@
 
 import shutil
 import sqlite3
+import struct
+from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -196,3 +198,35 @@ def test_doctor_names_each_fault_and_keeps_names_as_text(tmp_path, capsys):
     assert names[0] in failures[1] and failures[1].endswith("moved too little")
     assert failures[3].endswith("moves with 肘\\x1b[2J")
     assert "deg/s, m/s²" in report
+
+
+@pytest.mark.parametrize("encoding", ["unknown", ""])
+def test_an_unrelated_topic_without_a_type_definition_is_no_damage(tmp_path, encoding):
+    path, file = bag(tmp_path / "sqlite", None, "sqlite3")
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute("INSERT INTO topics VALUES (99, '/goal', 'a/action/B', 'cdr', '', '')")
+        database.execute(
+            "INSERT INTO message_definitions VALUES (99, 'a/action/B', ?, '', '')", [encoding]
+        )
+    assert_same(read_recording(path), short())
+
+    def record(opcode, key, *parts):
+        texts = (struct.pack("<I", len(part)) + part.encode() for part in parts)
+        body = key + b"".join(texts)
+        return struct.pack("<BQ", opcode, len(body)) + body
+
+    path, file = bag(tmp_path / "mcap")
+    data = file.read_bytes()
+    (summary,) = struct.unpack("<Q", data[-28:-20])
+    added = record(3, struct.pack("<H", 99), "a/action/B", encoding, "")
+    added += record(4, struct.pack("<HH", 99, 99), "/goal", "cdr", "")
+    file.write_bytes(data[:summary] + added + data[summary:])
+    assert_same(read_recording(path), short())
+
+
+def test_the_package_never_reads_its_own_joint_states():
+    own = "/robot/body_schema/joint_states"
+    assert choose_joint_topic([own, "/arm/state"], Settings()) == "/arm/state"
+    for topics, settings in (([own], Settings()), ([own, "/a"], Settings(joint_topic=own))):
+        with pytest.raises(InputError, match="this package's output"):
+            choose_joint_topic(topics, settings)

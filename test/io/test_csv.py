@@ -62,6 +62,9 @@ SAME = {
     "ns": wide("timestamp", 10**9),
     "millis": wide("millis", 10**3),
     "named unit": wide("Time [µs]", 10**6),
+    "row of units": wide("time", 10**3).replace(
+        "\n", "\n[ms],rad" + ",rad/s" * 3 + ",m/s^2" * 3 + "\n", 1
+    ),
     "time of day": re.sub(r"\n5\.", "\n1970-01-01 00:00:05.", wide()),
     "long names": wide(
         joint="elbow_angle (rad)", axes=("gyro_x", "gyroY", "Gyro Z", "acc.x", "accel_y", "aZ")
@@ -90,7 +93,8 @@ def test_every_form_reads_the_same(tmp_path, form):
         (wide(axes=(*AXES[:5], "gx")), "two columns both hold hand/gx"),
         (wide().replace(".", ","), "line 2: .*decimal commas"),
         (wide().replace("5.100,", "5.100\n"), "line 12: it does not have the 8 cells"),
-        (wide().replace("5.100", ""), "line 12: it has no time"),
+        (b"MATLAB 5.0 MAT-file, Platform: GLNXA64" + bytes(range(256)), "binary file .MATLAB"),
+        (random.Random(0).randbytes(2000), "a binary file"),
         (wide().replace("5.100", "soon"), "line 12: 'soon' under time is not a number"),
         (european(wide()).replace("5,100", "5.100"), "line 12: .*decimal mark"),
         (european(wide()).replace("5,100", "1.005,1"), "line 12: .*thousands separator"),
@@ -146,6 +150,19 @@ def test_plotjuggler_export(tmp_path):
     np.testing.assert_allclose(chunk.time, TIME)
     assert np.array_equal(np.hstack([chunk.position, chunk.gyro[:, 0], chunk.accel[:, 0]]), VALUES)
     assert chunk.warnings == ("/battery/voltage: these columns are not understood, and not used.",)
+
+
+def test_a_row_with_no_time_is_skipped_with_a_warning(tmp_path):
+    chunk = read(tmp_path, wide().replace("5.100", "").replace("5.200", "NaN"))
+    assert chunk.warnings == ("log.csv (2, from line 12): rows with no time are skipped.",)
+    np.testing.assert_allclose(chunk.gyro[:, 0], VALUES[:, 1:4], atol=1e-4)
+
+
+def test_a_row_of_units_is_applied(tmp_path):
+    chunk = read(tmp_path, wide().replace("\n", "\ns,deg" + ",°/s" * 3 + ",g" * 3 + "\n", 1))
+    np.testing.assert_allclose(chunk.position[:, 0], np.radians(VALUES[:, 0]))
+    np.testing.assert_allclose(chunk.gyro[:, 0], np.radians(VALUES[:, 1:4]))
+    np.testing.assert_allclose(chunk.accel[:, 0], VALUES[:, 4:] * 9.80665)
 
 
 PIECES = [b",", b";", b'"', b"\n", b"\0", b"\xff", b"-", b"e99", b"e308", b"nan", b"inf", b"9" * 9]

@@ -53,6 +53,19 @@ class Columns:
     stamps: dict[str, list[Cell]] = field(default_factory=dict)  # by topic; they add up to seconds
     unknown: list[str] = field(default_factory=list)
     converted: list[str] = field(default_factory=list)
+    listed: int | None = None  # the column from which each row lists joints' names and values
+
+    def used(self) -> list[int]:
+        """The columns that hold joints, IMUs or their stamps."""
+        tables: list[dict] = [
+            *self.positions.values(),
+            *self.velocities.values(),
+            *self.imus.values(),
+        ]
+        cells = [cell for table in tables for cell in table.values()]
+        for owner in {"", *self.positions, *self.imus}:
+            cells += self.stamps.get(owner, [])
+        return [index for index, _ in cells]
 
 
 def is_time(heading: str) -> bool:
@@ -60,15 +73,30 @@ def is_time(heading: str) -> bool:
     return len(heading) < 60 and bool(_TIME.fullmatch(_split_unit(heading)[0]))
 
 
+def is_unit(cell: str) -> bool:
+    """Whether this names a unit of time, of a joint or of an IMU, perhaps in brackets."""
+    unit = cell.strip("()[] ").lower()
+    known = unit == "rad" or unit in _JOINT_UNITS or re.fullmatch(_ANY_TIME_WORD, unit, re.I)
+    return bool(known or unit_factor("gyro_unit", unit) or unit_factor("accel_unit", unit))
+
+
+def with_unit(heading: str, unit: str) -> str:
+    """The heading with a unit from the row below it, unless it has one of its own."""
+    unit = unit.strip("()[] ")
+    plain = heading.strip() and unit and not _split_unit(heading)[1]
+    return f"{heading.strip()} ({unit})" if plain and _split_unit(f"x ({unit})")[1] else heading
+
+
 def read_columns(headings: Sequence[str], stem: str) -> Columns:
     """`stem`, the file's name, names a stream whose headings do not."""
     columns = Columns()
     parts = [_split_unit(heading[:_LONGEST_HEADING]) for heading in headings]
     topics = [match["owner"] for name, _ in parts if (match := _STAMP.fullmatch(name))]
+    topics = [topic for topic in topics if topic]
     bare: dict[int, tuple[str, str]] = {}
     for index, (name, unit) in enumerate(parts):
         if match := _STAMP.fullmatch(name):
-            factor = 1e-9 if (match["part"] or "").lower() == "nanosec" else 1.0
+            factor = 1e-9 if (match["part"] or unit).lower() in ("nanosec", "ns") else 1.0
             columns.stamps.setdefault(match["owner"], []).append((index, factor))
         elif columns.time < 0 and (match := _TIME.fullmatch(name)):
             columns.time, columns.time_unit = index, _time_unit(match["unit"] or unit, name)
@@ -120,7 +148,7 @@ def _owner(match: re.Match[str], stem: str) -> str:
 
 
 def _joint_factor(unit: str) -> float:
-    return _JOINT_UNITS.get(unit.lower().removesuffix("/s"), 1.0)
+    return _JOINT_UNITS.get(re.sub("/s(ec)?$", "", unit.lower()), 1.0)
 
 
 def _split_topic(owner: str, topics: Sequence[str]) -> tuple[str, str]:

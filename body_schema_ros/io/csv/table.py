@@ -1,4 +1,4 @@
-"""One CSV file as rows of numbers, however a spreadsheet or a microcontroller wrote it."""
+"""One CSV file as blocks of numbers, however a spreadsheet or a microcontroller wrote it."""
 
 from __future__ import annotations
 
@@ -6,130 +6,157 @@ import csv
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from datetime import datetime, timezone
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
+import numpy as np
+
+from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
-from body_schema_ros.io.csv.columns import Columns, is_time, read_columns
+from body_schema_ros.io.csv.header import find_header, split
 from body_schema_ros.io.text import open_text
 
-Row = list[float | None]  # None for a cell that is empty or not used
+JointLists = tuple[list[str], list[float], list[float]]  # names, positions, velocities
 
-_HEADER_WITHIN = 100  # lines
-_DELIMITERS = ",;\t| "
 _MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "ovf", "-nan", "nan(ind)"}
 _TYPOGRAPHY = {0x2212: "-", 0xA0: None, 0x202F: None}
 _CLOCK = re.compile(
     r"(?:(\d{4})-(\d\d)-(\d\d)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[+-][\d:]+)?"
 )
-_LAYOUT = (
-    "Give a row of headings with `time`, `JOINT/position` and `IMU/gx`, `gy`, `gz`, `ax`, `ay`, "
-    "`az`; docs/recordings.md has the layout."
-)
+_NUMBER = re.compile(r"[+-]?(nan|inf|[\d.]+(e[+-]?\d+)?)?", re.I)
+
+
+@dataclass(frozen=True)
+class Block:
+    """N rows that have a time."""
+
+    values: Array  # (N, columns); NaN in a cell that is empty or not used
+    filled: Array  # (N, columns) whether the cell holds anything
+    joints: list[JointLists]  # (N,) if each row names its joints, and otherwise empty
 
 
 class CsvTable:
-    """Finds the headings at once; `rows` then streams the rest."""
+    """Finds the headings at once; `blocks` then streams the rest."""
 
     def __init__(self, path: Path, code_page: str) -> None:
         self.path = path
-        self.cut_short = False  # the last row was incomplete
+        self.characters = 0  # read so far
+        self.untimed: list[int] = []  # the first line that has no time, and how many there are
+        self._short = 0  # a line that is incomplete
         self._code_page = code_page
         self._decimal = ("", 0)  # the file's decimal mark, and the line that showed it
         with self._lines() as lines:
-            self._skip, self._delimiter, self._headings, self.columns = self._find_header(lines)
-        columns = self.columns
-        joints = [*columns.positions.values(), *columns.velocities.values()]
-        cells = [cell for table in joints for cell in table.values()]
-        cells += [cell for axes in columns.imus.values() for cell in axes.values()]
-        owners = {*columns.positions, *columns.imus}
-        cells += [cell for owner in owners for cell in columns.stamps.get(owner, [])]
-        self._used = [index for index, _ in cells]
+            self.header = find_header(path, lines)
+        self.columns = self.header.columns
+        self._width = self.columns.listed or len(self.header.headings)
+        self._used = self.columns.used()
 
-    def rows(self) -> Iterator[tuple[float, Row]]:
-        """Each row's time, in the file's unit, and its cells."""
-        with self._lines() as lines:
-            reader = _split(islice(lines, self._skip, None), self._delimiter)
-            width, short = len(self._headings), 0
-            try:
-                for cells in reader:
-                    line = self._skip + reader.line_num  # type: ignore[attr-defined]
-                    if self._is_blank(cells):
-                        continue
-                    if short or any(cell.strip() for cell in cells[width:]):
-                        raise self._error(
-                            short or line,
-                            f"it does not have the {width} cells of the headings. Mend or delete "
-                            "it; with decimal commas, separate the cells by semicolons",
-                        )
-                    if len(cells) < width:
-                        short = line  # forgiven if it is the last, as when logging is cut off
-                        continue
-                    yield self._parse(cells, line)
-            except csv.Error as error:
-                line = self._skip + reader.line_num  # type: ignore[attr-defined]
-                raise self._error(line, f"{error}. Check its quotation marks") from error
-            self.cut_short = bool(short)
+    @property
+    def cut_short(self) -> bool:
+        """Whether the last row was incomplete, as when logging is cut off."""
+        return bool(self._short)
 
-    @contextmanager
-    def _lines(self) -> Iterator[Iterator[str]]:
+    def blocks(self, size: int) -> Iterator[Block]:
+        """The rows, from up to `size` lines at a time."""
+        self.characters, self.untimed, self._short = 0, [], 0
+        with self._lines() as all_lines:
+            before, rest = self.header.lines, islice(all_lines, self.header.lines, None)
+            while lines := list(islice(rest, size)):
+                block = self._read_plain(lines) or self._read_cells(lines, before)
+                before += len(lines)
+                self.characters += sum(map(len, lines))
+                if len(block.values):
+                    yield block
+
+    def _lines(self) -> AbstractContextManager[Iterator[str]]:
         remedy = "If it is CSV, save it as UTF-8, or set csv_encoding (such as cp1252)."
-        with open_text(self.path, remedy, self._code_page) as lines:
-            yield lines
+        return open_text(self.path, remedy, self._code_page)
 
-    def _find_header(self, lines: Iterator[str]) -> tuple[int, str, list[str], Columns]:
-        timed = False
-        for number, line in enumerate(islice(lines, _HEADER_WITHIN), 1):
-            for delimiter in _DELIMITERS:
-                try:
-                    headings = next(_split(iter([line.lstrip("#")]), delimiter), [])
-                except csv.Error:
-                    continue
-                if len(headings) < 2 or not any(map(is_time, headings)):
-                    continue
-                if delimiter == " " and re.search("[,;\t|]", line):
-                    continue
-                while not headings[-1].strip():
-                    headings.pop()
-                try:
-                    columns = read_columns(headings, self.path.stem)
-                except InputError as error:
-                    raise InputError(f"{self.path}, line {number}: {error}") from error
-                timed = True
-                if columns.positions or columns.imus:
-                    return number, delimiter, headings, columns
-        lacking = "joint or IMU columns" if timed else "a row of headings with a time column"
-        raise InputError(f"{self.path} is neither a bag nor a CSV file with {lacking}. {_LAYOUT}")
+    def _read_plain(self, lines: list[str]) -> Block | None:
+        """Several times faster, for lines that hold nothing but numbers with decimal points."""
+        if self._decimal[0] == "," or self._short or not all(map(str.strip, lines)):
+            return None
+        if not self._decimal[0] and "." in "".join(lines):
+            return None  # the first mark is noted with its line
+        try:
+            delimiter = self.header.delimiter.strip(" ") or None
+            values = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+        except (ValueError, TypeError):
+            return None
+        if values.shape[1] != self._width or not np.isfinite(values[:, self.columns.time]).all():
+            return None
+        return Block(values, np.ones(values.shape, bool), [])
+
+    def _read_cells(self, lines: list[str], before: int) -> Block:
+        reader, rows, joints = split(lines, self.header.delimiter), [], []
+        try:
+            for cells in reader:
+                line = before + reader.line_num  # type: ignore[attr-defined]
+                row = None if self._is_blank(cells) else self._row(cells, line)
+                if row is not None:
+                    rows.append(row)
+                    if self.columns.listed is not None:
+                        joints.append(self._joint_lists(cells, line))
+        except csv.Error as error:
+            line = before + reader.line_num  # type: ignore[attr-defined]
+            raise self._error(line, f"{error}. Check its quotation marks") from error
+        table = np.array(rows, object).reshape(len(rows), self._width)
+        return Block(table.astype(float), np.not_equal(table, np.array(None)), joints)
 
     def _is_blank(self, cells: list[str]) -> bool:
         """Empty, a comment, or the headings again after a restart."""
         time = cells[self.columns.time].strip() if len(cells) > self.columns.time else ""
-        first = cells[0].lstrip() if cells else ""
-        if first.startswith("#") or time == self._headings[self.columns.time].strip():
+        again = (self.header.headings[self.columns.time].strip(), self.header.time_unit_cell)
+        if (cells and cells[0].lstrip().startswith("#")) or (time and time in again):
             return True
         return not time and not "".join(cells).strip(" \t\x1a\xa0")
 
-    def _parse(self, cells: list[str], line: int) -> tuple[float, Row]:
-        row: Row = [None] * len(cells)
-        plain = self._decimal[0] == "."
+    def _row(self, cells: list[str], line: int) -> list[float | None] | None:
+        """None for a row that is incomplete or has no time."""
+        long = self.columns.listed is None and any(cell.strip() for cell in cells[self._width :])
+        if self._short or long:
+            raise self._error(
+                self._short or line,
+                f"it does not have the {len(self.header.headings)} cells of the headings. Mend or "
+                "delete it; with decimal commas, separate the cells by semicolons",
+            )
+        if len(cells) < self._width:
+            self._short = line  # forgiven if it is the last
+            return None
+        row: list[float | None] = [None] * self._width
         for index in self._used:
-            if text := cells[index]:
-                try:
-                    row[index] = float(text) if plain else self._number(text, index, line)
-                except InputError:
-                    raise
-                except ValueError:
-                    row[index] = self._number(text, index, line)
+            if cells[index]:
+                row[index] = self._number(cells[index], index, line)
         text = cells[self.columns.time].strip()
         match = _CLOCK.fullmatch(text) if ":" in text else None
         time = self._clock(match, line) if match else self._number(text, self.columns.time, line)
         if time is None or not math.isfinite(time):
-            raise self._error(line, "it has no time. Mend or delete it")
-        return time, row
+            self.untimed = [self.untimed[0], self.untimed[1] + 1] if self.untimed else [line, 1]
+            return None
+        row[self.columns.time] = time
+        return row
+
+    def _joint_lists(self, cells: list[str], line: int) -> JointLists:
+        """A row has as many names as its own message had, whatever the headings say."""
+        lists = [cell.strip() for cell in cells[self._width :]]
+        names = list(takewhile(lambda cell: not _NUMBER.fullmatch(cell), lists))
+        count, last = len(names), len(self.header.headings) - 1
+        numbers = [
+            self._number(cell, min(self._width + index, last), line)
+            for index, cell in enumerate(lists[count : 3 * count], count)
+        ]
+        values = [math.nan if number is None else number for number in numbers]
+        return names, values[:count], values[count:]
 
     def _number(self, cell: str, index: int, line: int) -> float | None:
+        if self._decimal[0] == ".":
+            try:
+                return float(cell)
+            except ValueError:
+                pass
         text = cell.translate(_TYPOGRAPHY).strip()
         try:
             number = float(text.replace(",", "."))
@@ -138,7 +165,7 @@ class CsvTable:
                 return math.nan if text else None
             raise self._error(
                 line,
-                f"{cell[:40]!r} under {self._headings[index].strip()} is not a number. "
+                f"{cell[:40]!r} under {self.header.headings[index].strip()} is not a number. "
                 "Write plain digits, with no unit or thousands separator",
             ) from None
         mark = "," if "," in text else "." if "." in text else ""
@@ -165,9 +192,3 @@ class CsvTable:
 
     def _error(self, line: int, text: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {text}.")
-
-
-def _split(lines: Iterator[str], delimiter: str) -> Iterator[list[str]]:
-    if delimiter == " ":
-        lines = (" ".join(line.split()) for line in lines)
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
