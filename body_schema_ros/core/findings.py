@@ -64,6 +64,8 @@ _IN_SAMPLES = {
     "no_gyro": "no gyro (zeros, NaN or marked absent); the accelerometer alone is used",
     "no_rate": "the gyro's values are no rates of turning (angles or a magnetic field, perhaps); "
     "they are not used. Publish the angular velocity, or set gyro_unit to use them regardless",
+    "sign_unknown": "all were mended, so no data shows their common sign. If the robot comes out "
+    "mirrored, give the opposite signs in accel_axes",
     "halves_paired": "gyro and accelerometer come on two topics; they were paired by their motion, "
     "and go by the gyro's name (accel_topic says otherwise)",
     "halves_tied": "gyro and accelerometer come on two topics, but their motion fits several "

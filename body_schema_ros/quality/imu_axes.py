@@ -93,4 +93,6 @@ def mend_axes(
             f"read as {axes_words(matrix)} ({setting} says otherwise)",
             name,
         )
+    if chosen and set(chosen) <= set(found[1]):
+        notes.add("sign_unknown", "the accelerometers")
     return found

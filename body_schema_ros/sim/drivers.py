@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from body_schema_ros.core.axes import ALL_AXES, axes_matrix, axes_words
+from body_schema_ros.core.axes import ALL_AXES, axes_matrix, axes_words, changes
 from body_schema_ros.core.recording import Recording
 
 
@@ -36,7 +36,9 @@ def spoil_driver(recording: Recording, random: np.random.Generator) -> tuple[Rec
     kind = str(random.choice(["gyro", "accel", "halves"]))
     if kind == "halves":
         return in_halves(recording, imus, random.choice([0.0, np.nan])), f"halves of {which}"
-    # No data can tell an order of all the accelerometers from its negative, so those keep theirs.
-    choices = 10 if kind == "accel" and len(imus) == len(names) else len(ALL_AXES)
-    axes = axes_words(ALL_AXES[random.integers(1, choices)])
+    choices = ALL_AXES[1:]
+    if which == "all":  # no data tells a turn of one sensor from a mirror image of the other
+        simplest = changes(choices) < changes(-choices)
+        choices = choices[simplest | ((kind == "gyro") & (np.linalg.det(choices) < 0))]
+    axes = axes_words(random.choice(choices))
     return with_axes(recording, imus, kind, axes), f"{kind} of {which} as {axes}"
