@@ -9,9 +9,10 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import smooth
+from body_schema_ros.core.signals import SAMPLE_PERIOD, smooth
 
 _LEAST_SAMPLES = 5
+_MOST_SAMPLES = 6000  # spread over a longer recording; training then sees each four times at most
 STILL = 1e-3  # rad or m; a joint with a smaller standard deviation has not moved
 _ENOUGH_SAMPLES = 50
 _SPREAD_BOUNDS = (0.1, 1.0)
@@ -43,7 +44,7 @@ class Scaling:
 
 
 @dataclass(frozen=True)
-class Samples:
+class TrainingSamples:
     """N samples of J joints and S IMUs, with no NaN."""
 
     position: Array  # (N, J)
@@ -51,15 +52,17 @@ class Samples:
     acceleration: Array  # (N, J)
     readings: Array  # (N, S, 2, 3) gyro and accelerometer; 0 where not measured
     valid: Array  # (N, S, 2) bool
+    run: Array  # (N,) the pooled recording that each is from; each has its own offsets
     gravity: float  # m/s²
     period: float  # s, of the recording before smoothing
 
 
 def samples_from(
     recording: Recording, joint_names: Sequence[str], imu_names: Sequence[str]
-) -> Samples:
+) -> TrainingSamples:
     """The usable samples. Where a joint is unknown in one of them, it is taken to stand still."""
-    signals = smooth(recording).select(joint_names, imu_names)
+    apart = max(SAMPLE_PERIOD, len(recording) * recording.period / _MOST_SAMPLES)
+    signals = smooth(recording, apart).select(joint_names, imu_names)
     joints = np.stack([signals.position, signals.velocity, signals.acceleration])
     known = (np.abs(joints) < _HUGE).all(0)
     moved = np.zeros(known.shape[1], dtype=bool)
@@ -77,8 +80,15 @@ def samples_from(
     valid &= valid.sum(0) >= _LEAST_SAMPLES
     position, velocity, acceleration = joints[:, rows]
     readings = np.where(valid[..., None], readings, 0)
-    return Samples(
-        position, velocity, acceleration, readings, valid, recording.gravity, recording.period
+    return TrainingSamples(
+        position,
+        velocity,
+        acceleration,
+        readings,
+        valid,
+        signals.runs()[rows],
+        recording.gravity,
+        recording.period,
     )
 
 
@@ -93,7 +103,7 @@ def _complete_rows(known: Array) -> Array:
     return np.arange(len(known))
 
 
-def features(samples: Samples, scaling: Scaling, compact: bool) -> tuple[Array, Array]:
+def features(samples: TrainingSamples, scaling: Scaling, compact: bool) -> tuple[Array, Array]:
     """The (3, J, N) jet of the networks' inputs, and their (J,) slope along each joint.
 
     Compact networks get scaled angles within one turn. The loss never compares two samples, so

@@ -80,9 +80,7 @@ class Trainer:
         """Take up to `count` training steps; none once `settled`."""
         while count > 0 and not self.settled:
             steps = min(count, ROUND - self._steps % ROUND)
-            total = self._objective.size
-            size = min(self._recipe.batch, total)
-            batches = [self._random.choice(total, size, replace=False) for _ in range(steps)]
+            batches = [self._objective.batch(self._random) for _ in range(steps)]
             for imus in self._blocks():
                 self._train(imus, batches)
             count -= steps

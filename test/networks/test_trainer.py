@@ -10,7 +10,9 @@ import torch
 from moving_trees import moving_tree
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.pooling import pool
 from body_schema_ros.networks.recipe import DEFAULT, PAPER
+from body_schema_ros.networks.samples import samples_from
 from body_schema_ros.networks.trainer import Trainer, train
 from body_schema_ros.settings import Settings
 from body_schema_ros.topology.proposal import propose
@@ -51,6 +53,28 @@ def test_a_branching_body_is_learned_and_training_stops_by_itself(body):
     assert found.explained.min() > 0.85
     assert found.steps < DEFAULT.steps
     assert f"step {found.steps}" in messages[-1]
+
+
+def test_accelerometers_alone_show_the_dependencies(body):
+    recording, truth = body
+    found = train(replace(recording, gyro=np.full_like(recording.gyro, np.nan)), Settings())
+    assert_separated(found.scores, truth)
+
+
+def test_pooled_runs_may_have_their_own_offsets(body):
+    recording, truth = body
+    first, second = (recording.rows(rows) for rows in np.array_split(np.arange(len(recording)), 2))
+    second = replace(second, gyro=second.gyro + 0.5, accel=second.accel - 3.0)
+    found = train(pool({"first": first, "second": second}), Settings())
+    assert_separated(found.scores, truth)
+    assert found.explained.min() > 0.85
+
+
+def test_a_long_recording_gives_a_bounded_number_of_samples(body):
+    recording = body[0].rows(np.arange(150_000) % len(body[0]))
+    recording = replace(recording, time=np.arange(len(recording)) * recording.period)
+    samples = samples_from(recording, recording.joint_names, recording.imu_names)
+    assert 5000 < len(samples.position) <= 6300
 
 
 @pytest.mark.parametrize(
