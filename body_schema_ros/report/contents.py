@@ -9,6 +9,7 @@ from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.report.scene import Scene
 from body_schema_ros.report.traces import Trace, traces_of
 from body_schema_ros.schema.frames import Skeleton
+from body_schema_ros.transmission.true_joints import to_true_joints
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,9 @@ def contents_of(
 ) -> Contents:
     """`recording` is the one that was learned from, in SI units."""
     geometry = skeleton.schema.geometry
-    traces = traces_of(geometry, recording) if geometry is not None and len(recording) else []
+    traces = []
+    if geometry is not None and len(recording):
+        traces = traces_of(geometry, to_true_joints(recording, skeleton.schema.joints))
     seconds = len(recording) * recording.period
     provenance = f"Recording: {source} ({seconds:.0f} s used, at {1 / recording.period:.4g} Hz)"
     return Contents(Scene(skeleton), dependencies, traces, source, provenance)

@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
-import numpy as np
 from PIL import Image
 
 from body_schema_ros.arrays import Array
@@ -114,9 +113,16 @@ def hex_colour(colour: Sequence[float], shade: float = 1.0, strength: float = 1.
 
 
 def text_width(text: str, size: float) -> float:
-    """A generous estimate in pixels, since the reader's font is not known."""
-    wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in text)
-    return size * (0.58 * len(text) + 0.5 * wide)
+    """Pixels, at most. The reader's font is not known, and DejaVu Sans is among the widest."""
+    return size * sum(map(_letter_width, text))
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "mwMW@%&#<>=+±…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    if letter in "fijlrt/.,:;()- ":
+        return 0.42
+    return 0.8 if letter.isupper() else 0.5 if letter == "_" else 0.64
 
 
 def shortened(text: str, size: float, room: float) -> str:
@@ -124,5 +130,7 @@ def shortened(text: str, size: float, room: float) -> str:
     text = printable(text)
     if text_width(text, size) <= room:
         return text
-    half = max(1, int(np.floor(len(text) * room / text_width(text, size) - 1)) // 2)
+    half = 1
+    while text_width(f"{text[: half + 1]}…{text[-half - 1 :]}", size) <= room:
+        half += 1
     return f"{text[:half]}…{text[-half:]}"

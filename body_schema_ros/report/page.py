@@ -26,7 +26,17 @@ def to_html(contents: Contents) -> str:
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
     policy += f"script-src 'sha256-{digest}'"
     colour = STATUS_COLOURS[schema.status]
-    sections = [_doubts, _body, _dependencies, _signals, _geometry, _calibration, _settings]
+    given = ", and the robot's URDF" if schema.settings.get("urdf") else " alone"
+    sections = [
+        _doubts,
+        _body,
+        _transmissions,
+        _dependencies,
+        _signals,
+        _geometry,
+        _calibration,
+        _settings,
+    ]
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
@@ -38,7 +48,7 @@ def to_html(contents: Contents) -> str:
 <p class="verdict">{verdict(schema)} {geometry_verdict(contents.scene.skeleton)}</p>
 <p class="muted">{escaped(contents.provenance)}</p></header>
 {"".join(section(contents) for section in sections)}
-<footer>Made by body_schema_ros from joint states and IMU readings alone.</footer>
+<footer>Made by body_schema_ros from joint states and IMU readings{given}.</footer>
 <script>{script}</script></body></html>
 """
 
@@ -73,6 +83,15 @@ def _body(contents: Contents) -> str:
             "Drag the skeleton to turn it."
         )
     return _section("body", "Tree and skeleton", note, f'<div class="pair">{content}</div>')
+
+
+def _transmissions(contents: Contents) -> str:
+    table = tables.transmission_table(contents.scene)
+    note = (
+        "These joints do not move one to one with an encoder of their name. Each one's motion is "
+        "the sum of its encoders times their ratios, ± one standard deviation."
+    )
+    return _section("transmissions", "Transmissions", note, table) if table else ""
 
 
 def _dependencies(contents: Contents) -> str:
@@ -126,7 +145,8 @@ def _calibration(contents: Contents) -> str:
     if geometry is None:
         return ""
     note = (
-        "Offsets and scale errors along each sensor's x, y and z. Noise and residual are RMS after "
+        "Offsets and scale errors along each sensor's x, y and z. A lag is how late a sensor "
+        "is against the joint states. Noise and residual are RMS after "
         "smoothing; a residual far above the noise is motion that a rigid body does not explain."
     )
     table = tables.calibration_table(contents.scene, geometry)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Units
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.report.drawing import escaped, hex_colour
 from body_schema_ros.report.scene import Scene
@@ -18,6 +19,7 @@ from body_schema_ros.schema.calibration import calibration_of
 from body_schema_ros.schema.frames import roll_pitch_yaw
 
 _DEGREES = float(np.degrees(1.0))
+_FINEST = 1e-4  # the least deviation that `plus_minus` has digits for
 _LONG_TABLE = 40  # rows; a longer one scrolls within the page
 _CONVENTION = '<span class="muted">convention</span>'
 _UNMEASURED = '<span class="muted">not measured</span>'
@@ -37,7 +39,7 @@ def joint_table(scene: Scene) -> str:
         rows.append(
             [
                 chips[name] + escaped(name),
-                entry.type,
+                entry.type + "<br>placed by the URDF" * entry.given,
                 _figure(placement.distance, placement.distance_sd, 1e3, _CONVENTION),
                 length_bars[index],
                 _figure(placement.twist, placement.twist_sd, _DEGREES, _CONVENTION),
@@ -47,6 +49,26 @@ def joint_table(scene: Scene) -> str:
         )
     head = ["Joint", "Type", "Distance, mm", length_scale, "Twist, °", angle_scale, "Range seen"]
     return _table(head, rows)
+
+
+def transmission_table(scene: Scene) -> str:
+    """How each joint moves that is not one to one with an encoder of its name; empty if none."""
+    chips, rows = _chips(scene), []
+    for name, entry in scene.skeleton.schema.joints.items():
+        if entry.transmission is None:
+            continue
+        terms = []
+        for encoder, ratio in entry.transmission.items():
+            sd = entry.transmission_sd.get(encoder, 0.0)
+            figure = plus_minus(ratio, sd) if sd >= _FINEST else f"{ratio:.4g}"
+            if entry.ratio_range is not None:
+                figure = "{:.3g} to {:.3g}, by position".format(*entry.ratio_range)
+            terms.append((escaped(encoder), figure))
+        encoders, ratios = zip(*terms or [("none: only the IMUs show it", "")], strict=True)
+        rows.append(
+            [chips.get(name, "") + escaped(name), "<br>".join(encoders), "<br>".join(ratios)]
+        )
+    return _table(["Joint", "Encoders", "Ratio"], rows) if rows else ""
 
 
 def imu_table(scene: Scene) -> str:
@@ -75,14 +97,13 @@ def imu_table(scene: Scene) -> str:
 
 
 def calibration_table(scene: Scene, geometry: Geometry) -> str:
-    """Each IMU's offsets, scale errors, delay, noise and residual; x, y and z are stacked."""
+    """Each IMU's offsets, scale errors, lags, noise and residual; x, y and z are stacked."""
     figures = calibration_of(geometry)
     columns = {
         "Gyro offset, °/s": ("gyro_offset", 0.0, _DEGREES),
         "Gyro scale, %": ("gyro_scale", 1.0, 100.0),
         "Accel. offset, m/s²": ("accel_offset", 0.0, 1.0),
         "Accel. scale, %": ("accel_scale", 1.0, 100.0),
-        "Delay, ms": ("delay", 0.0, 1e3),
     }
     index_of = {name: index for index, name in enumerate(geometry.model.imu_names)}
     chips, rows = _chips(scene), []
@@ -96,8 +117,9 @@ def calibration_table(scene: Scene, geometry: Geometry) -> str:
             row.append(
                 "<br>".join(_figure(v - nominal, sd, factor, _UNMEASURED) for v, sd in pairs)
             )
+        row.append(_lags(scene.skeleton.schema.units, geometry, imu, figures["delay"][1][imu]))
         rows.append([*row, _levels(geometry.noise[imu]), _levels(geometry.residual[imu])])
-    return _table(["IMU", *columns, "Noise", "Residual"], rows)
+    return _table(["IMU", *columns, "Lag, ms", "Noise", "Residual"], rows)
 
 
 def settings_table(settings: Mapping[str, Any]) -> str:
@@ -129,6 +151,18 @@ def _chips(scene: Scene) -> dict[str | None, str]:
 
 def _figure(value: float, sd: float, factor: float, otherwise: str) -> str:
     return plus_minus(factor * value, factor * sd) if np.isfinite(sd) else otherwise
+
+
+def _lags(units: Units, geometry: Geometry, imu: int, sd: float) -> str:
+    """How late gyro and accelerometer are: what the readings were moved by, and what was fitted."""
+    model, name = geometry.model, geometry.model.imu_names[imu]
+    gyro = units.delay.get(name, 0.0) + model.delay[imu]
+    accel = gyro + units.accel_delay.get(name, 0.0) + model.accel_delay[imu]
+    if not (np.isfinite(sd) or name in units.delay):
+        return _UNMEASURED
+    has_gyro, has_accel = np.isfinite(geometry.residual[imu])
+    lines = [f"gyro {_figure(gyro, sd, 1e3, f'{1e3 * gyro:.0f}')}"] * bool(has_gyro)
+    return "<br>".join(lines + [f"accel. {round(1e3 * accel)}"] * bool(has_accel))
 
 
 def _levels(pair: Array) -> str:

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core import statistics
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import smooth
+from body_schema_ros.core.signals import RUN_GAP, smooth
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.kinematics.motion import measured, predict
@@ -26,7 +27,7 @@ class Trace:
     """One IMU's smoothed readings, and the model's from the joint states, in SI units."""
 
     imu: str
-    time: Array  # (N,) s since the recording's first sample
+    time: Array  # (N,) s since the first sample of its recording
     measured: Array  # (N, 6)
     predicted: Array  # (N, 6)
     residual: Array  # (2,) RMS over the whole fit
@@ -34,20 +35,30 @@ class Trace:
 
 
 def traces_of(geometry: Geometry, recording: Recording, most: int = 4) -> list[Trace]:
-    """The outermost IMU, the one that fits worst, and others; none on the base."""
+    """The outermost IMU, the one that fits worst, and others.
+
+    None is on the base, or beyond a joint that is NaN in `recording`, which is in true joints.
+    """
     model = geometry.model
     others = np.flatnonzero(model.imu_link != BASE).tolist()
-    signals = smooth(recording.rows(_liveliest(recording)), _SAMPLE_PERIOD)
+    stretch = _liveliest(recording)
+    signals = smooth(recording.rows(stretch), _SAMPLE_PERIOD)
     if not others or len(signals) < 2:
         return []
     signals = signals.select(model.joint_names, model.imu_names)
+    seen, expected = measured(model, signals), predict(model, signals)
+    others = [imu for imu in others if np.isfinite(expected[:, imu]).any()]
+    if not others:
+        return []
     others.sort(key=lambda imu: -len(model.ancestors(int(model.imu_link[imu]))))
     misfit = np.nan_to_num(geometry.residual / np.maximum(geometry.noise, 1e-9)).max(axis=1)
     worst = max(others, key=lambda imu: float(misfit[imu]))
     spread = [others[index * len(others) // most] for index in range(most)]
     chosen = list(dict.fromkeys([others[0], worst, *spread]))[:most]
-    seen, expected = measured(model, signals), predict(model, signals)
-    time = signals.time - recording.time[0]
+    gaps = np.flatnonzero(np.diff(recording.time[: stretch.start + 1]) >= RUN_GAP)
+    time = signals.time - recording.time[gaps[-1] + 1 if len(gaps) else 0]
+    if np.ptp(recording.time) >= RUN_GAP:  # the model has one run's offsets
+        seen = seen - statistics.mean(seen - expected, empty=0.0)
     return [
         Trace(
             model.imu_names[imu],
@@ -92,8 +103,8 @@ def trace_figure(trace: Trace, sensor: int, width: float, height: float) -> Draw
         marks.append(Text((x, bottom + 12), f"{tick:.10g} s", 11, MUTED, "middle"))
     for values, shade, strength, thickness in ((seen, 1.0, 0.36, 4.5), (expected, 0.8, 1.0, 1.1)):
         for ys, colour in zip(height_of(values).T, _CHANNELS.values(), strict=True):
-            for run in _runs(np.isfinite(ys)):
-                points = list(zip(xs[run].tolist(), ys[run].tolist(), strict=True))
+            for first, last in statistics.runs(np.isfinite(ys), shortest=2):
+                points = list(zip(xs[first:last].tolist(), ys[first:last].tolist(), strict=True))
                 marks.append(Line(points, hex_colour(colour, shade, strength), thickness))
     return Drawing(width, height, marks)
 
@@ -108,11 +119,6 @@ def _liveliest(recording: Recording) -> slice:
     ends = np.minimum(starts + round(_SECONDS / recording.period), limits)
     best = int(np.argmax(total[ends] - total[starts]))
     return slice(best, int(ends[best]))
-
-
-def _runs(good: Array) -> list[slice]:
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], good.astype(int), [0]])))
-    return [slice(start, end) for start, end in edges.reshape(-1, 2) if end - start > 1]
 
 
 def _ticks(low: float, high: float, most: int) -> Array:

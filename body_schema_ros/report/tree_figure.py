@@ -81,6 +81,9 @@ def _row(
     if link is not None:
         entry, placement = skeleton.schema.joints[link], skeleton.joints[link].placement
         name, notes = link, [entry.type] * (entry.type != "revolute")
+        if entry.transmission is not None:
+            notes.append("transmission" if entry.transmission else "no encoder")
+        notes += ["given"] * entry.given
         if entry.status != "resolved":
             notes, colour = [*notes, entry.status], STATUS_COLOURS["partial"]
         elif np.isfinite(placement.distance_sd):

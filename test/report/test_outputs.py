@@ -23,11 +23,16 @@ from bodies import (
 )
 from PIL import Image, ImageFont
 
+from body_schema_ros.core.recording import Units
 from body_schema_ros.report import raster
+from body_schema_ros.report.drawing import Text
 from body_schema_ros.report.files import result_files
+from body_schema_ros.report.heat_map import heat_map
+from body_schema_ros.report.scene import Scene
 from body_schema_ros.report.terminal import for_encoding, render_tree
 from body_schema_ros.report.traces import traces_of
 from body_schema_ros.report.words import plus_minus
+from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.schema import JointEntry, Schema
 
 SECTIONS = ["warnings", "body", "dependencies", "signals", "geometry", "calibration", "settings"]
@@ -108,6 +113,36 @@ def test_the_page_is_whole_and_stands_alone():
     for fact in ("425.0 ± 0.1", "convention", "finger has not moved", "reports deg/s", "seed"):
         assert fact in page
     assert "/home/me" not in page and not re.search(r"\bnan\b", page)
+
+
+def test_the_page_tells_transmissions_given_joints_and_lags():
+    schema = schema_of(random_model(4, 1, parent=[-1, 0, 1, 2]))
+    assert 'id="transmissions"' not in files_of(schema)["report.html"]
+    coupled = {"joint_1": 1.2, "joint_0": -1.0}
+    for name, changes in {
+        "joint_0": {"given": True},
+        "joint_1": {"transmission": coupled, "transmission_sd": {"joint_1": 0.003}},
+        "joint_2": {"transmission": {"joint_2": 1.0}, "ratio_range": (0.8, 1.3)},
+        "joint_3": {"transmission": {}},
+    }.items():
+        schema.joints[name] = replace(schema.joints[name], **changes)
+    imu, model = schema.geometry.model.imu_names[0], schema.geometry.model
+    units = Units(delay={imu: 0.150 - model.delay[0]}, accel_delay={imu: -0.011})
+    page = files_of(replace(schema, units=units))["report.html"]
+    assert "joint_1<br>joint_0<td>1.200 ± 0.003<br>-1<" in page
+    for words in ("placed by the URDF", "0.8 to 1.3", "only the IMUs show it", "no encoder"):
+        assert words in page
+    assert re.search(r"gyro 150[^<]*<br>accel. 139<", page)
+    assert "nan" not in re.sub(r"base64,[^\"]*", "", page).replace("nant", "")
+
+
+@pytest.mark.parametrize("name", ["bno055", "WWW_MMM_00", "/a_long/name_0000" * 5])
+def test_no_label_of_the_heat_map_is_clipped(name):
+    model = replace(random_model(1, 1), imu_names=(name,))
+    figure = heat_map(Scene(skeleton_of(schema_of(model))), dependencies_of(model), 380, 300)
+    label = next(mark for mark in figure.marks if isinstance(mark, Text))
+    font, text = raster.legible(label.text, round(10 * label.size), False)
+    assert text[:3] == name[:3] and font.getlength(text) / 10 <= label.at[0]
 
 
 def test_traces_show_the_worst_imu_where_the_robot_moves():
