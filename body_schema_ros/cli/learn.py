@@ -8,7 +8,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from body_schema_ros.cli.options import add_settings, settings_from
+from body_schema_ros.cli.options import add_settings, check_writable, settings_from
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.progress import clear
@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Learn, write the files and print the tree."""
     settings = settings_from(arguments)
-    _check_writable(arguments.out)
+    check_writable(arguments.out, _REPLACED)
     if settings.urdf:
         from body_schema_ros.prior.calibrated import check_source
 
@@ -72,22 +72,6 @@ def run(arguments: argparse.Namespace) -> int:
     progress(f"wrote {', '.join(files)} in {arguments.out}")
     print(for_encoding(render_tree(result.schema), sys.stdout.encoding))
     return UNDETERMINED if result.schema.status == "undetermined" else 0
-
-
-def _check_writable(folder: Path) -> None:
-    """Refuse a folder that cannot take the files, without creating it."""
-    try:
-        nearest = next(
-            path for path in (folder, *folder.parents) if path.exists() or path.is_symlink()
-        )
-        tempfile.TemporaryFile(dir=nearest).close()
-        blocked = [name for name in _REPLACED if (folder / name).is_dir()]
-    except OSError as error:
-        raise InputError(
-            f"cannot write in {folder}: {error.strerror}. Give --out a writable folder."
-        ) from error
-    if blocked:
-        raise InputError(f"{folder / blocked[0]} is a folder. Move it, or choose another --out.")
 
 
 def _replace_outputs(folder: Path, files: dict[str, str | bytes]) -> None:

@@ -22,7 +22,7 @@ _IN_STEP = 0.98  # here a joint can undo another, which no first-order test sees
 _SLIGHT_TRAVEL = 0.02  # rad or m
 
 
-class Edit(NamedTuple):
+class Neighbour(NamedTuple):
     """A path, and its joints' (J, 3) axes and points."""
 
     path: Path
@@ -30,7 +30,7 @@ class Edit(NamedTuple):
     point: Array
 
 
-def additions(known: PathFit, tested: list[Insertion], evidence: Evidence) -> Iterator[Edit]:
+def additions(known: PathFit, tested: list[Insertion], evidence: Evidence) -> Iterator[Neighbour]:
     """Paths with one more joint that might fit as well or better, in the order of `tested`."""
     model = known.model
     partners = {j for step in known.path for j, _ in _alike(evidence, step.joint, _IN_STEP)}
@@ -38,23 +38,23 @@ def additions(known: PathFit, tested: list[Insertion], evidence: Evidence) -> It
         joint, at = each.step.joint, each.index
         limit = _MAY_HIDE if evidence.travel[joint] > _SLIGHT_TRAVEL else 1 / CLEARLY_WORSE
         if each.ratio < limit or joint in partners:
-            yield Edit(
+            yield Neighbour(
                 (*known.path[:at], each.step, *known.path[at:]),
                 np.insert(model.axis, at, each.axis, axis=0),
                 np.insert(model.point, at, each.point, axis=0),
             )
 
 
-def changes(known: PathFit, evidence: Evidence) -> Iterator[Edit]:
+def changes(known: PathFit, evidence: Evidence) -> Iterator[Neighbour]:
     """Paths with a joint taken out, swapped with the one before, replaced, or of the other type."""
     path, model = known.path, known.model
     order, taken = list(range(len(path))), {step.joint for step in path}
 
-    def reordered(rows: list[int]) -> Edit:
-        return Edit(tuple(path[row] for row in rows), model.axis[rows], model.point[rows])
+    def reordered(rows: list[int]) -> Neighbour:
+        return Neighbour(tuple(path[row] for row in rows), model.axis[rows], model.point[rows])
 
-    def replaced(at: int, step: Step, axis: Array, point: Array) -> Edit:
-        edit = Edit((*path[:at], step, *path[at + 1 :]), model.axis.copy(), model.point.copy())
+    def replaced(at: int, step: Step, axis: Array, point: Array) -> Neighbour:
+        edit = Neighbour((*path[:at], step, *path[at + 1 :]), model.axis.copy(), model.point.copy())
         edit.axis[at], edit.point[at] = axis / np.linalg.norm(axis), point
         return edit
 

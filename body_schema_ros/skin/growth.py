@@ -23,7 +23,7 @@ _ON_THE_LINK = -1
 Lines = tuple[Array, Array]  # the (J, 3) axes and points of a path's joints
 
 
-class Growth:
+class SensorGrowth:
     """Knows links by their paths, and how well the screen fits each open sensor near each."""
 
     def __init__(

@@ -12,7 +12,7 @@ from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.skin.assembly import assemble_paths
 from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
 from body_schema_ros.skin.entries import UNPLACED, Entries, best_tree, entries_of, link_of
-from body_schema_ros.skin.growth import Growth
+from body_schema_ros.skin.growth import SensorGrowth
 from body_schema_ros.skin.gyro_tree import GyroTree
 from body_schema_ros.skin.paths import Path, PathFitter
 from body_schema_ros.structure.causes import Cause, Kind
@@ -56,7 +56,7 @@ def place_accelerometers(
             PathFitter(evidence, noise, root),
             Consensus(known.settled, root is None),
         )
-        growth = Growth(fitter, consensus, [imu for imu in waiting if imu != root], seed)
+        growth = SensorGrowth(fitter, consensus, [imu for imu in waiting if imu != root], seed)
         for path in known.paths.values():
             growth.add_links(path, *known.lines(path))
         growth.grow(
