@@ -7,14 +7,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.kernels import filter_kernels, patched_kernels
+from body_schema_ros.core.recording import Recording, require_si
 
 HALF_WINDOW = 0.2  # s
 SAMPLE_PERIOD = 0.1  # s; the filter leaves samples this far apart nearly independent
@@ -89,68 +89,83 @@ class Signals:
 
 
 def smooth(
-    recording: Recording, sample_period: float = SAMPLE_PERIOD, half_window: float = HALF_WINDOW
+    recording: Recording,
+    sample_period: float = SAMPLE_PERIOD,
+    half_window: float = HALF_WINDOW,
+    patch: bool = False,
 ) -> Signals:
     """Filter a recording and keep a sample every `sample_period` seconds.
 
     The filter passes up to about `1 / half_window` Hz. Samples fall on whole multiples of the
-    step, so overlapping chunks of one stream give the same samples.
+    step, so overlapping chunks of one stream give the same samples. With `patch`, a window may
+    lack a few samples, or reach half way past a gap or an end: see `patched_kernels`.
     """
+    require_si(recording)
     period = recording.period
     half = max(4, round(half_window / period))
     step = max(1, round(sample_period / period))
     ticks = np.round((recording.time - recording.time[:1]) / period).astype(np.int64)
     stretch = np.concatenate([[0], np.cumsum(np.diff(ticks) != 1)])
-    centres = np.arange(half, len(recording) - half)
+    needed = half // 2 if patch else half
+    centres = np.arange(needed, len(recording) - needed)
     if len(centres):
         on_step = (ticks[centres] + int(recording.time[0] / period + 0.25)) % step == 0
-        centres = centres[on_step & (stretch[centres - half] == stretch[centres + half])]
+        centres = centres[on_step & (stretch[centres - needed] == stretch[centres + needed])]
     kernels = filter_kernels(half, period)
-    velocity = _filter(recording.velocity, centres, kernels)
-    readings = [_filter(values, centres, kernels) for values in (recording.gyro, recording.accel)]
+
+    def filtered(values: Array, kernels: Array) -> Array:
+        flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
+        result = _filter(flat, centres, kernels, stretch)
+        if patch:
+            _patch(result, flat, centres, kernels, stretch)
+        return result.reshape(len(centres), len(kernels), *values.shape[1:])
+
+    velocity = filtered(recording.velocity, kernels)
+    readings = np.empty((len(centres), len(recording.imu_names), 3, 6))
+    readings[..., :3] = filtered(recording.gyro, kernels).swapaxes(1, 2)
+    readings[..., 3:] = filtered(recording.accel, kernels).swapaxes(1, 2)
     return Signals(
         time=recording.time[centres],
         joint_names=recording.joint_names,
-        position=_filter(recording.position, centres, kernels[:1])[:, 0],
+        position=filtered(recording.position, kernels[:1])[:, 0],
         velocity=velocity[:, 0],
         acceleration=velocity[:, 1],
         imu_names=recording.imu_names,
-        readings=np.ascontiguousarray(np.concatenate(readings, axis=-1).swapaxes(1, 2)),
+        readings=readings,
         gravity=recording.gravity,
         jerk=velocity[:, 2],
     )
 
 
-@lru_cache(maxsize=16)
-def filter_kernels(half: int, period: float) -> Array:
-    """(3, 2·half + 1) weights that give the smoothed value and its two derivatives.
-
-    The kernel is a smooth bump, corrected to pass polynomials up to degree five unchanged. The
-    derivative kernels differentiate that same kernel, so all three share one frequency response.
-    """
-    x = np.arange(-half, half + 1) / (half + 1)
-    bump = np.polynomial.Polynomial([1, 0, -1]) ** 4
-    powers = np.vander(x, 6, increasing=True)
-    moments = powers.T @ (bump(x)[:, None] * powers)
-    kernel = bump * np.polynomial.Polynomial(np.linalg.solve(moments, np.eye(6)[0]))
-    span = (half + 1) * period
-    kernels = np.stack([kernel(x), -kernel.deriv()(x) / span, kernel.deriv(2)(x) / span**2])
-    # Sampling leaves the derivatives slightly off on low powers; the least change makes them exact.
-    exact = np.eye(6)[:3] * np.array([[1], [1 / span], [2 / span**2]])
-    return kernels + np.linalg.solve(moments, (exact - kernels @ powers).T).T @ powers.T * bump(x)
-
-
-def _filter(values: Array, centres: Array, kernels: Array) -> Array:
-    """(N, kernels, ...) filtered values."""
+def _filter(values: Array, centres: Array, kernels: Array, stretch: Array) -> Array:
+    """(N, kernels, C) from (T, C) values; NaN where a window is not whole."""
     half = kernels.shape[1] // 2
-    flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
-    filtered = np.empty((len(centres), len(kernels), flat.shape[1]))
-    if len(centres):
-        windows = sliding_window_view(flat, 2 * half + 1, axis=0).swapaxes(1, 2)
+    filtered = np.full((len(centres), len(kernels), values.shape[1]), np.nan)
+    edged = np.pad(stretch, half, constant_values=-1)
+    rows = np.flatnonzero(edged[centres] == edged[centres + 2 * half])
+    if len(rows) and len(values) > 2 * half:
+        windows = sliding_window_view(values, 2 * half + 1, axis=0).swapaxes(1, 2)
         batch = _BATCH // max(windows[0].size, 1) + 1
-        for at in range(0, len(centres), batch):
-            filtered[at : at + batch] = kernels @ windows[centres[at : at + batch] - half]
-    return filtered.reshape(len(centres), len(kernels), *values.shape[1:])
+        for at in range(0, len(rows), batch):
+            some = rows[at : at + batch]
+            filtered[some] = kernels @ windows[centres[some] - half]
+    return filtered
+
+
+def _patch(filtered: Array, values: Array, centres: Array, kernels: Array, stretch: Array) -> None:
+    """Fill in what `_filter` left NaN, where enough of the window is there."""
+    half = kernels.shape[1] // 2
+    edged, offsets = np.pad(stretch, half, constant_values=-1), np.arange(-half, half + 1)
+    near = ~np.isnan(values[centres - half // 2] + values[centres + half // 2])
+    near |= ~np.isnan(values[centres])
+    wanted = np.argwhere(np.isnan(filtered[:, 0]) & near)
+    for at in range(0, len(wanted), _BATCH // len(offsets)):
+        row, column = wanted[at : at + _BATCH // len(offsets)].T
+        span = centres[row, None] + offsets
+        windows = values[np.clip(span, 0, len(values) - 1), column[:, None]]
+        present = ~np.isnan(windows) & (edged[span + half] == stretch[centres[row], None])
+        weights = patched_kernels(kernels, present)
+        filtered[row, :, column] = np.einsum("mkw,mw->mk", weights, np.where(present, windows, 0))
 
 
 def _columns(values: Array, names: Sequence[str], wanted: Sequence[str]) -> Array:

@@ -46,9 +46,9 @@ class Fit:
         correlation = np.clip(lagged / (self._squares + 1e-300), 0, 0.99)
         return np.minimum((1 + correlation) / (1 - correlation), _LONGEST_MEMORY)
 
-    def weights(self, robust: bool = False) -> Array:
-        """(N, S, 6) one over each sensor's RMS residual; `robust` discounts slow residuals."""
-        variance = (np.nan_to_num(self.variance) + NOISE_FLOOR**2) * (self.memory if robust else 1)
+    def weights(self) -> Array:
+        """(N, S, 6) one over each sensor's RMS residual; 0 where not valid."""
+        variance = np.nan_to_num(self.variance) + NOISE_FLOOR**2
         return np.repeat(self.valid / np.sqrt(variance), 3, axis=2)
 
     @cached_property

@@ -3,8 +3,9 @@
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.kernels import filter_kernels
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import HALF_WINDOW, filter_kernels
+from body_schema_ros.core.signals import HALF_WINDOW
 
 _WINDOWS = 300
 _SLOWEST_SENSOR = 0.04  # s between samples

@@ -44,6 +44,12 @@ def calibration_of(geometry: Geometry) -> dict[str, tuple[Array, Array]]:
             accel & moves,
         ),
         "delay": (model.delay, spread[:, layout.DELAY], _MEASURED_DELAY, (gyro | accel) & moves),
+        "accel_delay": (
+            model.accel_delay,
+            spread[:, layout.ACCEL_DELAY],
+            _MEASURED_DELAY / 2,
+            gyro & accel & moves,
+        ),
     }
     return {
         name: (value, np.where(((sd > 0) & (sd <= limit)).T & present, sd.T, np.nan).T)

@@ -40,3 +40,21 @@ def test_any_chunk_gives_the_same_samples():
     shared = np.isin(whole.time, part.time)
     assert shared.sum() == len(part) > 20
     np.testing.assert_array_equal(whole.readings[shared], part.readings)
+
+
+@pytest.mark.parametrize("rate", [25, 100, 500])
+def test_patched_windows_reach_the_ends_and_span_a_hole(rate):
+    recording = sine(rate)
+    recording.gyro[round(1.53 * rate)] = np.nan
+    recording.accel[2 * rate : 3 * rate] = np.nan
+    recording = recording.rows(np.r_[: 4 * rate, round(4.4 * rate) : 6 * rate])
+    whole, patched = smooth(recording), smooth(recording, patch=True)
+    assert len(patched) >= len(whole) + 3
+    time = patched.time - 1.7e9
+    assert np.isnan(patched.accel[(time > 2) & (time < 3)]).all()
+    known = np.isfinite(patched.gyro[:, 0, 0])
+    assert known.sum() > np.isfinite(whole.gyro[:, 0, 0]).sum() + 3
+    np.testing.assert_allclose(patched.gyro[known, 0, 0], np.sin(3 * time[known]), atol=1e-4)
+    np.testing.assert_allclose(
+        patched.readings[known, 0, 1, 0], 3 * np.cos(3 * time[known]), atol=2e-3
+    )
