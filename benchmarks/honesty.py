@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.trials import learned, print_table
 from body_schema_ros.sim.motions import Gait, Motion, Rest, Rich
+from body_schema_ros.sim.presets import REALISTIC, REALISTIC_CONDITIONS
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import Simulation, simulate
@@ -23,6 +24,8 @@ KINDS = (
     "a joint that never moves",
     "IMUs off the robot",
     "coupled joints, links with no IMU",
+    "real sensors and gears",
+    "real sensors and gears, links with no IMU",
 )
 
 
@@ -60,7 +63,13 @@ def hard_case(kind: str, seed: int) -> Simulation:
         motion = Rich(still=names[:1])
     elif kind == "IMUs off the robot":
         options["strays"] = ("still", "moving")
-    return simulate(make_robot("random", **options), seconds, motion, seed)
+    robot = make_robot("random", **options)
+    if kind.startswith("real"):
+        real = {"errors": REALISTIC, "conditions": REALISTIC_CONDITIONS}
+        return simulate(
+            robot, 2 * seconds, str(random.choice(["rich", "production"])), seed, **real
+        )
+    return simulate(robot, seconds, motion, seed)
 
 
 def _joint_names(options: dict[str, object]) -> list[str]:
@@ -86,7 +95,7 @@ def run_kind(kind: str, runs: int, first: int) -> list[object]:
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--robots", type=int, default=300)
+    parser.add_argument("--robots", type=int, default=504)
     parser.add_argument("--seed", type=int, default=2000, help="the first seed")
     arguments = parser.parse_args()
     runs = max(1, arguments.robots // len(KINDS))

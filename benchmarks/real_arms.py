@@ -1,13 +1,10 @@
-"""The real arms in BODY_SCHEMA_RECORDINGS: the tree, the axes, and prediction of held-out data."""
+"""The real arms in BODY_SCHEMA_RECORDINGS: the axes, and prediction of held-out data."""
 
-import json
-import os
 import sys
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from benchmarks.real_truth import ARMS, RealLog, real_logs
 from benchmarks.trials import print_table
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
@@ -18,21 +15,9 @@ from body_schema_ros.kinematics.measure import channel_rms
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.kinematics.motion import measured, predict
 from body_schema_ros.pipeline import conclude, learn
-from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 
 TRAINING_SHARE = 0.6
-
-
-def mistakes(schema: Schema, truth: dict[str, Any]) -> list[str]:
-    """The entries that differ from truth.json. An unobserved joint must be called so."""
-    wrong = [name for name, imu in schema.imus.items() if imu.joint != truth["imu_joint"][name]]
-    for name, joint in schema.joints.items():
-        hidden = name in truth["unobserved"]
-        misplaced = not hidden and joint.parent_joint != truth["parent_joint"][name]
-        if misplaced or hidden != (joint.status == "unobserved") or joint.type == "prismatic":
-            wrong.append(name)
-    return wrong
 
 
 def axis_angles(geometry: Geometry) -> list[tuple[float, bool]]:
@@ -64,18 +49,15 @@ def held_out(recording: Recording) -> tuple[Array, Array]:
     return channel_rms(error.reshape(-1, 6)), channel_rms(swing.reshape(-1, 6))
 
 
-def run_arm(path: Path, truth: dict[str, Any]) -> list[object]:
+def run_arm(log: RealLog) -> list[object]:
     """One row of the table."""
-    recording = read_recording(path)
+    recording = read_recording(log.path)
     schema = learn(recording).schema
     assert schema.geometry is not None
-    entries = [*schema.joints.values(), *schema.imus.values()]
     error, swing = held_out(recording)
     angles = axis_angles(schema.geometry)
     return [
-        f"`{path.name}`",
-        len(mistakes(schema, truth)),
-        sum(entry.status == "ambiguous" for entry in entries),
+        f"`{log.path.name}`",
         f"{error[0]:.3f} of {swing[0]:.3f}",
         f"{error[1]:.2f} of {swing[1]:.2f}",
         ", ".join(f"{angle:.1f}" if known else "not measured" for angle, known in angles),
@@ -84,12 +66,11 @@ def run_arm(path: Path, truth: dict[str, Any]) -> list[object]:
 
 def main() -> None:
     """Print the table."""
-    folder = os.environ.get("BODY_SCHEMA_RECORDINGS")
-    if not folder:
-        sys.exit("Set BODY_SCHEMA_RECORDINGS to the folder of the recordings and their truth.json.")
-    truths = json.loads((Path(folder) / "truth.json").read_text())
-    header = ["recording", "wrong", "ambiguous", "gyro, rad/s", "accelerometer, m/s²", "axes, deg"]
-    print_table(header, (run_arm(Path(folder) / name, truths[name]) for name in sorted(truths)))
+    logs = real_logs(ARMS)
+    if not logs:
+        sys.exit(f"Set {ARMS} to the folder of the recordings and their truth.json.")
+    header = ["recording", "gyro, rad/s", "accelerometer, m/s²", "axes, deg"]
+    print_table(header, map(run_arm, logs.values()))
 
 
 if __name__ == "__main__":

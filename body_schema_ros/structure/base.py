@@ -37,17 +37,28 @@ def may_be_fixed(evidence: Evidence, nodes: Iterable[int], joints: Sequence[int]
     return bool(joints) and any(_may_follow(evidence, node, joints) for node in imus)
 
 
-def _may_follow(evidence: Evidence, node: Node, joints: Sequence[int]) -> bool:
-    """Near one pose, a rate is linear in the joints' rates.
+def could_turn(evidence: Evidence, node: Node, joints: Sequence[int], share: float = 1.0) -> bool:
+    """Whether a node's rate is as linear in the joints' rates as it is beyond a fixed base.
 
-    The axes turn with the joints after them, which on average leaves a share of half the joints'
-    summed angular variance.
+    Each axis turns with the joints after it. That leaves at most the joints' summed angular
+    variance, as a share of the rate's; `share` is how much of this bound to allow.
     """
-    signals, ones = evidence.signals, np.ones(len(node.gyro))
-    columns, left = list(joints), np.empty(2)
-    for sensor, states in enumerate((signals.velocity, signals.acceleration)):
-        terms = np.column_stack([states[:, columns], ones])
-        left[sensor] = unexplained(terms[None], (node.gyro, node.accel)[sensor][:, None]).item()
-    curvature = np.nansum(power(signals.position[:, columns])) / 2
+    curvature = share * np.nansum(power(evidence.signals.position[:, list(joints)]))
     allowed = curvature * node.power[0] + (_REACH[0] * _BAND) ** 2 + node.noise[0] ** 2
-    return bool(left[0] < allowed and (left < _EXPLAINED * node.power).any())
+    return bool(_left(node.gyro, evidence.signals.velocity, joints) < allowed)
+
+
+def _may_follow(evidence: Evidence, node: Node, joints: Sequence[int]) -> bool:
+    """On average, half of the joints come after any one."""
+    signals = evidence.signals
+    left = (
+        _left(node.gyro, signals.velocity, joints),
+        _left(node.accel, signals.acceleration, joints),
+    )
+    return could_turn(evidence, node, joints, 0.5) and bool((left < _EXPLAINED * node.power).any())
+
+
+def _left(values: Array, states: Array, joints: Sequence[int]) -> float:
+    """The variance a channel of (N, 3) values that is not linear in some joints' states."""
+    terms = np.column_stack([states[:, list(joints)], np.ones(len(values))])
+    return float(unexplained(terms[None], values[:, None]).item())

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, link_motions
-from body_schema_ros.structure.base import may_be_fixed
+from body_schema_ros.structure.base import could_turn, may_be_fixed
 from body_schema_ros.structure.chain import TARGET, Chain, chain_signals
 from body_schema_ros.structure.edge import CREDIBLE, SOUND, Edge
 from body_schema_ros.structure.evidence import WORLD, Node
@@ -43,7 +43,9 @@ class Growth:
                 options = self._options()
             if not options:
                 break
-            self._accept(next((edge for edge in options if not edge.missing), options[0]))
+            whole = (edge for edge in options if not edge.missing)
+            best = next(whole, options[0])
+            self._accept(best if best.share < SOUND else options[0])
             self._take_exact()
 
     def impose(self, proposed: Chain) -> None:
@@ -98,9 +100,12 @@ class Growth:
         if not self.free:
             return
         starts = [chain for chain in proposed if len(chain.steps) > 1 and self._is_open(chain)]
-        starts = starts[:_PAIRS] + likely_chains(
-            self._evidence, self._open_pairs(), self.free, _PAIRS
-        )
+        pairs = [
+            (a, b)
+            for a, b in self._open_pairs()
+            if a != WORLD or could_turn(self._evidence, self._evidence.nodes[b], self.free)
+        ]
+        starts = starts[:_PAIRS] + likely_chains(self._evidence, pairs, self.free, _PAIRS)
         edges = []
         for chain in starts:
             edges.append(self._fitter.insist(chain))
@@ -124,7 +129,7 @@ class Growth:
                 return False
             if self._is_foothold(edge):
                 return False
-        return edge.share < CREDIBLE
+        return edge.exact or edge.share < CREDIBLE
 
     def _is_foothold(self, edge: Edge) -> bool:
         """Whether a chain from the world holds only roughly, as a leg does while it stands."""

@@ -22,6 +22,8 @@ def likely_chains(
     evidence: Evidence, pairs: Sequence[tuple[int, int]], free: Sequence[int], most: int
 ) -> list[Chain]:
     """For the pairs of nodes that the free joints explain best, a chain to start from."""
+    if not pairs:
+        return []
     rates = evidence.signals.velocity[:, free]
     members = sorted({node for pair in pairs for node in pair})
     place = {node: at for at, node in enumerate(members)}

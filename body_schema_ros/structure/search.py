@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from body_schema_ros.progress import tracked
 from body_schema_ros.structure.body import Body
 from body_schema_ros.structure.chain import Chain
 from body_schema_ros.structure.edge import Edge
@@ -35,6 +36,7 @@ def search(
         Chain(leader_of.get(source, source), leader_of.get(target, target), steps)
         for source, target, steps in proposed
     ]
+    rivals: dict[Edge, list[Chain]] = {}
     for _ in range(_ROUNDS):
         growth = Growth(fitter, leaders)
         growth.grow(proposed)
@@ -42,8 +44,10 @@ def search(
             growth.impose(chain)
         paths = {weld: list(weld.chain[:2]) for weld in welds} | growth.paths
         body = Body(evidence, paths, base_node)
+        if rivals.keys() == growth.paths.keys():
+            break
         rivals, beaten = {}, False
-        for edge in growth.paths:
+        for edge in tracked(growth.paths, "testing each edge against its rivals"):
             arcs = body.arcs(without=edge)
             sides = Tree(arcs, edge.chain.source).link, Tree(arcs, edge.chain.target).link
             fitted, untested = find_rivals(fitter, growth.screen, edge, sides, body.free)

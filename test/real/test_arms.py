@@ -1,27 +1,22 @@
 """The recordings of real arms, where BODY_SCHEMA_RECORDINGS names their folder."""
 
-import json
-import os
-from pathlib import Path
-
 import pytest
 
-from benchmarks.real_arms import axis_angles, held_out, mistakes
+from benchmarks.real_arms import axis_angles, held_out
+from benchmarks.real_truth import ARMS, real_logs
 from body_schema_ros import learn, read_recording
 
-FOLDER = Path(os.environ.get("BODY_SCHEMA_RECORDINGS") or os.devnull)
-TRUTHS = json.loads((FOLDER / "truth.json").read_text()) if FOLDER.is_dir() else {"none": None}
-
-pytestmark = pytest.mark.skipif(
-    not FOLDER.is_dir(), reason="BODY_SCHEMA_RECORDINGS does not name the real recordings' folder"
-)
+LOGS = real_logs(ARMS)
+pytestmark = pytest.mark.skipif(not LOGS, reason=f"{ARMS} does not name the recordings' folder")
 
 
-@pytest.mark.parametrize("name", sorted(TRUTHS))
+@pytest.mark.parametrize("name", LOGS or [None])
 def test_tree_axes_and_prediction(name):
-    recording = read_recording(FOLDER / name)
+    recording = read_recording(LOGS[name].path)
     schema = learn(recording).schema
-    assert mistakes(schema, TRUTHS[name]) == []
+    placed = {n: e.parent_joint for n, e in schema.joints.items() if e.status != "unobserved"}
+    assert placed | {n: e.joint for n, e in schema.imus.items()} == LOGS[name].places(schema)
+    assert {joint.type for joint in schema.joints.values()} == {"revolute"}
     assert schema.base == "fixed"
     if name != "arm5_waypoints":
         entries = [*schema.joints.values(), *schema.imus.values()]
