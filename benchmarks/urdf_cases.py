@@ -1,5 +1,6 @@
 """Shipped URDFs, their simulated robots, and how far a result that started from one is off."""
 
+import json
 from dataclasses import replace
 from importlib import metadata
 from pathlib import Path
@@ -11,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.prior.calibrated import calibrated_urdf
 from body_schema_ros.prior.conclusion import conclude_from
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf, read_urdf
@@ -73,6 +75,8 @@ def imu_errors(calibrated: bytes, schema: Schema, truth: Truth) -> Array:
     """
     links, errors = parse_urdf(calibrated).links, []
     for imu, gain in zip(truth.robot.imus, truth.calibration.accel_gain, strict=True):
+        if imu.name not in schema.imus:
+            continue
         joint, pose = links[schema.imus[imu.name].frame]
         turn = pose[:3, :3].T @ imu.pose[:3, :3] @ polar(gain)[0].T
         error = (
@@ -88,3 +92,14 @@ def zero_errors(corrected: bytes, truth: Truth) -> dict[str, float]:
     found = {joint.name: joint.origin[:3, :3] for joint in parse_urdf(corrected).joints}
     turns = {joint.name: found[joint.name].T @ joint.origin[:3, :3] for joint in truth.robot.joints}
     return {name: float(Rotation.from_matrix(turn).magnitude()) for name, turn in turns.items()}
+
+
+def aubo_error(schema: Schema, log: Path) -> float:
+    """How far an AUBO log's IMU is from where the source's calipers put it, in m."""
+    content = calibrated_urdf(schema, (log.parent / "aubo_i5.urdf").read_bytes())
+    truth = json.loads((log.parent / "truth.json").read_text())[log.name]
+    ((name, position),) = truth["imu_position"].items()
+    links = parse_urdf(content).links
+    (joint, imu), (last, flange) = links[schema.imus[name].frame], links["flange"]
+    error = np.linalg.norm(np.linalg.solve(flange, imu)[:3, 3] - position)
+    return float(error) if joint == last else np.inf

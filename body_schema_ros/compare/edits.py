@@ -20,7 +20,7 @@ EditKind = Literal["zero", "swivel", "offset", "distance", "shift", "twist", "ti
 
 
 @dataclass(frozen=True)
-class Line:
+class AxisLine:
     """A joint's axis with every joint at zero. A prismatic joint's point means nothing."""
 
     axis: Array
@@ -39,7 +39,7 @@ class Edit:
 
 
 def edits_between(
-    near: Line, far: Line, *, truly_parallel: bool = False, about_normal: bool = False
+    near: AxisLine, far: AxisLine, *, truly_parallel: bool = False, about_normal: bool = False
 ) -> list[Edit]:
     """Four independent edits of `far` against `near`, or two if it is prismatic.
 
@@ -81,7 +81,7 @@ def edits_between(
     return [Edit("shift", first, nominal=gap), Edit("shift", second, nominal=gap), *tilts]
 
 
-def placements(first: Line, first_hinge: Line) -> list[Edit]:
+def placements(first: AxisLine, first_hinge: AxisLine) -> list[Edit]:
     """The six edits that move a whole robot, and so are no difference.
 
     The third and sixth leave the first joint and the first revolute joint where they are.

@@ -16,13 +16,14 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.compare.edits import (
     COAXIAL,
     PARALLEL,
+    AxisLine,
     Edit,
-    Line,
     edits_between,
     placements,
     square_to,
 )
-from body_schema_ros.core.rotations import about_axis, cross, turn
+from body_schema_ros.core.rotations import cross, turn
+from body_schema_ros.kinematics.poses import chain_poses, joint_steps
 
 _LENGTH = COAXIAL / PARALLEL  # m; what weighs as much as a radian
 _UNPINNED = 3.0  # how far off a placement may be that no axis shows, in rad or `_LENGTH`s
@@ -34,7 +35,7 @@ _LIGHT = 0.02  # the weight of an edit that has little say in the choice between
 class Learned:
     """The learned axes, and draws of their errors."""
 
-    lines: Mapping[str, Line]
+    lines: Mapping[str, AxisLine]
     errors: Mapping[str, Array]  # (K, 2, 3) in axis and point
     centre: Mapping[str, Array]  # (3,) m, roughly where each joint is
 
@@ -51,7 +52,7 @@ class Measure:
 
 
 def measure(
-    nominal: Mapping[str, Line],
+    nominal: Mapping[str, AxisLine],
     learned: Learned,
     neighbours: Mapping[str, str | None],
     about_normal: bool = False,
@@ -106,7 +107,7 @@ def _widened(measures: list[Measure], turn_is_free: bool) -> list[Measure]:
 class _Fit:
     def __init__(
         self,
-        nominal: Mapping[str, Line],
+        nominal: Mapping[str, AxisLine],
         learned: Learned,
         neighbours: Mapping[str, str | None],
         about_normal: bool,
@@ -189,16 +190,14 @@ class _Fit:
         return np.vstack([axis.T, _across(line) @ moved.T])
 
     def _effect(
-        self, name: str, pose: Array, values: Array, target: Line
+        self, name: str, pose: Array, values: Array, target: AxisLine
     ) -> tuple[Array, Array, Array]:
         chain = self.chain[name]
         slides, axes, points = self.slides[chain, None], self.axes[chain], self.points[chain]
-        steps = np.tile(np.eye(4), (len(chain), 1, 1))
-        steps[:, :3, :3] = about_axis(axes, values[chain] * ~self.slides[chain])
-        steps[:, :3, 3] = points - turn(steps[:, :3, :3], points)
-        steps[:, :3, 3] += slides * axes * values[chain, None] * _LENGTH
-        for step in steps:
-            pose = step[:] = pose @ step
+        travel = values[chain] * np.where(slides[:, 0], _LENGTH, 1.0)
+        steps = joint_steps(axes, points, slides[:, 0], travel)
+        steps = pose @ chain_poses(range(-1, len(chain) - 1), steps)[:-1]
+        pose = steps[-1]
         axes = turn(steps[:, :3, :3], axes)
         points = turn(steps[:, :3, :3], points) + steps[:, :3, 3]
         axis = pose[:3, :3] @ self.nominal[name].axis
@@ -219,6 +218,6 @@ class _Fit:
         return pose
 
 
-def _across(line: Line) -> Array:
+def _across(line: AxisLine) -> Array:
     """Takes a displacement to the part that moves the line, in `_LENGTH`s."""
     return (np.eye(3) - np.outer(line.axis, line.axis)) * (not line.prismatic) / _LENGTH

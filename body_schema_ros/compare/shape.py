@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.compare.edits import EditKind, Line
+from body_schema_ros.compare.edits import AxisLine, EditKind
 from body_schema_ros.compare.fit import Learned, Measure, measure
 from body_schema_ros.compare.result import Comparison, Difference
 from body_schema_ros.compare.tree import Agreement
@@ -44,7 +44,7 @@ def compare_shape(
     result: Comparison,
 ) -> None:
     """Add the differences in geometry to `result`. `tolerance` is in m and rad."""
-    stated = {joint.name: joint.parent for joint in nominal.joints}
+    stated = nominal.parents
     agreed = [name for name in agreement.agreed if name in geometry.model.joint_names]
     groups: dict[str | tuple[str | None, str | None], dict[str, str | None]] = {}
     home: dict[str, dict[str, str | None]] = {}
@@ -75,14 +75,15 @@ def compare_shape(
             result.unchecked.append(f"{what} {', '.join(hidden)}: no two other axes fix that")
 
 
-def nominal_lines(nominal: Nominal) -> dict[str, Line]:
+def nominal_lines(nominal: Nominal) -> dict[str, AxisLine]:
     """A URDF's axes with every joint at zero, in the frame of its root."""
-    poses: dict[str | None, Array] = {None: np.eye(4)}
-    lines = {}
-    for joint in nominal.joints:
-        poses[joint.name] = pose = poses[joint.parent] @ joint.origin
-        lines[joint.name] = Line(pose[:3, :3] @ joint.axis, pose[:3, 3], joint.type == "prismatic")
-    return lines
+    poses = nominal.poses({})
+    return {
+        j.name: AxisLine(
+            poses[j.name][:3, :3] @ j.axis, poses[j.name][:3, 3], j.type == "prismatic"
+        )
+        for j in nominal.joints
+    }
 
 
 def _learned(geometry: Geometry, turned: frozenset[str]) -> Learned:
@@ -103,7 +104,10 @@ def _learned(geometry: Geometry, turned: frozenset[str]) -> Learned:
         own = imus[model.imu_link == number]
         centre[name] = own.mean(axis=0) if len(own) else lines[number, 1]
     return Learned(
-        {n: Line(lines[j, 0], lines[j, 1], bool(model.prismatic[j])) for j, n in enumerate(names)},
+        {
+            n: AxisLine(lines[j, 0], lines[j, 1], bool(model.prismatic[j]))
+            for j, n in enumerate(names)
+        },
         {name: errors[:, number] for number, name in enumerate(names)},
         centre,
     )
@@ -111,7 +115,7 @@ def _learned(geometry: Geometry, turned: frozenset[str]) -> Learned:
 
 @dataclass(frozen=True)
 class _Judge:
-    lines: Mapping[str, Line]
+    lines: Mapping[str, AxisLine]
     learned: Learned
     factor: float  # standard deviations
     tolerance: tuple[float, float]

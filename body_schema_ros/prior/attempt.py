@@ -70,8 +70,7 @@ class Attempter:
         if afloat is None:
             return fixed, search_repairs(seater, fixed)
         mended = search_repairs(seater, afloat)
-        on_root = [name for name, mount in afloat.mounts.items() if mount.link is None]
-        if _count(mended[0]) > _count(fixed) and any(fixed.shares[n] > EXPLAINED for n in on_root):
+        if mended[0].spans_root and _count(mended[0]) > 2 * _count(fixed):
             return afloat, mended  # the root itself moves, which no repair could explain
         rival = search_repairs(seater, fixed)
         misfit = sum(rival[0].misfits[name] for name in mended[0].misfits)

@@ -77,7 +77,9 @@ def _best_claim(
     matched = match(nominal, recording, alone.joints if alone else {})
     if not matched.nominal.joints or not recording.imu_names:
         return None
-    signals = smooth(matched.recording).select(list(matched.nominal.parents), recording.imu_names)
+    signals = smooth(matched.recording, patch=True).select(
+        list(matched.nominal.parents), recording.imu_names
+    )
     attempter = Attempter(signals, sensor_noise(recording), settings)
     if len(attempter.seater.signals) < _FEWEST_SAMPLES:
         return None
@@ -105,9 +107,9 @@ def _speaks_for_itself(claim: Tested) -> bool:
     A fixed robot with a mistake near its base can pass for one that floats from a later link.
     """
     attempt = claim.attempt
-    return not (
-        claim.doubtful or attempt.unexplained or attempt.geometry.approximate or attempt.root
-    )
+    if attempt.seating.anchor is not None and not attempt.seating.spans_root:
+        return False
+    return not (claim.doubtful or attempt.unexplained or attempt.geometry.approximate)
 
 
 def _overrules(alone: Schema, claim: Tested) -> bool:

@@ -14,6 +14,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import spread
+from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.motion import RATE, link_motions
 from body_schema_ros.kinematics.weights import NOISE_FLOOR
 from body_schema_ros.prior.body import UP, Mount, NominalBody
@@ -46,6 +47,12 @@ class Seating:
     def misfit(self) -> float:
         """That of all IMUs together."""
         return sum(self.misfits.values())
+
+    @property
+    def spans_root(self) -> bool:
+        """Whether no one joint has every IMU beyond it."""
+        paths = [set(ancestors(self.body.nominal.parents, m.link)) for m in self.mounts.values()]
+        return not set.intersection(*paths)
 
 
 class Seater:

@@ -4,23 +4,18 @@ from __future__ import annotations
 
 import io
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
-from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import about_axis
-from body_schema_ros.core.tree import rooted_at as rooted_at
 from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.poses import chain_poses, joint_steps
 from body_schema_ros.schema.schema import JointType
-from body_schema_ros.schema.urdf.document import Document
-
-_KEPT = {"link": {"inertial"}, "joint": {"origin", "parent", "child", "axis", "limit", "mimic"}}
+from body_schema_ros.schema.urdf.kinematics_only import kinematics_only
 
 
 @dataclass(frozen=True)
@@ -49,12 +44,8 @@ class Joint:
 
     def step(self, position: float) -> Array:
         """(4, 4) the link's motion from position zero to a position in rad or m."""
-        step = np.eye(4)
-        if self.type == "prismatic":
-            step[:3, 3] = self.axis * position
-        else:
-            step[:3, :3] = about_axis(self.axis, np.array(position))
-        return step
+        slides = np.array(self.type == "prismatic")
+        return joint_steps(self.axis, np.zeros(3), slides, np.array(position))
 
 
 @dataclass(frozen=True)
@@ -76,11 +67,16 @@ class Nominal:
 
     def poses(self, positions: Mapping[str, float]) -> dict[str | None, Array]:
         """(4, 4) T_root_link for the root and each joint. A joint left out is at zero."""
-        poses: dict[str | None, Array] = {None: np.eye(4)}
-        for joint in self.joints:
-            step = joint.step(positions.get(joint.name, 0.0))
-            poses[joint.name] = poses[joint.parent] @ joint.origin @ step
-        return poses
+        rows = {None: -1} | {joint.name: row for row, joint in enumerate(self.joints)}
+        steps = joint_steps(
+            np.array([joint.axis for joint in self.joints]).reshape(-1, 3),
+            np.zeros(3),
+            np.array([joint.type == "prismatic" for joint in self.joints]),
+            np.array([positions.get(joint.name, 0.0) for joint in self.joints]),
+        )
+        origins = np.array([joint.origin for joint in self.joints]).reshape(-1, 4, 4)
+        poses = chain_poses([rows[joint.parent] for joint in self.joints], origins @ steps)
+        return {link: poses[row] for link, row in rows.items()}
 
 
 def read_urdf(path: Path | str) -> Nominal:
@@ -98,7 +94,7 @@ def urdf_bytes(path: Path | str) -> bytes:
 
 def parse_urdf(content: bytes, source: str = "the URDF") -> Nominal:
     """Like `read_urdf`, from the file's bytes. `source` names it in errors."""
-    stream = io.BytesIO(_kinematics_only(content, source))
+    stream = io.BytesIO(kinematics_only(content, source))
     stream.name = "robot.urdf"
     import urchin  # slow to import
 
@@ -110,39 +106,6 @@ def parse_urdf(content: bytes, source: str = "the URDF") -> Nominal:
             f"{source} is not a valid URDF: {error}. `check_urdf` shows the place to mend."
         ) from error
     return _fold(urdf, source)
-
-
-def _kinematics_only(content: bytes, source: str) -> bytes:
-    """The URDF without the parts that need meshes, or that urchin is stricter on than ROS."""
-    xacro = f"{source} is a xacro file. Expand it first: xacro {source} > robot.urdf"
-    robot = Document(content, source).robot
-    if any(element.tag.startswith("xacro:") for element in robot.iter()):
-        raise InputError(xacro)
-    for element in robot.iter():
-        element.tag = element.tag.rpartition(":")[2]
-        element.attrib = {k: v for k, v in element.items() if ":" not in k and k != "xmlns"}
-    if robot.tag != "robot":
-        raise InputError(f"{source} holds <{robot.tag}>, not <robot>. Give a URDF file.")
-    kept = Element("robot", name=robot.get("name", "robot"))
-    moving = {j.get("name") for j in robot.iterfind("joint") if j.get("type") != "fixed"}
-    for part in (part for part in robot if part.tag in _KEPT):
-        tags = {"origin", "parent", "child"} if part.get("type") == "fixed" else _KEPT[part.tag]
-        part[:] = [child for child in part if child.tag in tags]
-        part[:] = [c for c in part if c.tag != "inertial" or len(c.findall("*[@value]"))]
-        part[:] = [c for c in part if c.tag != "mimic" or c.get("joint") in moving]
-        kept.append(part)
-    for limit in kept.iter("limit"):
-        limit.attrib.update({"effort": "1", "velocity": "1"})
-    text: bytes = tostring(kept)
-    if b"${" in text or b"$(" in text:
-        raise InputError(xacro)
-    if kept.find("link") is None:
-        raise InputError(f"{source} is not a valid URDF: it has no link. Give the whole robot's.")
-    for joint in kept.iterfind("joint"):  # urchin would quietly take another axis
-        zero = any(not re.search("[1-9]", axis.get("xyz", "1")) for axis in joint.iter("axis"))
-        if zero and joint.get("type") != "floating":
-            raise InputError(f"{source}: joint {joint.get('name')} has a zero axis. Mend it.")
-    return text
 
 
 def _fold(urdf: Any, source: str) -> Nominal:
