@@ -6,6 +6,7 @@ import argparse
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count, islice
 from typing import Any
 
 import numpy as np
@@ -13,34 +14,35 @@ import numpy as np
 from benchmarks import damage_bodies
 from benchmarks.damage_bodies import BODIES
 from benchmarks.trials import print_table
-from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.recording import STANDARD_GRAVITY, Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.sim import faults
-from body_schema_ros.sim.robot import Robot
-from body_schema_ros.sim.simulate import simulate
 
 Maker = Callable[[float, str, float, np.random.Generator], Any]
-# Each kind: its size in degrees, if it has one, and how to make it.
-KINDS: dict[str, tuple[float | None, Maker]] = {
-    "slip": (3, lambda at, part, size, rng: faults.Slip(at, part, size * rng.choice([-1, 1]))),
-    "bend": (3, lambda at, part, size, rng: faults.Bend(at, part, size, rng.uniform(0, math.tau))),
-    "twist": (3, lambda at, part, size, rng: faults.Twist(at, part, size * rng.choice([-1, 1]))),
-    "sensor turn": (5, lambda at, part, size, rng: faults.SensorTurn(at, part, size)),
-    "shear, jammed": (None, lambda at, part, size, rng: faults.Shear(at, part)),
-    "shear, swinging": (None, lambda at, part, size, rng: faults.Shear(at, part, swinging=True)),
-    "stuck encoder": (None, lambda at, part, size, rng: faults.StuckEncoder(at, part)),
-    "detached": (None, lambda at, part, size, rng: faults.Detach(at, part)),
+TURNS: dict[str, Maker] = {
+    "slip": lambda at, part, size, rng: faults.Slip(at, part, size * rng.choice([-1, 1])),
+    "bend": lambda at, part, size, rng: faults.Bend(at, part, size, rng.uniform(0, math.tau)),
+    "twist": lambda at, part, size, rng: faults.Twist(at, part, size * rng.choice([-1, 1])),
+    "sensor turn": lambda at, part, size, rng: faults.SensorTurn(at, part, size),
 }
-SMALLER = (2.0, 1.5)  # deg
+BREAKS: dict[str, Maker] = {
+    "shear, jammed": lambda at, part, size, rng: faults.Shear(at, part),
+    "shear, swinging": lambda at, part, size, rng: faults.Shear(at, part, swinging=True),
+    "stuck encoder": lambda at, part, size, rng: faults.StuckEncoder(at, part),
+    "detached": lambda at, part, size, rng: faults.Detach(at, part),
+}
+KINDS = TURNS | BREAKS
 WATCHED = 4.0  # s after the fault
+# A turn is observable if it changes a reading by this share of what it can, at 1 g or 1 rad/s. At
+# rest, that is one about an axis at least 30 deg from the vertical.
+OBSERVABLE = 0.5
 
 
 @dataclass(frozen=True)
 class Trial:
     """One fault on one robot."""
 
-    kind: str
     body: str
     fault: Any
     part: str
@@ -63,90 +65,78 @@ class Trial:
         )
 
 
-def run_trial(kind: str, number: int, seed: int, size: float | None = None) -> Trial | None:
-    """The fault of this number; None if it changes no reading, so that nothing could see it."""
+def recorded(
+    kind: str, degrees: float, name: str, number: int, seed: int
+) -> tuple[Any, str, Recording] | None:
+    """The fault of this number, its part and its run; None if it is not observable."""
     random = np.random.default_rng([seed, number, list(KINDS).index(kind)])
-    name, robot_seed = BODIES[number % len(BODIES)], seed + number // len(BODIES) % 2
-    robot, schema = damage_bodies.body(name, robot_seed)
-    usual, make = KINDS[kind]
-    part = str(random.choice(_parts(robot, kind)))
-    fault = make(random.uniform(2.5, 3.5), part, math.radians(size or usual or 0), random)
-    run = {"motion": "rich", "seed": int(random.integers(1000, 2**30)), "error_seed": robot_seed}
-    recording = simulate(robot, fault.time + WATCHED, faults=[fault], **run).recording
-    if usual and not _shows(recording, simulate(robot, fault.time + WATCHED, **run).recording):
-        return None
-    monitor = Monitor(schema)
-    alerts = [alert for alert in monitor.update(recording) if alert.category == "damage"]
-    standing = [alert for alert in monitor.standing if alert.category == "damage"]
-    return Trial(kind, name, fault, part, alerts, standing)
+    body = damage_bodies.body(name, seed)[0]
+    parts = body.robot.imus if kind == "sensor turn" else body.robot.joints
+    part, size = str(random.choice([item.name for item in parts])), math.radians(degrees)
+    time, motion = random.uniform(3, 8), int(random.integers(1000, 2**30))
+    fault = KINDS[kind](time, part, size, random)
+    damaged = body.simulator(motion, [fault], fine=True).step(time + WATCHED).recording
+    sound = body.simulator(motion, fine=True).step(time + 0.5).recording
+    settled = slice(len(sound) - round(0.3 / sound.period), len(sound))
+    gyro, accel = (
+        np.linalg.norm(getattr(damaged, key)[settled] - getattr(sound, key)[settled], axis=2)
+        .mean(0)
+        .max()
+        for key in ("gyro", "accel")
+    )
+    shows = max(gyro, accel / STANDARD_GRAVITY) > (OBSERVABLE * size or 0.1)
+    return (fault, part, damaged) if shows else None
 
 
-def trials(kind: str, count: int, seed: int, size: float | None = None) -> Iterator[Trial]:
-    """This many observable faults of a kind, over the three robots in turn."""
-    number = 0
-    while count:
-        trial, number = run_trial(kind, number, seed, size), number + 1
-        if trial is not None:
-            count -= 1
-            yield trial
+def trials(kind: str, degrees: float, name: str, seed: int) -> Iterator[Trial]:
+    """Observable faults of a kind, on one robot."""
+    for number in count():
+        if made := recorded(kind, degrees, name, number, seed):
+            fault, part, recording = made
+            monitor = Monitor(damage_bodies.body(name, seed)[1])
+            alerts = [alert for alert in monitor.update(recording) if alert.category == "damage"]
+            standing = [alert for alert in monitor.standing if alert.category == "damage"]
+            yield Trial(name, fault, part, alerts, standing)
 
 
-def _parts(robot: Robot, kind: str) -> list[str]:
-    return [part.name for part in (robot.imus if kind == "sensor turn" else robot.joints)]
-
-
-def _shows(damaged: Recording, healthy: Recording) -> bool:
-    """Whether any reading lastingly differs by more than its noise."""
-    last = slice(-round(3 / damaged.period), None)
-    gyro = np.abs(damaged.gyro[last] - healthy.gyro[last]).mean(axis=0).max()
-    accel = np.abs(damaged.accel[last] - healthy.accel[last]).mean(axis=0).max()
-    return bool(gyro > 0.002 or accel > 0.05)
-
-
-def _row(label: str, found: list[Trial], smaller: str) -> list[object]:
+def _row(label: str, found: list[Trial]) -> list[object]:
     def share(test: Callable[[Trial], object]) -> str:
-        return f"{100 * np.mean([bool(test(trial)) for trial in found]):.1f}%"
+        return f"{100 * np.mean([bool(test(trial)) for trial in found]):.0f}%"
 
     return [
         label,
         len(found),
-        share(lambda trial: 0 < trial.delay <= 1),
-        share(lambda trial: 0 < trial.delay <= WATCHED),
-        share(lambda trial: trial.alerts and trial.blames(trial.alerts[0])),
+        *(
+            share(lambda trial, limit=limit: 0 < trial.delay <= limit)
+            for limit in (0.5, 2, WATCHED)
+        ),
         share(lambda trial: trial.standing and all(map(trial.blames, trial.standing))),
         share(lambda trial: trial.standing and all(map(trial.names, trial.standing))),
         f"{np.median([trial.delay for trial in found]):.2f} s",
-        smaller,
     ]
 
 
-def _smaller(kind: str, count: int, seed: int) -> str:
-    """How many are found at each of the smaller sizes."""
-    if KINDS[kind][0] is None or not count:
-        return ""
-    found = [sum(0 < t.delay <= WATCHED for t in trials(kind, count, seed, s)) for s in SMALLER]
-    return ", ".join(f"{number} of {count}" for number in found)
+def _rows(each: int, seed: int, bodies: list[str]) -> Iterator[list[object]]:
+    for degrees, kinds in ((1.0, TURNS), (0.5, TURNS), (0.0, BREAKS)):
+        size, everything = f"{degrees:g} deg" if degrees else "breaks", []
+        for kind in kinds:
+            found = [t for name in bodies for t in islice(trials(kind, degrees, name, seed), each)]
+            everything += found
+            yield _row(f"{kind}, {size}" if degrees else kind, found)
+        for name in bodies:
+            yield _row(f"{size} on {name}", [trial for trial in everything if trial.body == name])
+        yield _row(f"**{size}, all**", everything)
 
 
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=27, help="of each kind")
-    parser.add_argument("--small", type=int, default=6, help="of each kind at each smaller size")
+    parser.add_argument("--faults", type=int, default=6, help="of each kind and size on each robot")
+    parser.add_argument("--bodies", nargs="+", default=BODIES, choices=[*BODIES, "harsh"])
     parser.add_argument("--seed", type=int, default=100)
     options = parser.parse_args()
-    rows, everything = [], []
-    for kind, (size, _) in KINDS.items():
-        found = list(trials(kind, options.faults, options.seed))
-        everything += found
-        label = f"{kind}, {size} deg" if size else kind
-        rows.append(_row(label, found, _smaller(kind, options.small, options.seed)))
-    rows += [
-        _row(f"all on {name}", [t for t in everything if t.body == name], "") for name in BODIES
-    ]
-    header = ["fault", "trials", "found in 1 s", "in 4 s", "placed at first", "placed in 4 s"]
-    header += ["placed or named", "median delay", "found at 2, 1.5 deg"]
-    print_table(header, [*rows, _row("all", everything, "")])
+    header = ["fault", "trials", "found in 0.5 s", "in 2 s", "in 4 s", "placed", "placed or named"]
+    print_table([*header, "median delay"], _rows(options.faults, options.seed, options.bodies))
 
 
 if __name__ == "__main__":

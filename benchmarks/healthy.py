@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from benchmarks import damage_bodies
-from benchmarks.damage_bodies import BODIES
 from benchmarks.trials import print_table
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.sim import conditions
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.robot import Robot
-from body_schema_ros.sim.simulator import Simulator
 
+AT_WORK = ("cycle", "harsh")  # the bodies of these names bring their own conditions
 CONDITIONS = (
+    *AT_WORK,
     "power cycles",
     "drift",
     "new motion",
@@ -28,6 +28,7 @@ CONDITIONS = (
     "payload",
     "backlash",
     "all",
+    "cycle",
 )
 RUN = 300.0  # s
 _CHUNK = 30.0  # s
@@ -69,14 +70,12 @@ def events(condition: str, robot: Robot, seconds: float, random: np.random.Gener
 def run(number: int, seed: int, seconds: float = RUN) -> tuple[str, list[Alert]]:
     """One run's condition and alerts."""
     random = np.random.default_rng([seed, number])
-    condition = CONDITIONS[number % len(CONDITIONS)]
-    robot_seed = seed + number // (len(BODIES) * len(CONDITIONS)) % 2
-    robot, schema = damage_bodies.body(BODIES[number % len(BODIES)], robot_seed)
+    condition, turn = CONDITIONS[number % len(CONDITIONS)], number // len(CONDITIONS)
+    name = condition if condition in AT_WORK else ("ur5e", "tree", "go2")[(number + turn) % 3]
+    body, schema = damage_bodies.body(name, seed + turn % 2)
     fine = condition in ("vibration", "backlash", "all")  # they are too quick for the sample rate
-    motion_seed = int(random.integers(1000, 2**30))
-    simulator = Simulator(robot, "rich", seed=motion_seed, error_seed=robot_seed, fine=fine)
-    for event in events(condition, robot, seconds, random):
-        simulator.add(event)
+    changes = events(condition, body.robot, seconds, random)
+    simulator = body.simulator(int(random.integers(1000, 2**30)), changes, fine)
     monitor, alerts = Monitor(schema), []
     for _ in range(round(seconds / _CHUNK)):
         alerts += monitor.update(simulator.step(_CHUNK).recording)
@@ -86,13 +85,14 @@ def run(number: int, seed: int, seconds: float = RUN) -> tuple[str, list[Alert]]
 def main() -> None:
     """Print the table, and each damage alert if there is any."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--hours", type=float, default=10.0)
+    parser.add_argument("--hours", type=float, default=40.0)
+    parser.add_argument("--first", type=int, default=0, help="the number of the first run")
     parser.add_argument("--seed", type=int, default=100)
     options = parser.parse_args()
     hours: Counter[str] = Counter()
     counts: Counter[tuple[str, str]] = Counter()
     warned: dict[str, set[str]] = {condition: set() for condition in CONDITIONS}
-    for number in range(math.ceil(options.hours * 3600 / RUN)):
+    for number in range(options.first, options.first + math.ceil(options.hours * 3600 / RUN)):
         condition, alerts = run(number, options.seed)
         hours.update({condition: RUN / 3600})
         for alert in alerts:

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import argparse
 import json
+import math
 import sys
-from collections import Counter
-from dataclasses import asdict
+from dataclasses import fields
 from pathlib import Path
 
-from body_schema_ros.cli.options import add_settings, settings_from
+from body_schema_ros import progress
+from body_schema_ros.cli.options import add_settings, check_writable, settings_from
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings
 
 DAMAGED = 1
+OUTPUTS = ("health.json", "report.html")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,32 +29,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print one raised alert a line, and nothing else"
     )
+    parser.add_argument("--out", type=Path, metavar="DIR", help=f"write {' and '.join(OUTPUTS)}")
     add_settings(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each alert as it is raised."""
-    from body_schema_ros.damage.replay import replay
+    from body_schema_ros.damage.filter import MEMORY
+    from body_schema_ros.damage.health_log import HealthLog
+    from body_schema_ros.damage.replay import HEALTH_PERIOD, replay
+    from body_schema_ros.files import write_atomically
     from body_schema_ros.io.reader import read_chunks
+    from body_schema_ros.report.health_words import is_blunted, unit_of
     from body_schema_ros.report.terminal import for_encoding
     from body_schema_ros.schema.json.format import load_schema
     from body_schema_ros.schema.names import printable
 
-    given = settings_from(arguments)
-    schema = load_schema(arguments.schema)
-    # The streams are read as they were for learning, unless a flag says otherwise.
-    unset = {name for name, value in asdict(given).items() if value == getattr(Settings(), name)}
-    settings = make_settings(
-        {name: schema.settings[name] for name in unset & schema.settings.keys()}, given
-    )
-    counts: Counter[str] = Counter()
-    for alert in replay(schema, read_chunks(arguments.recording, settings), settings):
-        counts[alert.category] += 1
-        line = f"{alert.time:.2f}  {alert.category:6}  {alert.kind}  {printable(alert.message)}"
-        line = json.dumps(alert.to_dict()) if arguments.json else line
+    def say(line: str) -> None:
+        progress.clear()
         print(for_encoding(line, sys.stdout.encoding), flush=True)
+
+    settings_from(arguments)  # a bad flag is refused before any file is read
+    schema, log, categories = load_schema(arguments.schema), HealthLog(), set()
+    # The streams are read as they were for learning, unless a flag or the file says otherwise.
+    learned = {item.name: schema.settings.get(item.name) for item in fields(Settings)}
+    settings = settings_from(arguments, make_settings(learned))
+    smallest = math.radians(settings.smallest_damage)
+    if arguments.out:
+        check_writable(arguments.out, OUTPUTS)
+    for alert in replay(schema, read_chunks(arguments.recording, settings), settings, log):
+        categories.add(alert.category)
+        line = f"{alert.time:.2f}  {alert.category:6}  {alert.kind}  {printable(alert.message)}"
+        say(json.dumps(alert.to_dict()) if arguments.json else line)
+    if arguments.out:
+        from body_schema_ros.report.health_page import health_page
+
+        page = health_page(log, schema, smallest, arguments.recording.resolve().name)
+        log.save(arguments.out / OUTPUTS[0])
+        write_atomically(arguments.out / OUTPUTS[1], page)
     if not arguments.json:
-        print("Damage was found." if counts["damage"] else "No damage was found.")
-        if counts["input"]:
-            print("Parts were not watched while their streams were at fault.")
-    return DAMAGED if counts["damage"] else 0
+        say("Damage was found." if "damage" in categories else "No damage was found.")
+        if "input" in categories:
+            say("Parts were not watched while their streams were at fault.")
+        blunted = [
+            f"{health.detects * unit_of(schema, name)[0]:.1f} {unit_of(schema, name)[1]} in {name}"
+            for name, health in log.joints.items()
+            if health.detects and is_blunted(schema, name, health, smallest)
+        ]
+        if (
+            blunted and len(log.entries) * HEALTH_PERIOD > MEMORY
+        ):  # a short recording is always blunt
+            sizes = printable(", ".join(blunted))
+            say(f"With this motion and noise, the smallest slip that shows is {sizes}.")
+    return DAMAGED if "damage" in categories else 0

@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage.pairs import among
-from body_schema_ros.damage.scene import Scene
-from body_schema_ros.kinematics.model import BASE, BodyModel
+from body_schema_ros.core.rotations import from_vector
+from body_schema_ros.core.tree import children_of, depth_first
+from body_schema_ros.damage.pairs import Pairs, among
+from body_schema_ros.damage.residuals import Calibrated
+from body_schema_ros.kinematics.model import BodyModel
 
 RIGID_KINDS = ("joint_slipped", "link_bent", "imu_moved")
-WRECKS = ("link_detached", "imu_loose", "body_changed")  # what no model describes
-DAMAGE_KINDS = (*RIGID_KINDS, "joint_uncoupled", *WRECKS)
-# Anything smaller is put down to backlash and sag.
-SMALLEST_ANGLE = float(np.radians(0.9))
-SMALLEST_SHIFT = 0.015  # m
+UNMODELLED_KINDS = ("link_detached", "imu_loose", "body_changed")
+DAMAGE_KINDS = (*RIGID_KINDS, "joint_backlash", "joint_uncoupled", *UNMODELLED_KINDS)
+REACH = 2.0  # m; a shift counts as the turn that moves a point this far away as much
 
 
 @dataclass(frozen=True)
 class Fault:
     """One fault. Joints and IMUs are indices in the model.
 
-    A rigid fault has moved `joints` and `imus` as one piece, and the model can be corrected for
-    it. Any other fault makes them unusable.
+    A rigid fault has moved `joints` and `imus` as one piece. The model can be corrected for that
+    and for backlash. Any other fault makes them unusable.
     """
 
     kind: str
@@ -41,38 +40,66 @@ class Fault:
 
     @property
     def rigid(self) -> bool:
-        """Whether the model can be corrected for it."""
+        """Whether a piece has moved against the rest."""
         return self.kind in RIGID_KINDS
 
     @property
+    def correctable(self) -> bool:
+        """Whether its parts can go on being watched."""
+        return self.rigid or self.kind == "joint_backlash"
+
+    @property
     def site(self) -> tuple[object, ...]:
-        """What two faults share if they differ only in size."""
-        return (self.kind, self.joint, self.imu, self.joints, self.imus)
+        """What two faults share if their alerts have one key."""
+        return (self.kind, self.joint, self.imu)
 
     @property
     def angle(self) -> float:
         """How far the piece has turned, in rad."""
-        return float(Rotation.from_rotvec(self.motion[:3]).magnitude())
+        return abs((float(np.linalg.norm(self.motion[:3])) + np.pi) % (2 * np.pi) - np.pi)
 
     @property
     def shift(self) -> float:
         """How far its centre has moved, in m."""
         return float(np.linalg.norm(self.motion[3:]))
 
-    @property
-    def negligible(self) -> bool:
-        """Whether a healthy robot could do as much."""
-        return self.rigid and self.angle < SMALLEST_ANGLE and self.shift < SMALLEST_SHIFT
+    def slip(self, model: BodyModel) -> float:
+        """How far a slipped link is ahead of its encoder, in rad or m, on the corrected model."""
+        assert self.joint is not None
+        part = self.motion[3:] if model.prismatic[self.joint] else self.motion[:3]
+        return float(np.copysign(np.linalg.norm(part), model.axis[self.joint] @ part))
 
-    def applied(self, scene: Scene) -> Scene:
-        """The scene corrected for this rigid fault."""
-        joints, imus = among(scene.joints, self.joints), among(scene.imus, self.imus)
-        return scene.moved(
-            joints[None], imus[None], np.array([self.motion]), np.array([self.centre])
-        )
+    def touches(self, pairs: Pairs) -> Array:
+        """(E,) the pairs whose residual the fault changes."""
+        if self.rigid:
+            return np.asarray(self.cuts(pairs).any(axis=1))
+        return pairs.crossing(self.joints) | pairs.touching(self.imus)
+
+    def cuts(self, pairs: Pairs) -> Array:
+        """(E, L + 1) 1 for a segment that leads into the moved piece, and -1 out of it."""
+        source, target = (among(end, self.imus)[:, None] for end in (pairs.source, pairs.target))
+        joints = np.where(pairs.sign != 0, among(pairs.path, self.joints), target)
+        return np.diff(np.hstack([source, joints, target]).astype(float), axis=1)
+
+    def applied(self, robot: Calibrated) -> Calibrated:
+        """The robot with this fault, if it is correctable."""
+        if self.kind == "joint_backlash":
+            play = np.where(np.arange(len(robot.play)) == self.joint, self.size, robot.play)
+            return replace(robot, play=play, slack=np.maximum(robot.slack, play))
+        if not self.rigid:
+            return robot
+        model, joints, imus = robot.model, list(self.joints), list(self.imus)
+        rotation, centre = from_vector(np.array(self.motion[:3])), np.array(self.centre)
+        shift = centre + self.motion[3:] - rotation @ centre
+        axis, point = model.axis.copy(), model.point.copy()
+        facing, place = model.imu_rotation.copy(), model.imu_position.copy()
+        axis[joints], point[joints] = axis[joints] @ rotation.T, point[joints] @ rotation.T + shift
+        facing[imus], place[imus] = rotation @ facing[imus], place[imus] @ rotation.T + shift
+        model = replace(model, axis=axis, point=point, imu_rotation=facing, imu_position=place)
+        return replace(robot, model=model)
 
     def then(self, later: Fault) -> Fault:
-        """The sum of this fault and a later one at the same site."""
+        """The sum of this rigid fault and a later one of the same piece."""
         first, second = (Rotation.from_rotvec(fault.motion[:3]) for fault in (self, later))
         centre, pivot = np.array(self.centre), np.array(later.centre)
         place = second.apply(centre + self.motion[3:] - pivot) + pivot + later.motion[3:]
@@ -82,55 +109,6 @@ class Fault:
 
 def beyond(model: BodyModel, roots: list[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:
     """These joints with all that hang from them, and the IMUs that they carry."""
-    joints = set(roots)
-    for joint, parent in enumerate(model.parent.tolist()):
-        if parent in joints:
-            joints.add(joint)
-    imus = np.flatnonzero(among(model.imu_link, list(joints)))
-    return tuple(sorted(joints)), tuple(imus.tolist())
-
-
-def rigid_faults(
-    model: BodyModel, scene: Scene, joints: Array, imus: Array, odd: Array
-) -> Iterator[Fault]:
-    """Every rigid fault, still of size zero, that could upset these joints and IMUs.
-
-    `odd` are the IMUs that disagree with another on their own link.
-    """
-    for joint in joints.tolist():
-        point = scene.point[0, 0, np.searchsorted(scene.joints, joint)]
-        yield Fault(
-            "joint_slipped", joint, None, *beyond(model, [joint]), centre=tuple(point.tolist())
-        )
-    for imu in imus.tolist():
-        centre = tuple(model.imu_position[imu].tolist())
-        yield Fault(
-            "imu_moved", _joint_of(int(model.imu_link[imu])), imu, (), (imu,), centre=centre
-        )
-    links = {*model.imu_link[imus].tolist(), *joints.tolist(), *model.parent[joints].tolist()}
-    for link in sorted(links):
-        yield from _bends(model, scene, link, set(odd.tolist()))
-
-
-def _bends(model: BodyModel, scene: Scene, link: int, odd: set[int]) -> Iterator[Fault]:
-    """A bend parts what a link carries in two: what stays with its own joint, and what moves."""
-    carried = set(np.flatnonzero(model.imu_link == link).tolist())
-    children = [int(joint) for joint in scene.joints if model.parent[joint] == link]
-    if not children:  # none is in view, so the data cannot say that any stayed behind
-        branches = [np.flatnonzero(model.parent == link).tolist()]
-    else:
-        branches = [[child] for child in children] + [children] * (len(children) > 1)
-    odd = odd & carried
-    groups = {frozenset(group) for group in (set(), carried, odd, carried - odd)}
-    near = [imu for imu in scene.imus if model.imu_link[imu] == link] or list(scene.imus)
-    centre = tuple(model.imu_position[near].mean(axis=0).tolist())
-    for branch in branches:
-        joints, imus = beyond(model, branch)
-        for group in sorted(groups, key=sorted):
-            moved = tuple(sorted(group.union(imus)))
-            if among(scene.imus, moved).any():
-                yield Fault("link_bent", _joint_of(link), None, joints, moved, centre=centre)
-
-
-def _joint_of(link: int) -> int | None:
-    return None if link == BASE else link
+    children = children_of(dict(enumerate(model.parent.tolist())))
+    joints = sorted({joint for root in roots for joint in (root, *depth_first(children, root))})
+    return tuple(joints), tuple(np.flatnonzero(among(model.imu_link, joints)).tolist())

@@ -1,98 +1,46 @@
-"""The faults found so far, and the pairs that can still be compared."""
+"""The faults that stand: what each does to the model and the pairs, and how it is tested again."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.damage.estimator import Estimator, Snapshot
 from body_schema_ros.damage.faults import Fault
-from body_schema_ros.damage.history import SETTLING
-from body_schema_ros.damage.pairs import Pairs, among, choose_pairs
-from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.damage.history import LONGEST_WINDOW
+from body_schema_ros.damage.isolation.window import Window
+from body_schema_ros.damage.pairs import GROUND, Pairs, nearest_ends
+from body_schema_ros.damage.residuals import Calibrated
 
-YOUTH = 25  # samples for which a finding is refined against the samples before its onset
-FIRST_REVIEW = 5
-NEVER = 2**62
+MOST_PAIRS = 10  # in one test
 
 
 @dataclass(eq=False)
 class Finding:
-    """A fault that stands. Times are sample numbers."""
+    """A fault that stands. Times are numbers of blocks."""
 
     fault: Fault
-    alternatives: tuple[Fault, ...]
-    onset: int | None  # None if it is older than the samples kept
-    found_at: int
-    odd: Array = field(default_factory=lambda: np.zeros(0, dtype=int))  # see `rigid_faults`
+    alternatives: tuple[Fault, ...] = ()
+    prior: Snapshot | None = None  # from before the fault; None if it is older than that
+    start: int = 0  # since when it has been as it is now
+    first: int = 0  # since when its place has been at fault
     review_at: int = 0
-    doubted: int = 0  # how many reviews running have spoken against it
-
-    def __post_init__(self) -> None:
-        self.review_at = self.found_at + FIRST_REVIEW
-
-    def touches(self, pairs: Pairs) -> Array:
-        """(E,) the pairs whose residual the fault changes."""
-        fault = self.fault
-        if not fault.rigid:
-            return pairs.crossing(np.array(fault.joints)) | pairs.touching(np.array(fault.imus))
-        return among(pairs.source, fault.imus) != among(pairs.target, fault.imus)
 
 
 class Findings:
-    """What stands."""
+    """`imus` (S,) and `joints` (J,) are the parts to watch, and `gyros` (S,) the IMUs with one."""
 
-    def __init__(self, model: BodyModel) -> None:
-        self._model = model
-        self._imus = np.zeros(len(model.imu_names), dtype=bool)
-        self._joints = np.zeros(len(model.joint_names), dtype=bool)
-        self._pairs: Pairs | None = None
+    def __init__(self, estimator: Estimator, imus: Array, joints: Array, gyros: Array) -> None:
+        self.estimator, self._parts, self._gyros = estimator, (imus, joints), gyros
+        self._ends = nearest_ends(estimator.robot.model, imus, joints, gyros)
+        self.absent = np.zeros(len(imus), bool)  # IMUs that send nothing usable
         self.all: list[Finding] = []
         self.revision = 0
+        self.apply(0)
 
-    @property
-    def faults(self) -> list[Fault]:
-        """In the order in which they were found."""
-        return [finding.fault for finding in self.all]
-
-    def restrict(self, imus: Array, joints: Array) -> None:
-        """Say which streams, (S,) and (J,), are sound."""
-        if (imus != self._imus).any() or (joints != self._joints).any():
-            self._imus, self._joints, self._pairs = imus, joints, None
-
-    def pairs(self) -> Pairs:
-        """The pairs that leave out every stream and part that cannot be trusted."""
-        if self._pairs is None:
-            self._pairs = self.pairs_without(None)
-        return self._pairs
-
-    def pairs_without(self, ignored: Finding | None) -> Pairs:
-        """The pairs as they would be without one finding."""
-        imus, joints = self._imus.copy(), self._joints.copy()
-        for finding in self.all:
-            if finding is not ignored and not finding.fault.rigid:
-                imus[list(finding.fault.imus)] = joints[list(finding.fault.joints)] = False
-        return choose_pairs(self._model, imus, joints)
-
-    def in_review(self, pairs: Pairs) -> Array:
-        """(E,) the pairs next to a new finding, which its reviews look after for the time being."""
-        near = np.zeros(len(pairs), dtype=bool)
-        for finding in self.all:
-            if finding.fault.rigid and finding.review_at != NEVER:
-                near |= pairs.touching(pairs.select(finding.touches(pairs)).imus)
-        return near
-
-    def valid_since(self, pairs: Pairs, ignored: Finding | None = None) -> int:
-        """The first sample to which all the corrections of these pairs apply."""
-        onsets = [
-            finding.onset + 2 * SETTLING
-            for finding in self.all
-            if finding is not ignored and finding.onset is not None and finding.touches(pairs).any()
-        ]
-        return max(onsets, default=0)
-
-    def revise(self, old: Finding | None, new: Finding | None) -> None:
+    def revise(self, old: Finding | None, new: Finding | None, block: int) -> None:
         """Add, replace or clear a finding."""
         self.all = [finding for finding in self.all if finding is not old]
         if new is not None:
@@ -101,5 +49,72 @@ class Findings:
                     item for item in self.all if item.fault.joint not in new.fault.joints[1:]
                 ]
             self.all.append(new)
-        self._pairs = None
+        self.apply(block)
+        changed = np.zeros(len(self.estimator.pairs), bool)
+        for finding in (old, new):
+            changed |= finding is not None and finding.fault.touches(self.estimator.pairs)
+        latest = new or old
+        if latest is not None and changed.any():
+            self.estimator.relearn(np.flatnonzero(changed), latest.prior, latest.start)
+
+    def apply(self, block: int) -> None:
+        """Correct the model, and compare the neighbours of an unusable IMU across it."""
+        estimator, (imus, joints) = self.estimator, self._parts
+        imus, joints = imus & ~self.absent, joints.copy()
+        for finding in self.all:
+            if not finding.fault.correctable:
+                imus[list(finding.fault.imus)] = joints[list(finding.fault.joints)] = False
+        usable = nearest_ends(estimator.robot.model, imus, joints, self._gyros)
+        ends = list(dict.fromkeys(self._ends + usable))
+        if ends != estimator.pairs.ends:
+            estimator.watch(ends, block)
+        estimator.used = np.array([pair in usable for pair in ends])
+        estimator.faults = [finding.fault for finding in self.all]
         self.revision += 1
+
+    def pairs_of(self, finding: Finding) -> tuple[Array, Array]:
+        """(E,) twice: the pairs that show a finding, and those that count if it is set aside."""
+        pairs, usable = self.estimator.pairs, self.estimator.used
+        if not finding.fault.correctable:
+            usable = np.arange(len(pairs)) < len(self._ends)
+            for other in self.all:
+                if other is not finding and not other.fault.correctable:
+                    usable &= ~other.fault.touches(pairs)
+        return finding.fault.touches(pairs) & usable, usable
+
+    def window(
+        self, index: Array, span: range, prior: Snapshot | None, robot: Calibrated
+    ) -> Window:
+        """Some pairs over a span, against the belief in `prior` or else against the baseline."""
+        estimator, span = self.estimator, span[-LONGEST_WINDOW:]
+        belief = estimator.recalled(prior or estimator.snapshots[-1], index)
+        seconds = estimator.history.block_seconds
+        belief = belief.aged((span.start - prior.block) * seconds) if prior else belief.forgotten()
+        return Window(estimator.history, span, robot, estimator.pairs.select(index), belief)
+
+    def restarted(self, imus: Array, block: int) -> None:
+        """What was believed of these IMUs' offsets no longer holds."""
+        self.estimator.restart(imus, block)
+        pairs = self.estimator.pairs
+        for finding in self.all:
+            near = pairs.select(finding.fault.touches(pairs)).imus
+            if (pairs.touching(near) & pairs.touching(imus)).any():
+                finding.prior, finding.start, finding.first = None, block, block
+
+
+def region_around(pairs: Pairs, suspect: Array, usable: Array) -> Array:
+    """The few pairs that show where a fault lies: the first `suspect`, and outwards from it."""
+    region = [int(np.argmax(suspect))]
+    for pair in region:
+        if suspect[pair]:
+            near = pairs.touching(pairs.select([pair]).imus)
+            near |= (pairs.source == GROUND) & (pairs.source[pair] == GROUND)
+            others = [int(other) for other in np.flatnonzero(near & usable) if other not in region]
+            others.sort(key=lambda other: (not suspect[other], not pairs.sign[other].any()))
+            region += others[: MOST_PAIRS - len(region)]
+    return np.array(region)
+
+
+def with_slack(robot: Calibrated, joint: int, play: float) -> Calibrated:
+    """The robot with the blocks left out in which a joint may be crossing this much play."""
+    return replace(robot, slack=np.where(np.arange(len(robot.slack)) == joint, play, robot.slack))

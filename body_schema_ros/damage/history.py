@@ -1,82 +1,118 @@
-"""The last few seconds of smoothed samples, and the choice of those that a diagnosis reads."""
+"""The last half minute of SI rows, and the causal filter that turns them into blocks.
+
+Block `b` is a Hann-weighted mean of the rows that end at row `(b + 1) * step - 1`. Neighbouring
+blocks overlap by half, so that every row counts once.
+"""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.signals import Signals
-from body_schema_ros.kinematics.model import BodyModel
 
-LENGTH = 150  # samples
-SETTLING = 3  # samples; the filter smears a sudden change over this many on
-_BEFORE = np.array([2, 4, 7, 11, 17, 26, 40, 60, 90])  # samples before the onset
-_FEWEST_AFTER, _MOST_AFTER, _MOST_IN_ALL = 3, 8, 14
+BLOCK_SECONDS = 0.08  # the filter then stops vibration from 12 Hz up
+LONGEST_WINDOW = 384  # blocks
+LONGEST_LAG = 3.0  # s, as far as learning looks
+
+
+@dataclass(frozen=True)
+class Samples:
+    """N samples. The last joint stands still and the last IMU is a fixed base: index -1 pads."""
+
+    joints: Array  # (3, J + 1, N) position, velocity, acceleration
+    readings: Array  # (S + 1, 6, N) gyro, accelerometer
+    slopes: Array  # (S + 1, 6, N) their time derivatives
+
+    def at(self, index: slice | Array) -> Samples:
+        """A copy of some of the samples."""
+        return Samples(*(np.array(part[..., index]) for part in self.parts))
+
+    @property
+    def parts(self) -> tuple[Array, Array, Array]:
+        """The three arrays."""
+        return self.joints, self.readings, self.slopes
+
+    def with_joint_change(self, joint: int, change: Array) -> Samples:
+        """With (3, N) added to one joint's position, velocity and acceleration."""
+        joints = self.joints.copy()
+        joints[:, joint] += change
+        return replace(self, joints=joints)
 
 
 class History:
-    """A ring of samples, each known by its running number."""
+    """Rows of joint positions, joint velocities and IMU readings, `period` seconds apart."""
 
-    def __init__(self, model: BodyModel) -> None:
-        self._model = model
-        self._joints = np.full((LENGTH, 3, len(model.joint_names)), np.nan)
-        self._readings = np.full((LENGTH, len(model.imu_names), 3, 6), np.nan)
-        self._roughness = np.zeros((LENGTH, len(model.imu_names), 2))
-        self.now = -1  # the number of the newest sample
+    def __init__(self, joints: int, imus: int, period: float, gravity: float) -> None:
+        self.period, self._joints, self._gravity = period, joints, gravity
+        self.step = max(2, round(BLOCK_SECONDS / period))
+        self.block_seconds = self.step * period
+        weights = np.sin(np.pi * np.arange(1, 2 * self.step) / (2 * self.step)) ** 2
+        self._weights = weights / weights.sum()
+        self._kept = (LONGEST_WINDOW + 64) * self.step + round(2 * LONGEST_LAG / period)
+        self._values = np.full((1 + 2 * joints + 6 * imus, 2 * self._kept), np.nan)
+        self._first, self.count = -self._kept, 0  # the row in column 0; the rows so far
 
-    def add(self, sample: Signals, roughness: Array) -> None:
-        """Keep one sample, with (S, 2) how much its raw readings shook."""
-        self.now += 1
-        row = self.now % LENGTH
-        self._joints[row] = sample.position[0], sample.velocity[0], sample.acceleration[0]
-        self._readings[row], self._roughness[row] = sample.readings[0], roughness
+    @property
+    def blocks(self) -> int:
+        """How many blocks are complete."""
+        return self.count // self.step
 
-    def forget(self, imus: Array, before: int) -> None:
-        """Drop what these IMUs said before a sample."""
-        rows = np.arange(self.now - LENGTH + 1, min(before, self.now + 1)) % LENGTH
-        self._readings[rows[:, None], imus] = np.nan
+    def add(self, rows: Array) -> None:
+        """Append up to `LONGEST_WINDOW` blocks of rows (T, 1 + 2 J + 6 S), each led by its time."""
+        end = self.count - self._first
+        if end + len(rows) > self._values.shape[1]:
+            self._values[:, : self._kept] = self._values[:, end - self._kept : end]
+            self._first, end = self.count - self._kept, self._kept
+        self._values[:, end : end + len(rows)] = rows.T
+        self.count += len(rows)
 
-    def forget_joints(self, joints: Array) -> None:
-        """Drop all that these encoders have said."""
-        self._joints[:, :, joints] = np.nan
+    def last_row(self, block: int) -> int:
+        """The number of the newest row that a block reads."""
+        return (block + 1) * self.step - 1
 
-    def signals(self, numbers: Array) -> Signals:
-        """Some of the samples."""
-        rows = numbers % LENGTH
-        position, velocity, acceleration = self._joints[rows].swapaxes(0, 1)
-        model = self._model
-        return Signals(
-            time=numbers,
-            joint_names=model.joint_names,
-            position=position,
-            velocity=velocity,
-            acceleration=acceleration,
-            imu_names=model.imu_names,
-            readings=self._readings[rows],
-            gravity=model.gravity,
+    def time(self, block: int) -> float:
+        """The time of that row."""
+        return float(self._values[0, self.last_row(block) - self._first])
+
+    def rows(self, span: range, delays: Array) -> Samples:
+        """The rows of these blocks, with sensors that lag by (S, 2) s put in step.
+
+        No stream is moved forward: the others are held back for the latest.
+        """
+        latest = max(float(delays.max()), 0.0)
+        back = np.concatenate(
+            [np.full(2 * self._joints, latest), np.repeat(latest - delays.ravel(), 3)]
         )
+        whole, fraction = np.divmod(np.minimum(back, 2 * LONGEST_LAG) / self.period, 1.0)
+        count = (len(span) + 1) * self.step + 2
+        first = (span.start - 1) * self.step - 2 - self._first - whole.astype(int)
+        windows = sliding_window_view(self._values[1:], count, axis=1)
+        values = windows[np.arange(len(first)), np.maximum(first, 0)]
+        values = values[:, 1:] - fraction[:, None] * np.diff(values, axis=1)
+        slopes, values = (values[:, 2:] - values[:, :-2]) / (2 * self.period), values[:, 1:-1]
+        joints, border = np.zeros((3, self._joints + 1, count - 3)), 2 * self._joints
+        joints[:2, :-1] = values[:border].reshape(2, self._joints, -1)
+        joints[2, :-1] = slopes[self._joints : border]
+        imus = np.zeros((2, len(delays) + 1, 6, count - 3))
+        imus[0, :-1] = values[border:].reshape(len(delays), 6, -1)
+        imus[1, :-1] = slopes[border:].reshape(len(delays), 6, -1)
+        imus[0, -1, 5] = self._gravity
+        return Samples(joints, imus[0], imus[1])
 
-    def roughness(self, numbers: Array) -> Array:
-        """(N, S, 2) the RMS of what the filter took out of each gyro and accelerometer."""
-        return self._roughness[numbers % LENGTH]
+    def filtered(self, values: Array) -> Array:
+        """(..., N) blocks of values (..., T) at the rows that `rows` gives."""
+        windows = sliding_window_view(values, len(self._weights), axis=-1)[..., :: self.step, :]
+        return np.asarray(np.einsum("...k,k->...", windows, self._weights))
 
-    def kept(self) -> Array:
-        """The numbers of all samples in the ring."""
-        return np.arange(max(0, self.now - LENGTH + 1), self.now + 1)
+    def blocks_of(self, rows: Samples) -> Samples:
+        """The blocks of what `rows` gave."""
+        return Samples(*map(self.filtered, rows.parts))
 
-
-def around_onset(usable: Array, onset: int) -> tuple[Array, Array]:
-    """Among the `usable` sample numbers, a few before a change and a few after it has settled."""
-    after = usable[usable >= onset + SETTLING]
-    after = after[min(2, max(0, len(after) - 4)) :]  # a slow change needs longer
-    if len(after) < _FEWEST_AFTER:
-        after = usable[usable >= onset][-_FEWEST_AFTER:]
-    before = np.searchsorted(usable, onset - _BEFORE, side="right") - 1
-    return usable[np.unique(before[before >= 0])], spread(after, _MOST_AFTER)
-
-
-def spread(numbers: Array, count: int = _MOST_IN_ALL) -> Array:
-    """At most `count` of the numbers, evenly spaced."""
-    if len(numbers) <= count:
-        return numbers
-    return numbers[np.linspace(0, len(numbers) - 1, count).round().astype(int)]
+    def newest(self, count: int, block: int | None = None) -> Array:
+        """(2, J, count) the joints' last positions and velocities, or those up to a block's end."""
+        end = (self.count if block is None else self.last_row(block) + 1) - self._first
+        values = self._values[1 : 1 + 2 * self._joints, max(end - count, 0) : end]
+        return values.reshape(2, self._joints, -1)

@@ -1,7 +1,8 @@
-"""The damage monitor: raw samples in, alerts out."""
+"""The damage monitor: samples in; alerts, health and corrected joints out."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import asdict
 from typing import Any
 
@@ -9,90 +10,109 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.alerts import Alert
-from body_schema_ros.damage.casework import Casework
-from body_schema_ros.damage.detective import Detective
-from body_schema_ros.damage.findings import NEVER, Finding, Findings
-from body_schema_ros.damage.inputs import Inputs, Screened
-from body_schema_ros.damage.pairs import choose_pairs
+from body_schema_ros.damage.correction import Corrector, JointStates
+from body_schema_ros.damage.detector import Detector
+from body_schema_ros.damage.estimator import Estimator
+from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.filter import EPOCH
+from body_schema_ros.damage.findings import Finding, Findings
+from body_schema_ros.damage.health import JointHealth, joint_health
+from body_schema_ros.damage.history import History
+from body_schema_ros.damage.inputs import Inputs, Piece
+from body_schema_ros.damage.pairs import make_pairs, nearest_ends
 from body_schema_ros.damage.saved import read_state
-from body_schema_ros.damage.windows import Windows
+from body_schema_ros.damage.standing import HeldAlerts, is_news
 from body_schema_ros.damage.wording import fault_alert
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.settings import Settings
+from body_schema_ros.transmission.true_joints import is_measured
 
-_NEWS = 0.15  # a size that changes by this share is raised again
+_HARMLESS_LAG = 0.04  # s; a smaller step in a lag is made up for in silence
 
 
-def watched_parts(schema: Schema) -> tuple[Array, Array] | None:
-    """Which of the model's IMUs and joints are resolved; None if no joint can be watched."""
+def watched_parts(schema: Schema) -> tuple[Array, Array, Array] | None:
+    """The model's IMUs and joints to watch, and the IMUs with a gyro; None if no joint can be.
+
+    A joint whose order is open is watched as it was fitted, between IMUs that are resolved.
+    """
     if schema.geometry is None:
         return None
-    model = schema.geometry.model
+    model, gyros = schema.geometry.model, np.isfinite(schema.geometry.residual[:, 0])
     imus = np.array([schema.imus[name].status == "resolved" for name in model.imu_names], bool)
-    joints = np.array(
-        [schema.joints[name].status == "resolved" for name in model.joint_names], bool
-    )
-    return (imus, joints) if len(choose_pairs(model, imus, joints).joints) else None
+    joints = np.array([is_measured(schema.joints[name]) for name in model.joint_names], bool)
+    crossed = make_pairs(model, nearest_ends(model, imus, joints, gyros)).joints
+    return (imus, np.isin(np.arange(len(joints)), crossed), gyros) if len(crossed) else None
 
 
 class Monitor:
     """Checks a stream against a schema. Any chunking of the stream gives the same alerts.
 
-    `state` is what `state()` gave in an earlier run on the same schema.
+    `state` is what `state()` gave in an earlier run on the same schema. Of the `settings`, only
+    `smallest_damage` counts; by default it is the one that the schema was learned with.
     """
 
-    def __init__(self, schema: Schema, state: Any = None) -> None:
+    def __init__(self, schema: Schema, state: Any = None, settings: Settings | None = None) -> None:
         watched = watched_parts(schema)
         if schema.geometry is None or watched is None:
             raise InputError(
-                "the schema has no resolved joint with a measured geometry, so there is nothing "
-                "to check against. Learn it again, with the default method and more motion."
+                "the schema has no joint between resolved IMUs with a measured geometry, so there "
+                "is nothing to check against. Learn it again, with the default method and more "
+                "motion."
             )
-        self._model = model = schema.geometry.model
-        self._windows = Windows(model.joint_names, model.imu_names, schema.units)
-        self._inputs = Inputs(schema, schema.geometry, watched)
-        self._casework = Casework(schema.geometry)
-        self._findings = Findings(model)
-        self._detective = Detective(self._casework, self._findings)
+        self._schema, self._geometry, self._watched = schema, schema.geometry, watched
+        learned_with = schema.settings.get("smallest_damage", Settings.smallest_damage)
+        self.smallest_damage = math.radians(settings.smallest_damage if settings else learned_with)
+        self._inputs = Inputs(schema, schema.geometry, *watched[:2])
+        self._detector: Detector | None = None
+        self._held, self._moment = HeldAlerts(), 0.0
         self._alerts: dict[Finding, Alert] = {}
-        self._revision = self._findings.revision
-        self._started = np.zeros(len(model.imu_names), dtype=bool)
-        self._sound_joints = np.zeros(len(model.joint_names), dtype=bool)
-        self._unsettled = True
+        self._corrector: Corrector | None = None
         if state is not None:
-            self._restore(state)
+            findings, inputs = read_state(state, schema.geometry.model)
+            self._alerts = {Finding(fault, review_at=2 * EPOCH): alert for fault, alert in findings}
+            for alert in inputs:
+                self._held.hold(alert, np.zeros(1), np.array([alert.time]))
 
     @property
     def standing(self) -> list[Alert]:
         """Every alert whose cause has not been seen to go; damage first."""
-        alerts = {alert.key: alert for alert in [*self._inputs.alerts, *self._alerts.values()]}
-        return sorted(alerts.values(), key=lambda alert: alert.category)
+        alerts = [*self._held.standing(self._moment), *self._alerts.values()]
+        return sorted({alert.key: alert for alert in alerts}.values(), key=lambda a: a.category)
 
     @property
     def checked(self) -> bool:
-        """Whether any sample has been compared with the schema yet."""
-        return self._detective.compared > 0
+        """Whether any joint has been compared with the schema yet."""
+        return self._detector is not None and self._detector.compared
 
     @property
     def calm(self) -> bool:
-        """Whether no damage stands and none is suspected."""
+        """Whether no damage stands, and the body has not measurably left the baseline."""
         damaged = any(alert.category == "damage" for alert in self._alerts.values())
-        return not damaged and not self._detective.suspicious
+        return not damaged and not (self._detector and self._detector.departed)
 
     def update(self, chunk: Recording) -> list[Alert]:
-        """Check the next raw chunk, and return the alerts that it raised or refined."""
-        raised = []
-        before = self.standing
-        for batch in self._windows.cut(chunk):
-            samples = self._inputs.smooth(batch)
-            for index, seen in enumerate(self._inputs.screen(batch, samples, self._blamed)):
-                self._check(seen, *((seen.sample, 0) if seen.masked else (samples, index)))
-                standing = self.standing
-                raised += [alert for alert in standing if alert not in before]
-                before = standing
-        return raised
+        """Check the next chunk, raw or in SI, and return the alerts that it raised or refined."""
+        raised: list[tuple[float, Alert]] = []
+        for piece in self._inputs.pieces(chunk):
+            raised += self._take(piece, chunk.converted)
+        return [alert for _, alert in sorted(raised, key=lambda item: (item[0], item[1].key))]
+
+    def health(self) -> dict[str, JointHealth]:
+        """The health of each of the schema's joints."""
+        health = dict.fromkeys(self._schema.joints, JointHealth())
+        if self._detector is not None:
+            health |= joint_health(self._detector.findings.estimator, self.smallest_damage)
+        return health
+
+    def corrected_joints(self) -> JointStates:
+        """The newest position and velocity of each link that is not where an encoder says."""
+        return self._corrector.joint_states() if self._corrector else {}
+
+    def slips(self) -> dict[str, float]:
+        """How far each slipped joint's link is ahead of its encoder, in rad or m."""
+        return self._corrector.slips() if self._corrector else {}
 
     def state(self) -> dict[str, Any]:
         """What stands, as JSON values."""
@@ -100,59 +120,69 @@ class Monitor:
             {"fault": asdict(finding.fault), "alert": alert.to_dict()}
             for finding, alert in self._alerts.items()
         ]
-        return {"findings": findings, "inputs": [alert.to_dict() for alert in self._inputs.alerts]}
+        inputs = [alert.to_dict() for alert in self._held.standing(self._moment)]
+        return {"findings": findings, "inputs": inputs}
 
-    def _restore(self, state: Any) -> None:
-        findings, inputs = read_state(state, self._model)
-        for fault, alert in findings:
-            finding = Finding(fault, (), None, -NEVER)
-            finding.review_at = NEVER if fault.rigid else 0
-            self._findings.revise(None, finding)
-            self._alerts[finding] = alert
-        self._revision = self._findings.revision
-        for alert in inputs:
-            self._inputs.hold(alert)
+    def _take(self, piece: Piece, converted: bool) -> list[tuple[float, Alert]]:
+        detector = self._detector
+        if detector is None or detector.findings.estimator.history.period != piece.period:
+            detector = self._detector = self._start(piece.period, converted)
+        history, raised = detector.findings.estimator.history, []
+        first = history.count
+        history.add(piece.rows)
+        for rows, alert in piece.signs:
+            raised += self._held.hold(alert, (first + rows) * piece.period, piece.rows[rows, 0])
+        revision = detector.findings.revision
+        for block in detector.advance():
+            moment, time = history.last_row(block - 1) * piece.period, history.time(block - 1)
+            if detector.findings.revision != revision:
+                revision = detector.findings.revision
+                raised += [(moment, alert) for alert in self._follow(detector, time)]
+            while detector.late:
+                if abs((fault := detector.late.pop()).size) > _HARMLESS_LAG:
+                    alert = self._alert(time, fault, ())
+                    raised += self._held.hold(alert, np.array([moment]), np.array([time]))
+        if self._corrector is not None:
+            self._corrector.follow()
+        self._moment = (history.count - 1) * piece.period
+        return raised
 
-    def _blamed(self, joint: str) -> bool:
-        faults = self._findings.faults
-        return any(fault.kind == "joint_unlearned" and fault.detail == joint for fault in faults)
+    def _start(self, period: float, converted: bool) -> Detector:
+        """A recording that is in SI units has had its IMUs moved into step already."""
+        model, units = self._geometry.model, self._schema.units
+        history = History(len(model.joint_names), len(model.imu_names), period, model.gravity)
+        moved = [
+            [lags.get(name, 0.0) for name in model.imu_names]
+            for lags in (units.delay, units.accel_delay)
+        ]
+        delays = (
+            (np.array([model.delay, model.accel_delay]) + np.array(moved) * (not converted))
+            .cumsum(axis=0)
+            .T
+        )
+        guessed = [self._schema.joints[name].status != "resolved" for name in model.joint_names]
+        findings = Findings(
+            Estimator(self._geometry, np.flatnonzero(guessed), history, delays), *self._watched
+        )
+        self._alerts = {
+            Finding(old.fault, review_at=2 * EPOCH): alert for old, alert in self._alerts.items()
+        }
+        findings.all = list(self._alerts)
+        findings.apply(0)
+        unmeasured = np.array([not is_measured(self._schema.joints[n]) for n in model.joint_names])
+        self._corrector = Corrector(findings, unmeasured, self._watched[0], self._watched[2])
+        return Detector(findings, self.smallest_damage, self._inputs.joint_checks.reconsider)
 
-    def _check(self, seen: Screened, samples: Signals, row: int) -> None:
-        """Take in one sample, which is this row of `samples`."""
-        self._casework.history.add(seen.sample, seen.roughness)
-        if seen.masked or seen.restarted or self._unsettled:
-            self._follow_streams(seen)
-        if seen.fall is not None:
-            self._detective.check_fall(seen.fall, seen.sample)
-        self._detective.step(samples, row, seen.doubts)
-        if self._findings.revision != self._revision:
-            self._revision = self._findings.revision
-            self._alerts = {item: self._alert(item, seen.time) for item in self._findings.all}
+    def _follow(self, detector: Detector, time: float) -> list[Alert]:
+        """An alert stays as it is until there is news. It gives those that are new."""
+        before, known = {alert.key: alert for alert in self._alerts.values()}, self._alerts
+        self._alerts = {}
+        for finding in detector.findings.all:
+            alert = self._alert(time, finding.fault, finding.alternatives)
+            restored = finding in known and not finding.start and not finding.alternatives
+            news = not restored and is_news(before.get(alert.key), alert)
+            self._alerts[finding] = alert if news else known.get(finding) or before[alert.key]
+        return [alert for alert in self._alerts.values() if alert not in known.values()]
 
-    def _follow_streams(self, seen: Screened) -> None:
-        """A stream's last moments before a fault are not trusted, nor its offsets after one."""
-        history = self._casework.history
-        lost_imus = self._started & (seen.restarted | ~seen.imus)
-        lost_joints = self._sound_joints & (seen.restarted | ~seen.joints)
-        if lost_imus.any() or lost_joints.any():
-            history.forget(np.flatnonzero(lost_imus), history.now)
-            history.forget_joints(np.flatnonzero(lost_joints))
-        self._started, self._sound_joints = self._started & ~lost_imus, seen.joints
-        starting = np.flatnonzero(~self._started & np.isfinite(seen.sample.gyro[0, :, 0]))
-        if len(starting):
-            self._started[starting] = True
-            self._casework.note_start(seen.sample, starting)
-            self._detective.restart(starting)
-        self._findings.restrict(seen.imus, seen.joints)
-        self._unsettled = seen.masked or not self._started.all()
-
-    def _alert(self, finding: Finding, time: float) -> Alert:
-        """A finding's alert stays as it is until there is news."""
-        old = self._alerts.get(finding)
-        if old is not None and finding.found_at == -NEVER:
-            return old
-        new = fault_alert(time, finding.fault, finding.alternatives, self._model)
-        if old is None or old.key != new.key or not set(new.alternatives) <= set(old.alternatives):
-            return new
-        sizes = (old.size or 0.0, new.size or 0.0)
-        return new if max(sizes) - min(sizes) > _NEWS * max(sizes) else old
+    def _alert(self, time: float, fault: Fault, alternatives: tuple[Fault, ...]) -> Alert:
+        return fault_alert(time, fault, alternatives, self._geometry.model)

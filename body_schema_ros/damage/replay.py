@@ -9,32 +9,42 @@ from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.trees import tree_change
+from body_schema_ros.damage.health_log import HealthLog
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.errors import InputError
-from body_schema_ros.quality.normalise import apply_units
+from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.buffer import MotionBuffer
+from body_schema_ros.transmission.true_joints import encoder_names
 
 _MAY_BE_REBUILT = ("joint_uncoupled", "link_detached", "imu_loose", "body_changed")
+HEALTH_PERIOD = 4.0  # s between entries in the log
 _RELEARNED_FROM = 30.0  # s of motion, at most
 
 
-def replay(schema: Schema, chunks: Iterable[Recording], settings: Settings) -> Iterator[Alert]:
-    """Each alert as it is raised. It raises `InputError` if nothing could be checked.
+def replay(
+    schema: Schema, chunks: Iterable[Recording], settings: Settings, log: HealthLog | None = None
+) -> Iterator[Alert]:
+    """Each alert as it is raised, noted in `log` with the health.
 
     Where parts no longer move together, the tree is learned again from what follows, as the nodes
-    do, and a last alert says if it has changed.
+    do, and a last alert says if it has changed. It raises `InputError` if nothing was checked.
     """
-    monitor = Monitor(schema)
+    monitor, log = Monitor(schema, settings=settings), log or HealthLog()
     buffer = MotionBuffer(replace(settings, buffer_seconds=_RELEARNED_FROM))
     streams: set[str] = set()
     withheld: list[Alert] = []  # of a recording that may turn out to be another robot's
-    relearning, time = False, 0.0
-    for chunk in chunks:
+    relearning, time, rows = False, 0.0, 0
+    for chunk in _short(chunks):
         streams.update(chunk.joint_names, chunk.imu_names)
         raised = monitor.update(chunk)
         withheld += raised
+        log.add_alerts(raised)
+        time, rows = float(chunk.time[-1]) if len(chunk) else time, rows + len(chunk)
+        if rows * chunk.period >= HEALTH_PERIOD:
+            log.add(time, monitor.health())
+            rows = 0
         if monitor.checked:
             yield from withheld
             withheld = []
@@ -42,24 +52,36 @@ def replay(schema: Schema, chunks: Iterable[Recording], settings: Settings) -> I
         if len(chunk) and (relearning or broken):
             after = chunk if relearning else chunk.rows(chunk.time > broken[0])
             buffer.add(after)
-            relearning, time = True, float(chunk.time[-1])
+            relearning = True
     if not monitor.checked:
         raise _nothing_checked(schema, streams, withheld)
+    if rows:
+        log.add(time, monitor.health())
     if len(buffer) and any(alert.kind in _MAY_BE_REBUILT for alert in monitor.standing):
         from body_schema_ros.pipeline import conclude
 
         assert schema.geometry is not None
-        recording = apply_units(buffer.recording(), schema.units)
+        recording = to_si(buffer.recording(), schema.units)
         recording = replace(recording, gravity=schema.geometry.model.gravity)
         change = tree_change(schema, conclude(recording, None, Settings(seed=settings.seed)), time)
         if change:
+            log.add_alerts([change])
             yield change
+
+
+def _short(chunks: Iterable[Recording]) -> Iterator[Recording]:
+    for chunk in chunks:
+        step = round(HEALTH_PERIOD / chunk.period)
+        yield chunk.rows(slice(step))
+        for start in range(step, len(chunk), step):
+            yield replace(chunk.rows(slice(start, start + step)), events=())
 
 
 def _nothing_checked(schema: Schema, streams: set[str], alerts: list[Alert]) -> InputError:
     assert schema.geometry is not None
     model = schema.geometry.model
-    missing = [name for name in (*model.joint_names, *model.imu_names) if name not in streams]
+    encoders = encoder_names({name: schema.joints[name] for name in model.joint_names})
+    missing = [name for name in (*encoders, *model.imu_names) if name not in streams]
     if missing:
         cause = f"it lacks {name_some(missing)}. Use the schema that was learned on this robot."
     elif alerts:

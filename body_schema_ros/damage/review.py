@@ -1,4 +1,4 @@
-"""A second look at a finding: refine it while it is new, and clear it when its cause is gone."""
+"""Test a finding again as more is seen: to size it, narrow its place, or clear it."""
 
 from __future__ import annotations
 
@@ -6,154 +6,201 @@ from dataclasses import replace
 
 import numpy as np
 
-from body_schema_ros.damage.casework import Casework, corrected
-from body_schema_ros.damage.diagnosis import EXPLAINED, Diagnosis, Verdict
-from body_schema_ros.damage.excuses import Doubts
-from body_schema_ros.damage.faults import DAMAGE_KINDS, WRECKS, Fault
-from body_schema_ros.damage.findings import NEVER, YOUTH, Finding, Findings
-from body_schema_ros.damage.history import around_onset, spread
-from body_schema_ros.damage.pairs import among, region_around
-from body_schema_ros.damage.scene import RATE
-from body_schema_ros.kinematics.model import BASE, BodyModel
+from body_schema_ros.arrays import Array
+from body_schema_ros.damage.estimator import Snapshot
+from body_schema_ros.damage.faults import DAMAGE_KINDS, REACH, Fault
+from body_schema_ros.damage.filter import EPOCH
+from body_schema_ros.damage.findings import Finding, Findings, region_around, with_slack
+from body_schema_ros.damage.isolation.uncoupled import DROPPED
+from body_schema_ros.damage.isolation.verdict import TIE, Verdict, fits, judge
+from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
+from body_schema_ros.damage.signatures import REVERSING_SPEED
+from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO
 
-_INTERVAL, _RECENT = 10, 20  # samples
-_LIVELY = 0.04  # rad/s; motion that varies less than this cannot show that a part works again
-
-
-def review(casework: Casework, findings: Findings, finding: Finding, doubts: Doubts) -> None:
-    """Diagnose the finding's place again, as though it had not been made."""
-    now, fault = casework.history.now, finding.fault
-    young = now - finding.found_at <= YOUTH
-    finding.review_at = now + _INTERVAL
-    pairs = findings.pairs_without(finding)
-    touched = finding.touches(pairs)
-    if touched.any():
-        seed = np.flatnonzero(touched)
-        index, core = region_around(
-            pairs, seed[:1] if fault.kind == "link_detached" else seed, touched
-        )
-        region = pairs.select(index)
-        usable = casework.usable(region.select(core), findings.valid_since(region, finding))
-        if young and finding.onset is not None:
-            samples = around_onset(usable, finding.onset)
-        else:
-            samples = (
-                usable[:0],
-                spread(usable if fault.rigid else usable[usable > now - _RECENT], 12),
-            )
-        if len(samples[1]) >= 3:
-            others = [other for other in findings.faults if other is not fault]
-            diagnosis = casework.diagnose(region, core, samples, others, doubts, finding.odd)
-            verdict = _beside(others, diagnosis.verdict())
-            if _overturns(verdict, fault, diagnosis, casework.model, young):
-                _overturn(casework, findings, finding, verdict, diagnosis)
-            else:
-                finding.doubted = 0
-    if finding.fault.rigid and now + _INTERVAL - finding.found_at > YOUTH:
-        finding.review_at = NEVER
+YOUTH = 3 * EPOCH  # blocks in which a part may still be settling, and a first verdict be wrong
+_LONGEST_WAIT = 8 * EPOCH
 
 
-def against_standing(diagnosis: Diagnosis, findings: Findings) -> tuple[Verdict, Finding | None]:
-    """The verdict, and the finding that it replaces.
-
-    A known fault that was mended or misjudged is likelier than a second one beside it.
-    """
-    verdict = _beside(findings.faults, diagnosis.verdict())
-    if verdict.fault is None and verdict.explained:
-        return verdict, None
-    case, evidence = diagnosis.case, diagnosis.evidence
-    best, replaced = verdict, None
-    for finding in findings.all:
-        if not (finding.fault.rigid and finding.touches(case.pairs).any()):
-            continue
-        scene = corrected(
-            [item for item in findings.faults if item is not finding.fault], case.scene
-        )
-        undone = evidence.fit(evidence.later(scene.residuals(case.pairs), evidence.residual))
-        fits = evidence.misfit(undone.remainder[0]).max() < EXPLAINED
-        rivals = [Verdict(None, bool(fits), 0.5 * float(undone.squares[0]))]
-        never = diagnosis.given(scene)
-        if never.fault is None or (never.fault.rigid and not never.sudden):
-            rivals.append(never)
-        for rival in rivals:
-            if rival.explained and rival.cost < best.cost:
-                best, replaced = rival, finding
-    if replaced is None and verdict.fault and verdict.fault.rigid:
-        for finding in findings.all:
-            if finding.fault.site == verdict.fault.site:
-                total = finding.fault.then(verdict.fault)
-                return replace(
-                    verdict, fault=None if total.negligible else total, sudden=False
-                ), finding
-    return best, replaced
-
-
-def _beside(known: list[Fault], verdict: Verdict) -> Verdict:
-    """Of the causes that fit alike, blame a link that is known to have been struck."""
-    struck = {fault.joint for fault in known if fault.rigid}
-    if verdict.fault is None or verdict.fault.joint in struck or verdict.sudden:
-        return verdict
-    for cause in verdict.alternatives:
-        if cause.joint in struck:
-            others = [other for other in verdict.alternatives if other is not cause]
-            return replace(verdict, fault=cause, alternatives=(verdict.fault, *others))
-    return verdict
+def review(findings: Findings, finding: Finding, block: int, smallest: float) -> None:
+    """Test the finding's place as though it had not been made."""
+    age, fault = block - finding.start, finding.fault
+    finding.review_at = block + min(max(age // 2, 2), _LONGEST_WAIT if fault.correctable else EPOCH)
+    suspect, usable = findings.pairs_of(finding)
+    if not suspect.any() or age < 2:
+        return
+    if (
+        fault.kind in ("joint_slipped", "joint_uncoupled", "joint_backlash")
+        and fault.joint is not None
+    ):
+        young = fault.correctable or block - finding.first < 10 * EPOCH
+        play = 2 * max(fault.angle, fault.shift) or (fault.size if fault.correctable else 0.1)
+        if young and find_backlash(findings, fault.joint, play, block, smallest):
+            return
+    index = region_around(findings.estimator.pairs, suspect, usable)
+    span = range(
+        finding.start + min(age // 4, EPOCH // 2), block
+    )  # the part may have been settling
+    span = span if fault.correctable else span[-MOST_ROWS:]
+    robot = findings.estimator.with_faults(without=fault)
+    if fault.kind == "joint_backlash":
+        robot = replace(robot, slack=fault.applied(robot).slack)
+    window = findings.window(index, span, finding.prior, robot)
+    if fault.correctable:
+        known = (fault, *finding.alternatives)
+        verdict = judge(window, suspect[index], smallest, age <= YOUTH, known)
+        _review_size(findings, finding, window, verdict, smallest)
+    elif block - finding.first <= YOUTH and fault.kind in DAMAGE_KINDS:
+        verdict = judge(window, suspect[index], smallest, known=[fault])
+        _review_kind(findings, finding, window, verdict)
+    elif _exercised(fault, window):
+        _review_unusable(findings, finding, window, suspect[index], smallest)
 
 
-def _overturns(
-    verdict: Verdict, fault: Fault, diagnosis: Diagnosis, model: BodyModel, young: bool
+def find_backlash(findings: Findings, joint: int, play: float, block: int, smallest: float) -> bool:
+    """Raise or resize a backlash, if that beats a slip once the reversals are left out."""
+    estimator = findings.estimator
+    own = [
+        item for item in findings.all if item.fault.joint == joint and "joint" in item.fault.kind
+    ]
+    old = own[0] if own else None
+    suspect, usable = findings.pairs_of(old) if old else (estimator.used, estimator.used)
+    suspect = suspect & estimator.pairs.crossing([joint])
+    if not suspect.any():
+        return False
+    index = region_around(estimator.pairs, suspect, usable)
+    start = old.first if old else max(int(estimator.since[index].max()), block - 10 * EPOCH)
+    robot = with_slack(estimator.with_faults(without=old and old.fault), joint, play)
+    if block - start < EPOCH:
+        return False
+    window = findings.window(index, range(start, block), old and old.prior, robot)
+    speed = window.residuals.blocks.joints[1, joint][window.residuals.valid[0].any(axis=1)]
+    if min((speed > 0).sum(), (speed < 0).sum()) < 3:
+        return False
+    fault = judge(window, suspect[index], smallest, thorough=False).fault
+    if fault is None or fault.site != ("joint_backlash", joint, None):
+        return False
+    if (
+        old is None
+        or old.fault.kind != fault.kind
+        or abs(fault.size - old.fault.size) > smallest / 5
+    ):
+        due = old.review_at if old else block + EPOCH
+        findings.revise(old, Finding(fault, (), old and old.prior, start, start, due), block)
+    return True
+
+
+def supersede(
+    findings: Findings,
+    index: Array,
+    span: range,
+    prior: Snapshot | None,
+    cost: float,
+    smallest: float,
 ) -> bool:
-    """Whether the verdict is news. That nothing is proven just now is none."""
-    new = verdict.fault
-    if new is None or new.kind == "offsets":
-        return verdict.explained and not fault.rigid and _exercised(fault, diagnosis, model)
-    if new.kind not in DAMAGE_KINDS:  # an input fault hides damage; it does not mend it
-        return False
-    if fault.rigid:
-        return verdict.explained or new.kind in ("link_detached", "imu_loose")
-    if new.site == fault.site:
-        return False
-    if not verdict.explained:
-        return fault.kind == "joint_uncoupled" and new.kind == "link_detached" and young
-    if young and fault.kind in WRECKS:
-        return True
-    return new.rigid and _exercised(fault, diagnosis, model)
+    """A known fault that has grown or was mended is likelier than a second one beside it.
 
-
-def _exercised(fault: Fault, diagnosis: Diagnosis, model: BodyModel) -> bool:
-    """Whether the part has moved enough, and its gyros followed, to show that it works."""
-    case = diagnosis.case
-    scene, after = case.scene, case.after
-    blamed = fault.joints if fault.joint is None else (fault.joint,)
-    if blamed:
-        speed = scene.travel[0, after][:, among(scene.joints, blamed), 1]
-    elif model.base_imu is None and (model.imu_link[list(fault.imus)] == BASE).all():
-        return True
-    else:
-        speed = scene.sensed[0, after][:, among(scene.imus, fault.imus), RATE].reshape(
-            after.sum(), -1
+    `cost` is that of the best explanation with all the findings, over the same pairs and span.
+    """
+    pairs = findings.estimator.pairs.select(index)
+    for finding in findings.all:
+        suspect = finding.fault.touches(pairs)
+        if not (finding.fault.rigid and suspect.any()):
+            continue
+        robot = findings.estimator.with_faults()
+        window = findings.window(index, span, prior, robot)
+        window = window.given(findings.estimator.with_faults(without=finding.fault))
+        verdict = judge(window, suspect, smallest)
+        if not verdict.explained or window.cost(verdict.best) - verdict.best.price > cost + TIE:
+            continue
+        new = replace(
+            finding, prior=prior or finding.prior, start=span.start, review_at=span.stop + 2
         )
-    rows = np.isfinite(speed).all(axis=1)
-    residual = diagnosis.evidence.residual[0, after][:, case.suspect, 0]
-    rows &= np.isfinite(residual).all(axis=(1, 2))
-    if rows.sum() < 3 or not speed.size:
-        return False
-    lively = speed[rows].std(axis=0).max()
-    return bool(lively > _LIVELY and residual[rows].std(axis=0).max() < 0.5 * lively)
+        if verdict.fault is not None and verdict.fault.rigid:
+            new.fault, new.alternatives = verdict.fault, verdict.ties
+            findings.revise(finding, new, span.stop)
+            return True
+        if _harmless(verdict, smallest):
+            finding.prior, finding.start = new.prior, new.start
+            findings.revise(finding, None, span.stop)
+            return True
+    return False
 
 
-def _overturn(
-    casework: Casework, findings: Findings, finding: Finding, verdict: Verdict, diagnosis: Diagnosis
+def _harmless(verdict: Verdict, smallest: float) -> bool:
+    return verdict.best.fault is None or verdict.best.size < 1.5 * HEALTHY_SHARE * smallest
+
+
+def _review_size(
+    findings: Findings, finding: Finding, window: Window, verdict: Verdict, smallest: float
 ) -> None:
-    """Refine a new finding at once; anything else takes two reviews."""
-    now = casework.history.now
-    finding.doubted += 1
-    fault = None if verdict.fault is None or verdict.fault.kind == "offsets" else verdict.fault
-    young = now - finding.found_at <= YOUTH
-    if fault and young:
-        finding.fault, finding.alternatives, finding.doubted = fault, verdict.alternatives, 0
-        finding.onset = finding.onset if verdict.sudden else None
-        findings.revise(finding, finding)
-    elif finding.doubted >= 2:
-        findings.revise(finding, Finding(fault, verdict.alternatives, None, now) if fault else None)
-        casework.history.forget(diagnosis.case.scene.imus, now - _RECENT)
+    old, new, block = finding.fault, verdict.fault, window.span.stop
+    young, standing = block - finding.start <= YOUTH, window.given(old.applied(window.robot))
+    gain = standing.cost(standing.healthy) - window.cost(verdict.best)
+    if new is None:
+        if verdict.explained and _harmless(verdict, smallest) and gain > LOG_RATIO:
+            findings.revise(finding, None, block)
+        return
+    if new.kind in ("offsets", "stream_late") or not (new.correctable or young):
+        return
+    causes = [new, *verdict.ties]
+    if new.site == old.site or (not young and gain < TIE):
+        known = {cause.site for cause in (old, *finding.alternatives)}
+        causes = [cause for cause in causes if cause.site in known] or [old]
+        causes.sort(key=lambda cause: cause.site != old.site)
+    new, alternatives = causes[0], tuple(causes[1:])
+    moved = np.abs(np.subtract(new.motion, old.motion) / np.repeat([1, REACH], 3)).max()
+    if new.site != old.site or (moved > smallest / 20 and (young or gain + verdict.best.price > 2)):
+        findings.revise(finding, replace(finding, fault=new, alternatives=alternatives), block)
+    elif {item.site for item in alternatives} != {item.site for item in finding.alternatives}:
+        finding.alternatives = alternatives
+        findings.revision += 1
+
+
+def _review_kind(findings: Findings, finding: Finding, window: Window, verdict: Verdict) -> None:
+    """Take a new verdict that explains more, or that a part has come off."""
+    old, new = finding.fault, verdict.fault
+    if new is None or new.site == old.site or new.kind in ("offsets", "stream_late"):
+        return
+    if old.detail == DROPPED:  # a link that swings free is weightless too
+        better = new.kind == "joint_uncoupled" and verdict.explained
+    elif old.kind == "joint_uncoupled" and window.span.stop - finding.first > EPOCH:
+        better = verdict.explained
+    else:
+        better = verdict.explained or new.kind in ("link_detached", "joint_uncoupled")
+    if better:
+        revised = replace(finding, fault=new, alternatives=verdict.ties, start=window.span.start)
+        findings.revise(finding, revised, window.span.stop)
+
+
+def _review_unusable(
+    findings: Findings, finding: Finding, window: Window, suspect: Array, smallest: float
+) -> None:
+    """Clear it if the healthy model fits again, whatever the offsets; or name what is left."""
+    block, robot = window.span.stop, window.robot
+    if not (window.counts[suspect] > len(window.span)).all():
+        return
+    anew = Window(window.history, window.span, robot, window.pairs, window.belief.forgotten())
+    finding_start = window.span.start
+    if fits(anew.misfit(anew.healthy)[suspect]):
+        finding.prior, finding.start = None, finding_start
+        findings.revise(finding, None, block)
+    elif finding.fault.kind in DAMAGE_KINDS and (block - finding.first) // EPOCH % 16 == 4:
+        verdict = judge(anew, suspect, smallest)
+        if verdict.fault and verdict.fault.rigid and verdict.explained:
+            new = Finding(
+                verdict.fault, verdict.ties, None, finding_start, finding_start, block + 4
+            )
+            findings.revise(finding, new, block)
+
+
+def _exercised(fault: Fault, window: Window) -> bool:
+    """Whether the part has moved enough to show that it works."""
+    blocks, model = window.residuals.blocks, window.robot.model
+    joints = list(fault.joints) if fault.joint is None else [fault.joint]
+    if fault.imu is not None or not joints:
+        joints = [
+            joint for imu in fault.imus for joint in model.ancestors(int(model.imu_link[imu]))
+        ]
+        if not joints:
+            return True
+    return bool((np.std(blocks.joints[1, joints], axis=1) > REVERSING_SPEED / 2).any())

@@ -7,20 +7,25 @@ from dataclasses import replace
 
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.damage.alerts import Alert, alert_key
-from body_schema_ros.damage.faults import DAMAGE_KINDS, SMALLEST_ANGLE, Fault
+from body_schema_ros.damage.faults import DAMAGE_KINDS, REACH, Fault
+from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.kinematics.model import BodyModel
 
 INPUT_FAULTS = {
     "imu_silent": "{stream} is silent or sends NaN. Check its cable and its driver.",
     "imu_zero": "{stream} reads all zeros. Check its cable and restart its driver.",
     "imu_frozen": "{stream} repeats one reading. Check its cable and restart its driver.",
-    "imu_saturated": "{stream} is at the end of its measuring range. Set a wider range.",
+    "imu_saturated": "{stream} is at the end of its measuring range{detail}. Set a wider range.",
     "imu_copy": "{stream} carries another sensor's readings{detail}. Check the multiplexer and "
     "the sensors' addresses.",
     "unit_changed": "The unit of {stream} has changed since the baseline{detail}. Restore the "
     "driver's settings, or accept the new ones.",
-    "stream_late": "The readings of {stream} are out of step with the joint states. Check the "
-    "clocks and the driver's stamps.",
+    "imu_axes_changed": "The axes of {stream} have changed since the baseline{detail}. Restore the "
+    "driver's settings, or accept the new ones.",
+    "imus_swapped": "The topics {stream} have traded sensors. Check the sensors' addresses and the "
+    "order in which their drivers start.",
+    "stream_late": "The readings of {stream} have slipped out of step with the joint states. That "
+    "is made up for, but check the clocks and the driver's stamps.",
     "clock_jumped": "The clock of {stream} has jumped, or every stream has paused. Check the time "
     "source.",
     "joint_states_silent": "Joint states are missing or NaN{detail}. Check the robot's driver.",
@@ -39,6 +44,7 @@ _UNCOUPLED = {
 _DAMAGE = {
     "joint_slipped": "{joint} is {size} from where its encoder says. Check its coupling, belt or "
     "gears, then home it again.",
+    "joint_backlash": "{joint} has {size} of play. Check its gears, belt and coupling.",
     "joint_uncoupled": "{uncoupled}: they differ by {size}. Stop, and check its shaft, coupling "
     "and encoder.",
     "link_bent": "{Link} is bent or twisted by {size}. Inspect it and its fastenings.",
@@ -51,6 +57,7 @@ _DAMAGE = {
 }
 _OTHERWISE = {
     "joint_slipped": "{joint} has slipped",
+    "joint_backlash": "{joint} has play",
     "link_bent": "{link} is bent",
     "link_detached": "{link} has come off",
     "imu_moved": "{imu} has moved",
@@ -112,9 +119,9 @@ def _key(fault: Fault, model: BodyModel) -> str:
 
 def _size(fault: Fault, model: BodyModel) -> tuple[float, str]:
     if fault.rigid:
-        turned = fault.angle >= SMALLEST_ANGLE
+        turned = fault.angle >= min(fault.shift / REACH, LINEAR)
         return (math.degrees(fault.angle), "deg") if turned else (1000 * fault.shift, "mm")
-    if fault.kind != "joint_uncoupled":
+    if fault.kind not in ("joint_uncoupled", "joint_backlash"):
         return fault.size, "m/s^2"
-    slides = model.prismatic[fault.joints[0]]
-    return (1000 * fault.size, "mm/s") if slides else (math.degrees(fault.size), "deg/s")
+    slides, rate = model.prismatic[fault.joints[0]], "/s" * (fault.kind == "joint_uncoupled")
+    return (1000 * fault.size, f"mm{rate}") if slides else (math.degrees(fault.size), f"deg{rate}")

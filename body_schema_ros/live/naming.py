@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from body_schema_ros.core.selection import choose_joint_topic, matches
+from body_schema_ros.core.selection import choose_joint_topic, is_own_output, matches
 from body_schema_ros.settings import Settings
 
 # A leading underscore hides a topic, so that `ros2 bag record --all` leaves these out.
@@ -52,7 +52,8 @@ def joint_topic(present: Iterable[str], namespace: str, settings: Settings) -> s
     if settings.joint_topic:
         return absolute(settings.joint_topic, namespace)
     prefix = absolute("", namespace)
-    own = ["/" + topic.removeprefix(prefix) for topic in present if topic.startswith(prefix)]
+    present = [topic for topic in present if topic.startswith(prefix) and not is_own_output(topic)]
+    own = ["/" + topic.removeprefix(prefix) for topic in present]
     if not own:
         return None
     return prefix + choose_joint_topic(own, settings)[1:]

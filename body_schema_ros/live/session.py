@@ -1,19 +1,27 @@
 """All that the topology node does: merge the shares, conclude now and then, and keep watch."""
 
+import math
+import time
 import uuid
 from collections.abc import Callable
 from pathlib import Path
 
 from body_schema_ros.core.recording import Recording
+from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
+from body_schema_ros.damage.health_log import Health
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.live import wire
+from body_schema_ros.live.description import Description
+from body_schema_ros.live.joint_states import without_slips
 from body_schema_ros.live.liveness import Liveness
 from body_schema_ros.live.merger import Merger
 from body_schema_ros.live.schedule import Schedule
+from body_schema_ros.live.wear import WearRecord
 from body_schema_ros.live.worker import Worker, WorkerError
 from body_schema_ros.networks.dependencies import Dependencies
+from body_schema_ros.report.health_page import health_page
 from body_schema_ros.schema.json.format import from_json, save_schema
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.writer import to_urdf
@@ -32,10 +40,13 @@ class Session:
         self._settings, self._folder, self._clock = settings, folder, clock
         self._refusal = ""
         try:
-            self.watch = Watch(folder)
+            self.watch = Watch(folder, settings)
         except InputError as error:
             self._refusal = f"{error} Nothing is stored until this node starts again."
-            self.watch = Watch(None)
+            self.watch = Watch(None, settings)
+        self.description = Description(settings)
+        self.wear = WearRecord(None if self._refusal else folder)
+        self._raised: list[Alert] = []
         self._worker = Worker("body_schema_ros.live.concluding")
         self._merger, self._liveness = Merger(), Liveness()
         self._now = 0.0
@@ -98,6 +109,18 @@ class Session:
         """How many IMUs the learners have sent scores for."""
         return len({name for share in self._scores.values() for name in share.imu_names})
 
+    def health(self) -> Health:
+        """Each joint's health, which also enters the history; empty while nothing is watched."""
+        health = self.watch.monitor.health() if self.watch.monitor else {}
+        if health and self.flowing:
+            self.wear.note(time.time(), health, self._raised)
+            self._raised = []
+        return health
+
+    def for_urdf(self, schema: Schema) -> Schema:
+        """The schema whose URDF the corrected joint states drive."""
+        return without_slips(schema, self.watch)
+
     def accept(self) -> str:
         """Make today's body the baseline, and say what was done."""
         self._liveness.forget_silent(self._now)
@@ -119,14 +142,22 @@ class Session:
             raise InputError(self._refusal)
         if self.schema is None:
             raise InputError("nothing has been learned yet. Move the robot first.")
+        names = ["schema.json", "robot.urdf"]
+        names += self.description.save(self.schema, self._folder, tuple(names))
         if self.watch.baseline is not None:
             self.watch.save()
+            self.wear.store(time.time())
+            smallest = math.radians(self._settings.smallest_damage)
+            page = health_page(self.wear.log, self.watch.baseline, smallest, str(self._folder))
+            write_atomically(self._folder / "health.html", page)
+            names.append("health.html")
         save_schema(self.schema, self._folder / "schema.json")
         write_atomically(self._folder / "robot.urdf", to_urdf(self.schema))
-        return f"Saved schema.json and robot.urdf in {self._folder}."
+        return f"Saved {', '.join(names[:-1])} and {names[-1]} in {self._folder}."
 
     def close(self) -> None:
-        """End the worker."""
+        """End the worker, and store the health."""
+        self.wear.store(time.time())
         self._worker.close()
 
     def _begin_epoch(self) -> None:
@@ -151,10 +182,12 @@ class Session:
             self.newest = chunk
             self._buffer.add(chunk)
             self._schedule.add(chunk, self._now)
-            self.watch.update(chunk)
+            self._raised = self._raised[-100:] + self.watch.update(chunk)
             self._follow_watch()
 
     def _due(self) -> bool:
+        if self.description.is_new and self.newest is not None:
+            return True
         # While the robot moves, new scores wait for the next look, unless they are the method.
         urgent = self._settings.method == "paper" or self._schedule.paused(self._now)
         if self._scores_are_new and urgent and self._concluded is not None and not self.settled:
@@ -166,6 +199,7 @@ class Session:
         self._scores_are_new = False
         settings, recording = wire.pack_settings(self._settings), self._buffer.recording()
         scores = [wire.pack_dependencies(share) for share in self._scores.values()]
+        scores += self.description.packets()
         self._worker.submit(lambda: [settings, wire.pack_recording(recording), *scores])
 
     def _collect(self) -> None:
@@ -182,11 +216,12 @@ class Session:
         self._follow_watch()
 
     def _report_faults(self) -> None:
-        time = self._clock() if self.newest is None else float(self.newest.time[-1])
+        now = self._clock() if self.newest is None else float(self.newest.time[-1])
         faults = self._liveness.faults(self._now, expect_samples=self.watch.baseline is not None)
-        for name, message in {**faults, "baseline_refused": self._refusal}.items():
+        unstored = {"baseline_refused": self._refusal, "health_not_saved": self.wear.problem}
+        for name, message in {**faults, **unstored}.items():
             if message:
-                self.watch.report(name, message, time)
+                self.watch.report(name, message, now)
             else:
                 self.watch.withdraw(name)
 

@@ -8,6 +8,8 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from sensor_msgs.msg import JointState
 from std_msgs.msg import UInt8MultiArray
 
 from body_schema_ros.damage.alerts import Alert
@@ -17,6 +19,7 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SAMPLES = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+STALE = DiagnosticStatus.STALE
 
 
 def packet_message(packet: bytes) -> UInt8MultiArray:
@@ -36,6 +39,14 @@ def alert_status(alert: Alert) -> DiagnosticStatus:
     """ERROR for damage and WARN for an input fault, with the alert's fields as values."""
     level = ERROR if alert.category == "damage" else WARN
     return status(level, f"body_schema: {alert.key}", alert.message, alert.to_dict())
+
+
+def joint_state_message(time: float, states: Mapping[str, tuple[float, float]]) -> JointState:
+    """The joints' positions and velocities, stamped on the joint states' clock."""
+    position, velocity = zip(*states.values(), strict=True)
+    message = JointState(name=list(states), position=list(position), velocity=list(velocity))
+    message.header.stamp = Time(nanoseconds=max(round(time * 1e9), 0)).to_msg()
+    return message
 
 
 def status_array(node: Node, statuses: Iterable[DiagnosticStatus]) -> DiagnosticArray:

@@ -12,6 +12,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -33,6 +34,10 @@ class Observer:
         self.alerts: list[dict[str, Any]] | None = None  # None before the first message
         self.raised: list[dict[str, Any]] = []  # every alert that was ever seen
         self.diagnostics: dict[str, dict[str, Any]] = {}
+        self.health: dict[str, dict[str, Any]] = {}
+        self.joints: dict[str, float] = {}  # the corrected positions
+        node.create_subscription(DiagnosticArray, "body_schema/health", self._on_health, 1)
+        node.create_subscription(JointState, "body_schema/joint_states", self._on_joints, 1)
         node.create_subscription(String, "body_schema/schema", self._on_schema, LATCHED)
         node.create_subscription(String, "body_schema/robot_description", self._on_urdf, LATCHED)
         node.create_subscription(
@@ -83,6 +88,12 @@ class Observer:
     def _on_alerts(self, message: DiagnosticArray) -> None:
         self.alerts = [_fields(status) for status in message.status]
         self.raised += [alert for alert in self.alerts if alert not in self.raised]
+
+    def _on_health(self, message: DiagnosticArray) -> None:
+        self.health = {status.name: _fields(status) for status in message.status}
+
+    def _on_joints(self, message: JointState) -> None:
+        self.joints = dict(zip(message.name, message.position, strict=True))
 
     def _on_diagnostics(self, message: DiagnosticArray) -> None:
         self.diagnostics.update({status.name: _fields(status) for status in message.status})

@@ -1,29 +1,35 @@
-"""Publishes the body that the shares' samples show, and the alerts."""
+"""Publishes the body that the shares' samples show, its alerts, health and joints."""
 
 import time
 from collections.abc import Callable
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
+from sensor_msgs.msg import JointState
 from std_msgs.msg import String, UInt8MultiArray
 from std_srvs.srv import Trigger
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import naming, wire
+from body_schema_ros.live.joint_states import true_joint_states
 from body_schema_ros.live.session import Session
 from body_schema_ros.nodes.display import Display
 from body_schema_ros.nodes.messages import (
+    ERROR,
     LATCHED,
     OK,
     SAMPLES,
+    STALE,
     WARN,
     alert_status,
+    joint_state_message,
     packet_message,
     status,
     status_array,
 )
 from body_schema_ros.nodes.parameters import read_parameters
 from body_schema_ros.nodes.runtime import BaseNode
+from body_schema_ros.report.health_words import health_line
 from body_schema_ros.schema.names import printable
 from body_schema_ros.settings import Settings
 
@@ -38,9 +44,12 @@ class TopologyNode(BaseNode):
         self._session = session = Session(settings, folder, self.now)
         if session.watch.baseline is not None:
             self.get_logger().info(f"loaded the baseline from {folder}")
-        self._display = Display(self)
+        self._display = Display(self, session.description)
         self._alerts = self.create_publisher(DiagnosticArray, "body_schema/damage_alerts", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
+        self._health = self.create_publisher(DiagnosticArray, "body_schema/health", 10)
+        self._joints = self.create_publisher(JointState, "body_schema/joint_states", 10)
+        self._sent_chunk = session.newest
         self._epoch = self.create_publisher(UInt8MultiArray, naming.EPOCH_TOPIC, LATCHED)
         self._sent_epoch: tuple[str, bool] | None = None
         self._sent_revision: int | None = None
@@ -51,10 +60,11 @@ class TopologyNode(BaseNode):
             self.create_service(Trigger, f"body_schema/{action.__name__}", partial(_serve, action))
         self.every(0.5, self._discover)
         self.every(0.1, self._tick)
+        self.every(1.0, self._send_diagnostics)
         self.every(1.0, self._send_health)
 
     def close(self) -> None:
-        """End the worker."""
+        """End the session."""
         self._session.close()
 
     def _discover(self) -> None:
@@ -69,6 +79,7 @@ class TopologyNode(BaseNode):
     def _on_samples(self, share: str, packet: bytes) -> None:
         self._session.add_chunk(share, wire.unpack_recording(packet))
         self._send_alerts()
+        self._send_joints()
 
     def _on_scores(self, share: str, packet: bytes) -> None:
         dependencies, header = wire.unpack_dependencies(packet)
@@ -82,6 +93,7 @@ class TopologyNode(BaseNode):
         session.tick(now - self._ticked)
         self._ticked = now
         self._send_alerts()
+        self._send_joints()
         if (session.epoch, session.settled) != self._sent_epoch:
             self._sent_epoch = (session.epoch, session.settled)
             packet = wire.pack({"epoch": session.epoch, "settled": session.settled})
@@ -107,7 +119,27 @@ class TopologyNode(BaseNode):
             self.get_logger().info(printable(f"cleared: {key}"))
         self._standing = standing
 
+    def _send_joints(self) -> None:
+        session, chunk = self._session, self._session.newest
+        if chunk is self._sent_chunk or chunk is None or session.schema is None:
+            return
+        self._sent_chunk = chunk
+        if states := true_joint_states(session.schema, chunk, session.watch):
+            self._joints.publish(joint_state_message(float(chunk.time[-1]), states))
+
     def _send_health(self) -> None:
+        session, statuses = self._session, []
+        baseline, monitor = session.watch.baseline, session.watch.monitor
+        if baseline is None or monitor is None:
+            return
+        damaged = {alert.joint for alert in session.watch.standing if alert.category == "damage"}
+        for name, health in session.health().items():
+            level = ERROR if name in damaged else OK if session.flowing else STALE
+            line = health_line(baseline, name, health, monitor.smallest_damage)
+            statuses.append(status(level, name, line, health.to_dict()))
+        self._health.publish(status_array(self, statuses))
+
+    def _send_diagnostics(self) -> None:
         session = self._session
         if session.problem:
             self.warn_once(printable(session.problem))
@@ -121,6 +153,7 @@ class TopologyNode(BaseNode):
         }
         healthy = session.flowing and not session.problem
         message = session.problem or session.progress() or "the tree is confirmed"
+        message = "; ".join(filter(None, (message, session.description.awaited)))
         own = status(OK if healthy else WARN, "body_schema: topology", message, values)
         alerts = map(alert_status, session.watch.standing)
         self._diagnostics.publish(status_array(self, [own, *alerts]))

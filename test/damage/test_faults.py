@@ -7,41 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bodies import random_model
 from damaged import DEGREE, ELBOW, ONSET, baseline, damage, healthy, imu_on, run, watch, writable
 
 from benchmarks import real_damage
-from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.monitor import Monitor
-from body_schema_ros.damage.pairs import GROUND, choose_pairs
-from body_schema_ros.damage.scene import Variants
-from body_schema_ros.kinematics.motion import measured, predict_between
 from body_schema_ros.sim import conditions, faults
 from body_schema_ros.sim.motions import Rich
 
 SLIP = faults.Slip(ONSET, ELBOW, 3 * DEGREE)
-
-
-@pytest.mark.parametrize("floating", [False, True])
-def test_the_stacked_comparison_equals_the_plain_one(floating):
-    model, random = random_model(7, 2, 1, 0.4, floating), np.random.default_rng(0)
-    model = model.changed(0.02 * random.normal(size=model.size))
-    joints, imus = np.arange(len(model.joint_names)), np.arange(len(model.imu_names))
-    travel, readings = (
-        random.normal(size=(3, 5, len(joints))),
-        random.normal(size=(5, len(imus), 3, 6)),
-    )
-    signals = Signals(np.arange(5), model.joint_names, *travel, model.imu_names, readings, 9.8)
-    usable = ~np.isin(model.imu_link, [-1, 2])
-    pairs = choose_pairs(model, usable, np.ones(len(joints), bool))
-    assert len(pairs) == usable.sum() - floating
-    stacked = Variants([model]).scene(signals, joints, imus).residuals(pairs)[0]
-    for pair, (source, imu) in enumerate(zip(pairs.source, pairs.target, strict=True)):
-        plain = measured(model, signals)[:, imu]
-        plain = plain - predict_between(model, signals, None if source == GROUND else source, imu)
-        for sensor, gain in enumerate((model.gyro_gain, model.accel_gain)):
-            seen = stacked[:, pair, sensor] @ model.imu_rotation[imu] @ gain[imu].T
-            np.testing.assert_allclose(seen, plain[:, 3 * sensor : 3 * sensor + 3], atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,12 @@ from body_schema_ros.damage.baseline.trees import resolved_paths, tree_change
 from body_schema_ros.damage.monitor import Monitor, watched_parts
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.settings import Settings
 
 _STEADY = 3  # offers running of the same partial tree
 _SHARPER = 0.5  # a better baseline has at most this share of the uncertainty
 _RETRY = 5.0  # s between attempts to write
+_NEW_SENSORS = ("unit_changed", "imu_axes_changed", "imus_swapped")
 _UNSAVED = "state_not_saved"
 
 
@@ -26,13 +28,14 @@ class Watch:
     A file there that is damaged or of a newer format raises `InputError` and is left as it is.
     """
 
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, settings: Settings | None = None) -> None:
+        self._settings = settings
         self.baseline: Schema | None = None
         self.standing: list[Alert] = []
         self.revision = 0  # grows whenever `standing` changes
         self.epoch = 0  # grows when the motion recorded so far no longer shows today's body
         self._store = None if folder is None else Store(Path(folder))
-        self._monitor: Monitor | None = None
+        self.monitor: Monitor | None = None
         self._tree_alert: Alert | None = None
         self._reported: dict[str, Alert] = {}
         self._newest: Schema | None = None  # of this epoch
@@ -45,10 +48,10 @@ class Watch:
         """Check the next raw chunk, and return the alerts that it raised or refined."""
         if len(chunk):
             self._time = float(chunk.time[-1])
-        if self._monitor is None:
+        if self.monitor is None:
             return []
-        before, raised = _bodily(self._monitor), self._monitor.update(chunk)
-        if _bodily(self._monitor) != before:
+        before, raised = _bodily(self.monitor), self.monitor.update(chunk)
+        if _bodily(self.monitor) != before:
             self._begin_epoch()
         self._publish(
             store=_UNSAVED in self._reported and abs(self._time - self._tried_at) > _RETRY
@@ -74,7 +77,9 @@ class Watch:
             if self._tree_alert:
                 self._tree_alert = None
                 self._publish()
-            elif self._improves(schema, len(paths) > len(known)):
+            elif self._improves(
+                schema, len(paths) > len(known) or _given(schema) > _given(self.baseline)
+            ):
                 self._adopt(schema)
         return []
 
@@ -83,7 +88,7 @@ class Watch:
         if self._newest is not None and self._trusted(self._newest):
             self._adopt(self._newest)
             return "Today's body is the baseline."
-        if self._tree_alert is None and self._monitor and not _bodily(self._monitor):
+        if self._tree_alert is None and self.monitor and not _bodily(self.monitor):
             return "No damage stands and nothing newer has been learned, so the baseline stays."
         self.reset()
         return "The alerts are cleared. Move the robot: the next body learned becomes the baseline."
@@ -116,7 +121,7 @@ class Watch:
             return
         if watched_parts(self.baseline) is not None:
             try:
-                self._monitor = Monitor(self.baseline, saved and saved["monitor"])
+                self.monitor = Monitor(self.baseline, saved and saved["monitor"], self._settings)
             except InputError as error:
                 raise store.refusal(error) from error
         if saved and saved["tree"] is not None:
@@ -133,15 +138,17 @@ class Watch:
         """Whether it shows the same, healthy body much better. That can happen only a few times."""
         if not self._trusted(schema) or watched_parts(schema) is None:
             return False
-        if self._monitor is None or self.baseline is None:
+        if self.monitor is None or self.baseline is None:
             return True
         sharper = _uncertainty(schema) < _SHARPER * _uncertainty(self.baseline)
-        unseen = any(alert.kind != "joint_unlearned" for alert in self._monitor.standing)
-        return self._monitor.checked and self._monitor.calm and not unseen and (wider or sharper)
+        unseen = any(alert.kind != "joint_unlearned" for alert in self.monitor.standing)
+        return self.monitor.checked and self.monitor.calm and not unseen and (wider or sharper)
 
     def _adopt(self, schema: Schema | None) -> None:
         self.baseline, self._tree_alert = schema, None
-        self._monitor = Monitor(schema) if schema and watched_parts(schema) is not None else None
+        self.monitor = None
+        if schema is not None and watched_parts(schema) is not None:
+            self.monitor = Monitor(schema, None, self._settings)
         self._publish(store=True)
 
     def _begin_epoch(self) -> None:
@@ -150,9 +157,7 @@ class Watch:
 
     def _gather(self) -> list[Alert]:
         alerts = [self._tree_alert] if self._tree_alert else []
-        return (
-            alerts + (self._monitor.standing if self._monitor else []) + [*self._reported.values()]
-        )
+        return alerts + (self.monitor.standing if self.monitor else []) + [*self._reported.values()]
 
     def _publish(self, store: bool = False) -> None:
         if self._store and (store or (self.baseline and self._gather() != self.standing)):
@@ -170,7 +175,7 @@ class Watch:
             self.revision += 1
 
     def _write(self, store: Store) -> None:
-        monitor = self._monitor.state() if self._monitor else None
+        monitor = self.monitor.state() if self.monitor else None
         tree = self._tree_alert.to_dict() if self._tree_alert else None
         store.save(self.baseline, {"monitor": monitor, "tree": tree})
 
@@ -178,8 +183,13 @@ class Watch:
 def _bodily(monitor: Monitor) -> int:
     """How many alerts say that the body or its sensors are no longer those of the baseline."""
     return sum(
-        alert.category == "damage" or alert.kind == "unit_changed" for alert in monitor.standing
+        alert.category == "damage" or alert.kind in _NEW_SENSORS for alert in monitor.standing
     )
+
+
+def _given(schema: Schema) -> bool:
+    """Whether it was learned with the robot's URDF."""
+    return any(entry.given for entry in schema.joints.values())
 
 
 def _uncertainty(schema: Schema) -> float:

@@ -1,0 +1,108 @@
+"""health.json: each joint's health now, and a bounded history of it and of the alerts."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from body_schema_ros.damage.alerts import Alert
+from body_schema_ros.damage.health import JointHealth
+from body_schema_ros.errors import InputError
+from body_schema_ros.files import write_atomically
+
+FORMAT = 1
+MOST_ENTRIES, MOST_ALERTS = 400, 200
+Health = dict[str, JointHealth]
+_FIELDS = [item.name for item in fields(JointHealth)]
+
+
+class HealthLog:
+    """Times are in seconds on any one clock. The older the entries, the fewer are kept."""
+
+    def __init__(self) -> None:
+        self.joints: Health = {}
+        self.entries: list[tuple[float, Health]] = []
+        self.alerts: list[Alert] = []
+
+    def add(self, time: float, health: Health) -> None:
+        """Note the health at a time. It enters the history if any joint could be seen."""
+        self.joints = health
+        seen = {name: joint for name, joint in health.items() if joint != JointHealth()}
+        if seen:
+            self.entries.append((time, seen))
+        while len(self.entries) > MOST_ENTRIES:
+            times = np.array([moment for moment, _ in self.entries])
+            age = np.abs(time - times[1:-1]) + np.ptp(times) / 10 + 1e-9
+            del self.entries[1 + int(np.argmin(np.abs(times[2:] - times[:-2]) / age))]
+
+    def add_alerts(self, alerts: list[Alert]) -> None:
+        """Note raised alerts. When there are too many, the oldest input alerts go first."""
+        self.alerts += alerts
+        while len(self.alerts) > MOST_ALERTS:
+            self.alerts.remove(max(self.alerts, key=lambda alert: alert.category == "input"))
+
+    def to_json(self) -> str:
+        """The text of health.json."""
+        history = [
+            {"time": time, "joints": {name: _rounded(joint) for name, joint in health.items()}}
+            for time, health in self.entries
+        ]
+        content = {
+            "format": FORMAT,
+            "joints": {name: joint.to_dict() for name, joint in self.joints.items()},
+            "alerts": [alert.to_dict() for alert in self.alerts],
+            "history": history,
+        }
+        return json.dumps(content, allow_nan=False) + "\n"
+
+    def save(self, path: Path) -> None:
+        """Write health.json."""
+        write_atomically(path, self.to_json())
+
+
+def load_health(path: Path) -> HealthLog:
+    """A stored log, or an empty one if there is no file. A bad file raises `InputError`."""
+    log, remedy = HealthLog(), "It was left untouched. Move it away to start a new history."
+    try:
+        content = json.loads(path.read_bytes())
+        if content["format"] != FORMAT:
+            raise ValueError(f"it has format {content['format']}, and this version reads {FORMAT}")
+        log.joints = _read_health(content["joints"])
+        log.alerts = [Alert.from_dict(alert) for alert in content.get("alerts", [])]
+        for entry in content.get("history", []):
+            log.entries.append((_finite(entry["time"]), _read_health(entry["joints"])))
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except (
+        OSError,
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        RecursionError,
+        InputError,
+    ) as error:
+        raise InputError(f"{path} cannot be read ({error}). {remedy}") from error
+    return log
+
+
+def _rounded(joint: JointHealth) -> dict[str, float | None]:
+    return {k: v and float(f"{v:.4g}") for k, v in zip(_FIELDS, astuple(joint), strict=True)}
+
+
+def _read_health(joints: Any) -> Health:
+    return {
+        name: JointHealth(*(None if values[k] is None else _finite(values[k]) for k in _FIELDS))
+        for name, values in joints.items()
+    }
+
+
+def _finite(value: Any) -> float:
+    if not isinstance(value, int | float) or not abs(value) < 1e300 or math.isnan(value):
+        raise ValueError(f"{value!r} is not a number")
+    return float(value)

@@ -1,0 +1,77 @@
+"""How far a healthy pair's parameters and residuals may be from the baseline's."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.damage import signatures as layout
+from body_schema_ros.damage.history import Samples
+from body_schema_ros.damage.pairs import Pairs, among
+from body_schema_ros.damage.prediction import Predictor
+from body_schema_ros.kinematics.geometry import Geometry
+
+# Standard deviations. Offsets and lags are new in each run: an MPU6050's gyro may start 20 deg/s
+# off, and some drivers subtract whatever the accelerometer reads at rest.
+NEW_START = np.array([0.4] * 3 + [6.0] * 3 + [0.03] * 2)  # rad/s, m/s², s
+# Their random walk in one second: that of a warming MPU6050, and of clocks 100 ppm apart.
+WANDER = np.array([1e-3] * 3 + [3e-3] * 3 + [3e-4] * 2)
+_LAG_APART = 0.003  # s between the two sensors of an IMU, beyond the baseline's
+# Beyond the baseline's own error: what 5 K does to a gain, and load to a rigid link and its gears.
+_GAIN, _TURN, _SHIFT = 1e-3, np.radians(0.02), 1e-3
+HALF_PLAY = np.radians(0.05)
+_OPEN_ORDER = 0.1  # m; a lever next to a joint whose place is a guess
+_QUIETEST = np.array([1e-4, 1e-3])  # rad/s, m/s²; interpolation leaves this of ideal sensors
+_PROBES = 32
+
+
+def sensor_noise(geometry: Geometry) -> Array:
+    """(S + 1, 6) each channel's own noise in a block, and none for the fixed base."""
+    noise = np.fmax(geometry.noise, _QUIETEST).repeat(3, axis=1)
+    return np.vstack([noise, np.zeros(6)])
+
+
+def baseline_variances(geometry: Geometry, pairs: Pairs) -> tuple[Array, Array]:
+    """(E, 6) twice: a pair's sensor noise in a block, and what the baseline left beyond that."""
+    noise = sensor_noise(geometry) ** 2
+    noise = noise[pairs.source] + noise[pairs.target]
+    left = np.nan_to_num(geometry.pair_residual[pairs.target]).repeat(3, axis=1) ** 2
+    return noise, np.maximum(left - noise, 0.0)
+
+
+def prior_covariance(geometry: Geometry, pairs: Pairs, guessed: Array) -> Array:
+    """(E, P, P) of each pair's parameters. `guessed` are the joints whose place is not resolved."""
+    length = pairs.path.shape[1]
+    widths = np.full((len(pairs), layout.parameter_count(length)), _GAIN)
+    widths[:, : layout.DRIFTING] = np.tile([*NEW_START[:6], _LAG_APART, _LAG_APART], 2)
+    twists = layout.twist_columns(length)
+    widths[:, twists] = np.repeat([_TURN, _SHIFT], 3)
+    widths[:, layout.play_columns(length)] = HALF_PLAY
+    draws = _baseline_errors(geometry, pairs, widths)
+    open_order = among(pairs.path, guessed).any(axis=1)
+    widths[np.ix_(open_order, twists[:, 3:].ravel())] = _OPEN_ORDER
+    covariance = draws @ draws.swapaxes(1, 2) / draws.shape[2]
+    covariance += widths[:, None] ** 2 * np.eye(widths.shape[1])
+    for lags in (slice(6, 8), slice(14, 16)):
+        covariance[:, lags, lags] += NEW_START[6] ** 2
+    return covariance
+
+
+def _baseline_errors(geometry: Geometry, pairs: Pairs, widths: Array) -> Array:
+    """(E, P, K) the baseline's error draws in a pair's parameters, matched on random motion."""
+    model, random = geometry.model, np.random.default_rng(0)
+    joints = random.normal(size=(3, len(model.joint_names) + 1, _PROBES))
+    readings, slopes = random.normal(size=(2, len(model.imu_names) + 1, 6, _PROBES))
+    readings[:, 3:] *= 5.0
+    joints[:, -1] = readings[-1] = slopes[-1] = 0.0
+    readings[-1, 5] = model.gravity
+    probes = Samples(joints, readings, slopes)
+    errors = -geometry.errors(lambda changed: Predictor(changed, pairs).residual(probes))
+    errors = errors.transpose(1, 3, 2, 0).reshape(len(pairs), 6 * _PROBES, -1)
+    widths = widths.copy()
+    widths[:, layout.play_columns(pairs.path.shape[1])] = 0.0
+    no_lags = np.full((len(readings), 6), 1e9)
+    design = layout.signatures(Predictor(model, pairs), probes, no_lags)
+    design = design.reshape(len(pairs), 6 * _PROBES, -1) * widths[:, None]
+    normal = design.swapaxes(1, 2) @ design + 1e-9 * np.eye(widths.shape[1])
+    return widths[..., None] * np.linalg.solve(normal, design.swapaxes(1, 2) @ errors)

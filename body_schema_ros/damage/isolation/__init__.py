@@ -1,0 +1,1 @@
+"""Which fault, of the body or of a stream, explains a window of residuals."""

@@ -1,0 +1,160 @@
+"""Hypotheses that a piece of the robot has moved against the rest, or that a joint has play."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import skew
+from body_schema_ros.damage import signatures as layout
+from body_schema_ros.damage.faults import REACH, Fault, beyond
+from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.pairs import Pairs
+from body_schema_ros.damage.threshold import HEALTHY_SHARE
+from body_schema_ros.kinematics.model import BASE, BodyModel
+
+LINEAR = np.radians(3.0)  # up to this, a turn's signature is right to 3%
+# Nats. Of two faults that fit alike, the one that happens more often is named first.
+_RARITY = {"joint_slipped": 0.0, "imu_moved": 0.0, "link_bent": 1.0, "joint_backlash": 2.0}
+_HINGE_DOUBT = {"link_bent": 0.3, "imu_moved": 0.03}  # m; about which point the piece has turned
+_SHIFTED = "shifted"  # the `detail` of a piece that has not turned
+
+
+def candidates(window: Window, suspect: Pairs) -> list[Fault]:
+    """Every rigid fault, still of size zero, that could upset some of a window's pairs."""
+    model, pieces = window.robot.model, []
+    for imu in suspect.imus.tolist():
+        joint, centre = _joint_of(model.imu_link[imu]), tuple(model.imu_position[imu].tolist())
+        pieces.append(Fault("imu_moved", joint, imu, (), (imu,), centre=centre))
+    odd = set(suspect.target[~suspect.sign.any(axis=1)].tolist())
+    links = {*model.imu_link[suspect.imus], *suspect.joints, *model.parent[suspect.joints]}
+    pieces += [bend for link in sorted(links) for bend in _bends(model, window.pairs, link, odd)]
+    pieces = [piece for piece in pieces if piece.touches(suspect).any()]
+    slips = [
+        Fault("joint_slipped", j, None, *beyond(model, [j]), centre=tuple(model.point[j].tolist()))
+        for j in suspect.joints.tolist()
+    ]
+    return slips + pieces + [replace(piece, detail=_SHIFTED) for piece in pieces]
+
+
+def _basis(fault: Fault, model: BodyModel) -> Array:
+    """(6, 6) the motion for each of a fault's parameters; the first three make up its size."""
+    basis = np.zeros((6, 6))
+    if fault.kind == "joint_slipped":
+        scales = [0, REACH] if model.prismatic[fault.joint] else [1, 0]
+        basis[:, 0] = np.outer(scales, model.axis[fault.joint]).ravel()
+    elif fault.detail == _SHIFTED:
+        basis[3:, :3] = REACH * np.eye(3)
+    else:
+        np.fill_diagonal(basis, np.repeat([1.0, _HINGE_DOUBT[fault.kind]], 3))
+    return basis
+
+
+def fit_rigid(window: Window, faults: list[Fault], smallest: float) -> list[Explanation]:
+    """Each candidate to first order, on a window whose robot has that candidate's motion already.
+
+    A candidate's prior is as wide as it turns out to be large, so that what the window cannot see
+    of it stays small.
+    """
+    basis = np.array([_basis(fault, window.robot.model) for fault in faults])
+    start = np.array([fault.motion for fault in faults])
+    centre = np.array([fault.centre for fault in faults]) + start[:, 3:]
+    cuts = np.array([fault.cuts(window.pairs) for fault in faults])
+    twists = np.tile(np.eye(6), (*cuts.shape, 1, 1))
+    twists[..., 3:, :3] = -skew(window.predictor.points[None, :, :-1] - centre[:, None, None])
+    twists = (twists * cuts[..., None, None]).reshape(*cuts.shape[:2], -1, 6) @ basis[:, None]
+    columns = window.signatures[..., layout.twist_columns(cuts.shape[2] - 1).ravel()] @ twists
+    before = np.linalg.pinv(basis) @ start[..., None] if start.any() else start[..., None]
+    white = window.white + (columns @ before[:, None])[..., 0]
+    flat = columns.reshape(len(faults), -1, 6)
+    information, vectors = np.linalg.eigh(flat.swapaxes(1, 2) @ flat)
+    information = np.maximum(information, 0.0)
+    score = (white.reshape(len(faults), 1, -1) @ flat @ vectors)[:, 0]
+    touched = cuts.any(axis=2)
+    counts = np.maximum(touched @ window.counts, 1)
+    total = ((white**2).sum(axis=2) * touched).sum(axis=1)
+    sized = np.arange(6) < 3
+    size, scale = np.linalg.norm(before[..., 0], axis=1), np.ones(len(faults))
+    for _ in range(5):
+        ridge = (scale / np.maximum(size, smallest) ** 2)[:, None]
+        own = score / (information + ridge)
+        fitted = (vectors @ own[..., None])[..., 0]
+        size = np.linalg.norm(fitted * sized, axis=1)
+        left = total - (own * (2 * score - information * own)).sum(axis=1)
+        scale = np.maximum(left / counts, 1.0)
+    along = ((fitted * sized / np.maximum(size, 1e-300)[:, None])[:, None] @ vectors)[:, 0]
+    deviation = np.sqrt(scale * (along**2 / (information + ridge)).sum(axis=1))
+    price = (np.log1p(information / ridge) + own**2 * ridge / scale[:, None]).sum(axis=1) / 2
+    squares = ((white - (columns @ fitted[:, None, :, None])[..., 0]) ** 2).sum(axis=2)
+    steps = (basis @ (fitted[..., None] - before))[..., 0]
+    found = []
+    for row, fault in enumerate(faults):
+        step = steps[row] / max(1.0, np.linalg.norm(steps[row, :3]))
+        moved = replace(fault, motion=tuple(step.tolist()), centre=tuple(centre[row].tolist()))
+        moved = fault.then(moved) if start[row].any() else moved
+        cost = price[row] + _RARITY[fault.kind] + np.log(max(size[row] / smallest, 1.0))
+        found.append(Explanation(moved, squares[row], cost, size[row], deviation[row]))
+    return found
+
+
+def refit(window: Window, fault: Fault, smallest: float) -> Explanation:
+    """A large rigid fault, by Gauss-Newton steps from where it stands."""
+    for _ in range(8):
+        (found,) = fit_rigid(window.given(fault.applied(window.robot)), [fault], smallest)
+        assert found.fault is not None
+        step, fault = np.abs(np.subtract(found.fault.motion, fault.motion)).max(), found.fault
+        if step < LINEAR:
+            break
+    return found
+
+
+def fit_sag(window: Window, smallest: float) -> Explanation:
+    """No fault: every joint has given way a little, as under a new load."""
+    units = np.where(window.predictor.slides, REACH, 1.0)[..., None]
+    directions = layout.slip_directions(window.predictor) * units * HEALTHY_SHARE * smallest / 2
+    _, squares, price = window.fit_each(window.signatures @ directions.swapaxes(1, 2), window.white)
+    return Explanation(None, squares, price)
+
+
+def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
+    """A joint has more play. Its size is half the play: how far the link strays either way."""
+    columns = window.signatures[..., layout.play_columns(window.pairs.path.shape[1])]
+    column = (columns * (window.pairs.path == joint)[:, None]).sum(axis=2)
+    unit = REACH if window.robot.model.prismatic[joint] else 1.0
+    half = window.fit_one(column, LINEAR * unit)[0]
+    half, deviation, squares, price = window.fit_one(column, max(abs(half), smallest * unit))
+    if half < 0:
+        return replace(window.healthy, price=price)
+    play = 2 * half + window.robot.play[joint]
+    fault = Fault("joint_backlash", joint, joints=(joint,), size=float(play))
+    price += _RARITY[fault.kind] + np.log(max(half / unit / smallest, 1.0))
+    return Explanation(fault, squares, price, half / unit, deviation / unit)
+
+
+def _bends(model: BodyModel, region: Pairs, link: int, odd: set[int]) -> Iterator[Fault]:
+    """A bend parts what a link carries in two: what stays with its own joint, and what moves.
+
+    `odd` are the IMUs that disagree with another on their own link.
+    """
+    carried = set(np.flatnonzero(model.imu_link == link).tolist())
+    children = [joint for joint in region.joints.tolist() if model.parent[joint] == link]
+    if not children:  # none is in view, so the data cannot say that any stayed behind
+        branches = [np.flatnonzero(model.parent == link).tolist()]
+    else:
+        branches = [[child] for child in children] + [children] * (len(children) > 1)
+    odd = odd & carried
+    groups = {frozenset(group) for group in (set(), carried, odd, carried - odd)}
+    places = [*model.imu_position[sorted(carried)], *model.point[children]]
+    centre = tuple(np.mean(places or [model.point[link]], axis=0).tolist())
+    for branch in branches:
+        joints, imus = beyond(model, branch)
+        for group in sorted(groups, key=sorted):
+            moved = tuple(sorted(group.union(imus)))
+            yield Fault("link_bent", _joint_of(link), None, joints, moved, centre=centre)
+
+
+def _joint_of(link: int) -> int | None:
+    return None if link == BASE else int(link)

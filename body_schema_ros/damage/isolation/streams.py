@@ -1,0 +1,209 @@
+"""Hypotheses that the body is sound, and that a stream has changed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import permutations, product
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import STANDARD_GRAVITY
+from body_schema_ros.core.statistics import rms
+from body_schema_ros.core.unit_names import DEGREE
+from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.healthy import NEW_START
+from body_schema_ros.damage.history import LONGEST_LAG, Samples
+from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.pairs import GROUND, among, make_pairs
+from body_schema_ros.damage.prediction import Predictor
+
+_SENSORS = (("gyro", slice(0, 3)), ("accelerometer", slice(3, 6)))
+_AXES = np.array(
+    [
+        np.eye(3)[[*order]] * np.array(signs)[:, None]
+        for order in permutations(range(3))
+        for signs in product((1, -1), repeat=3)
+    ]
+)
+_UNIT_RATIOS = [DEGREE, STANDARD_GRAVITY, STANDARD_GRAVITY / 1000, 1000, 2, 4, 8]
+_LOWEST_RAIL = np.array([[0.2], [3.0]])  # rad/s, m/s²; below, a coarse sensor may well be flat
+_OTHER_UNIT = 1.5  # a factor nearer to 1 is no unit and no range
+
+
+def new_offsets(window: Window, imus: list[int]) -> Explanation:
+    """These IMUs' drivers have restarted, or calibrated them anew."""
+    ends = np.column_stack([among(window.pairs.target, imus), among(window.pairs.source, imus)])
+    widths = (ends[..., None] * NEW_START * (np.arange(8) < 6)).reshape(-1, 1, 16)
+    _, squares, price = window.fit_each(window.signatures[..., :16] * widths, window.white)
+    return Explanation(Fault("offsets", imus=tuple(imus)), squares, price)
+
+
+def new_lag(window: Window, imus: list[int], search: bool) -> Explanation:
+    """These IMUs lag by another time: a little, or with `search` by up to `LONGEST_LAG`."""
+    lag, step = (
+        _coarse_lag(window, imus) if search else 0.0,
+        np.zeros_like(window.robot.origin[:-1]),
+    )
+    ends = np.column_stack([among(window.pairs.target, imus), among(window.pairs.source, imus)])
+    direction = (ends[..., None] * (np.arange(8) >= 6)).reshape(-1, 16, 1)
+    shifted = window
+    for _ in range(3 if search else 1):
+        step[imus, 6:] = lag
+        shifted = window.given(window.robot.recentred(step)) if lag else window
+        more, _, squares, price = shifted.fit_one(
+            (shifted.signatures[..., :16] @ direction)[..., 0], 0.1
+        )
+        lag += more
+    step[imus, 6:] = lag
+    squares = window.squares_of(shifted, squares)
+    imu = imus[0] if len(imus) == 1 else None
+    return Explanation(
+        Fault("stream_late", None, imu, (), tuple(imus), size=lag), squares, price, step=step
+    )
+
+
+def remapped(window: Window, imu: int) -> Iterator[Explanation]:
+    """An IMU's readings are in another unit or on other axes, or were traded for another's."""
+    model, readings = window.robot.model, window.residuals.blocks.readings[:-1]
+    sources = [GROUND] if model.base_imu is None else []
+    sources += [s for s in window.pairs.select(window.pairs.touching([imu])).imus if s != imu][:2]
+    predictor = Predictor(model, make_pairs(model, [(source, imu) for source in sources]))
+    tried: set[object] = set()
+    for predicted in readings[imu] - predictor.residual(window.residuals.blocks):
+        for centred in (False, True):
+            maps = [
+                _best_map(readings[imu, part], predicted[part], centred) for _, part in _SENSORS
+            ]
+            kind, detail = _describe(maps)
+            if detail and detail not in tried:
+                tried.add(detail)
+                yield _undone(
+                    window,
+                    Fault(kind, None, imu, (), (imu,), detail=detail),
+                    partial(_mapped, [imu], maps),
+                )
+        apart = rms((readings - predicted).reshape(len(readings), -1).T)
+        other = int(np.nan_to_num(apart, nan=np.inf).argmin())
+        if other != imu and other not in tried:
+            tried.add(other)
+            first, second = sorted((imu, other))
+            fault = Fault("imus_swapped", None, first, (), (first, second))
+            yield _undone(window, fault, partial(_swapped, first, second))
+
+
+def all_rescaled(window: Window) -> Iterator[Explanation]:
+    """Every IMU's driver, or that of the joints, has changed its unit."""
+    model, blocks = window.robot.model, window.residuals.blocks
+    imus, maps = list(range(len(model.imu_names))), [np.eye(3), np.eye(3)]
+    factors = [1.0, *_UNIT_RATIOS, *(1 / ratio for ratio in _UNIT_RATIOS)]
+    for sensor, (_, part) in enumerate(_SENSORS):
+        left = []
+        for factor in factors:
+            maps[sensor] = factor * np.eye(3)
+            residual = window.predictor.residual(_mapped(imus, maps, blocks))[:, part]
+            # Relative to the readings, or any small factor would fit.
+            left.append(
+                np.nansum(np.diff(residual) ** 2 + residual[..., 1:] ** 2 * sensor) / factor
+            )
+        maps[sensor] = factors[int(np.argmin(left))] * np.eye(3)
+    kind, detail = _describe(maps)
+    if detail:
+        yield _undone(
+            window, Fault(kind, imus=tuple(imus), detail=detail), partial(_mapped, imus, maps)
+        )
+    for factor in (DEGREE, 1 / DEGREE):
+        scale = np.append(np.where(model.prismatic, 1.0, factor), 1.0)[:, None]
+        fault = Fault(
+            "unit_changed",
+            joints=tuple(range(len(scale) - 1)),
+            detail="degrees for radians, or the reverse",
+        )
+        yield _undone(
+            window, fault, lambda rows, scale=scale: replace(rows, joints=rows.joints * scale)
+        )
+
+
+def stuck_or_copied(window: Window, imu: int) -> Fault | None:
+    """An IMU that stands still where it should not, or that repeats another."""
+    own = window.pairs.touching([imu])
+    readings, names = window.residuals.blocks.readings[:-1], window.robot.model.imu_names
+    flat = (np.ptp(readings[imu, :, -3:], axis=1) < 1e-12).reshape(2, 3) & (len(window.span) > 2)
+    if (flat & (readings[imu, :, -1] != 0).reshape(2, 3)).any() or flat.all(axis=1).any():
+        varies = np.ptp(window.innovation[own], axis=1) > 10 * np.sqrt(window.belief.floor[own])
+        stuck = flat & varies.reshape(-1, 2, 3).any(axis=(0, 2))[:, None]
+        if stuck.all(axis=1).any():
+            return Fault("imu_frozen", None, imu, (), (imu,))
+        if (stuck & (np.abs(readings[imu, :, -1]).reshape(2, 3) > _LOWEST_RAIL)).any():
+            return Fault("imu_saturated", None, imu, (), (imu,))
+    apart = np.abs(readings - readings[imu]).mean(axis=(1, 2))
+    apart[imu] = np.inf
+    other = int(np.argmin(np.nan_to_num(apart, nan=np.inf)))
+    if apart[other] < 0.02 * np.abs(window.innovation[own]).mean(axis=(1, 2)).min():
+        return Fault("imu_copy", None, imu, (), (imu,), detail=f"those of {names[other]}")
+    return None
+
+
+def _coarse_lag(window: Window, imus: list[int]) -> float:
+    """The whole number of blocks that fits best, in s."""
+    history, span = window.history, window.span
+    reach = round(LONGEST_LAG / history.block_seconds)
+    blocks = history.blocks_of(
+        history.rows(range(span.start - reach, span.stop), window.robot.delays)
+    )
+    lags, now = np.arange(-reach, reach + 1)[:, None], reach + np.arange(len(span))
+    tried, own = (blocks.at((now - np.maximum(sign * lags, 0)).ravel()) for sign in (1, -1))
+    tried.readings[imus], tried.slopes[imus] = own.readings[imus], own.slopes[imus]
+    residual = (
+        window.predictor.residual(tried).reshape(-1, 6, len(lags), len(span)).transpose(0, 3, 1, 2)
+    )
+    residual = residual + (window.innovation - window.residuals.value)[..., None]
+    missing = np.isnan(residual) & window.residuals.valid[..., None]
+    squares = (window.whiten(np.where(missing, window.innovation[..., None], residual)) ** 2).sum(1)
+    return float(lags[np.log1p(squares).sum(axis=0).argmin(), 0] * history.block_seconds)
+
+
+def _best_map(measured: Array, predicted: Array, centred: bool) -> Array:
+    """(3, 3) the change of axes or unit that takes (3, N) readings nearest to the prediction."""
+    known = np.isfinite(measured + predicted).all(axis=0)
+    measured, predicted = measured[:, known], predicted[:, known]
+    if centred and known.any():
+        measured, predicted = (v - v.mean(axis=1, keepdims=True) for v in (measured, predicted))
+    factor = (measured * predicted).sum() / max((measured**2).sum(), 1e-300)
+    other_unit = factor > _OTHER_UNIT or 0 < factor < 1 / _OTHER_UNIT
+    maps = np.concatenate([_AXES, [factor * np.eye(3)]]) if other_unit else _AXES
+    return maps[((maps @ measured - predicted) ** 2).sum(axis=(1, 2)).argmin()]
+
+
+def _describe(maps: list[Array]) -> tuple[str, str]:
+    kind, words = "imu_axes_changed", []
+    for (name, _), matrix in zip(_SENSORS, maps, strict=True):
+        if np.abs(matrix).max() != 1:
+            kind = "unit_changed"
+            words.append(f"the {name} reads {1 / matrix[0, 0]:.3g} times as much")
+        elif (matrix != np.eye(3)).any():
+            axes = ["-" * bool(row.sum() < 0) + "xyz"[np.abs(row).argmax()] for row in matrix.T]
+            words.append(f"the {name} gives {', '.join(axes)} for x, y, z")
+    return kind, " and ".join(words)
+
+
+def _undone(window: Window, fault: Fault, change: partial[Samples]) -> Explanation:
+    return Explanation(fault, window.squares_of(window.given(window.robot, change)))
+
+
+def _mapped(imus: list[int], maps: list[Array], samples: Samples) -> Samples:
+    readings, slopes = samples.readings.copy(), samples.slopes.copy()
+    for (_, part), matrix in zip(_SENSORS, maps, strict=True):
+        readings[imus, part], slopes[imus, part] = (
+            matrix @ readings[imus, part],
+            matrix @ slopes[imus, part],
+        )
+    return Samples(samples.joints, readings, slopes)
+
+
+def _swapped(first: int, second: int, samples: Samples) -> Samples:
+    order = np.arange(len(samples.readings))
+    order[[first, second]] = second, first
+    return Samples(samples.joints, samples.readings[order], samples.slopes[order])

@@ -1,0 +1,168 @@
+"""Rank every hypothesis about a window by its likelihood, and test the best."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
+from body_schema_ros.damage.isolation import rigid, streams
+from body_schema_ros.damage.isolation.uncoupled import broken_parts, fit_uncoupled, has_dropped
+from body_schema_ros.damage.isolation.window import MOST_ROWS, Explanation, Window
+from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
+
+TIE = 4.0  # nats within which two faults fit alike
+_FITS = 4.0  # the mean square that a right hypothesis may leave
+_LEFT_OVER = 0.002  # and this share of what it explains, as a large fault is not quite rigid
+_NOTABLE = np.repeat([0.02, 0.2], 3)  # rad/s, m/s²; what a turn of a degree does, at most
+_FINALISTS = 4
+_SETTLED = 5  # blocks; a part that is knocked out of place, or crosses its play, is at rest by then
+_PARTED = 5.0  # times `smallest_damage`; less between link and encoder may be play
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What a window shows. With no `fault`, nothing is proven."""
+
+    fault: Fault | None
+    best: Explanation
+    explained: bool  # the best leaves nothing that a healthy robot would not
+    ties: tuple[Fault, ...] = ()  # other faults that fit as well
+
+
+def judge(
+    window: Window,
+    suspect: Array,
+    smallest: float,
+    thorough: bool = True,
+    known: Sequence[Fault] = (),
+) -> Verdict:
+    """The verdict on the `suspect` (E,) pairs. Unless `thorough`, only small faults are fitted.
+
+    The `known` faults are those that explained an earlier window.
+    """
+    healthy, misfit = window.healthy, window.misfit(window.healthy)
+    if healthy.squares[suspect].sum() < 2 * LOG_RATIO:
+        return Verdict(None, healthy, True)
+    seed = int(np.argmax(misfit * suspect))
+    if not known and has_dropped(window, seed) and (causes := broken_parts(window, dropped=True)):
+        return Verdict(causes[0], healthy, False, tuple(causes[1:]))
+    for imu in window.pairs.select([seed]).imus.tolist():
+        upset = not fits(misfit[window.pairs.touching([imu])].min())
+        if upset and (fault := streams.stuck_or_copied(window, imu)):
+            return Verdict(fault, healthy, True)
+    if large := [fault for fault in known if fault.rigid and fault.angle > rigid.LINEAR]:
+        found = [healthy, *(rigid.refit(window, fault, smallest) for fault in large)]
+        verdict = _choose(window, seed, found, smallest)
+        if verdict.fault and (fits(window.misfit(verdict.best)) or not thorough):
+            return verdict
+
+    pairs = window.pairs.select(suspect)
+    found = [healthy, rigid.fit_sag(window, smallest)]
+    found += [rigid.fit_backlash(window, joint, smallest) for joint in pairs.joints.tolist()]
+    found += rigid.fit_rigid(window, rigid.candidates(window, pairs), smallest)
+    verdict = _choose(window, seed, found, smallest)
+    if verdict.fault or not fits(misfit[seed]):
+        found += [streams.new_offsets(window, imus) for imus in _groups(window, seed)]
+        found += [streams.new_lag(window, imus, False) for imus in _groups(window, seed)]
+        verdict = _choose(window, seed, found, smallest)
+    notable = (np.median(np.abs(window.innovation[seed]), axis=0) > _NOTABLE).any()
+    if (verdict.explained or not notable) and not _large(verdict.best):
+        return verdict
+    if not thorough or len(window.span) < _SETTLED - 2:
+        return Verdict(None, verdict.best, False)
+    return _judge_large(window, seed, found, smallest)
+
+
+def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest: float) -> Verdict:
+    """Fit what is not linear, from the cheapest on, until one leaves no more than noise."""
+    large = [item for item in linear if item.fault and item.fault.rigid and _large(item)]
+    found, large = [item for item in linear if item not in large], sorted(large, key=window.cost)
+    least = min(item.squares.sum() for item in linear if item.fault is None or item.fault.rigid)
+    for rank, item in enumerate(large):
+        near = item.squares.sum() < 10 * least + window.counts.sum()
+        if item.fault and near and (rank < _FINALISTS or item.fault.kind == "joint_slipped"):
+            found.append(rigid.refit(window, item.fault, smallest))
+    verdict = _choose(window, seed, found, smallest)
+    slipped = verdict.fault is not None and verdict.fault.kind == "joint_slipped"
+    if (slipped and fits(window.misfit(verdict.best))) or len(window.span) < _SETTLED:
+        return verdict if slipped else Verdict(None, verdict.best, False)
+    pairs = window.pairs.select([seed])
+    if len(window.span) <= 4 * MOST_ROWS:
+        found += [streams.new_lag(window, imus, True) for imus in _groups(window, seed)]
+    found += [item for imu in pairs.imus.tolist() for item in streams.remapped(window, imu)]
+    found += streams.all_rescaled(window)
+    if len(window.span) <= MOST_ROWS:
+        found += [fit_uncoupled(window, joint) for joint in pairs.joints.tolist()]
+    verdict = _choose(window, seed, found, smallest)
+    if verdict.explained or verdict.fault or len(window.span) > MOST_ROWS:
+        return verdict
+    causes = broken_parts(window)
+    return Verdict(causes[0] if causes else None, verdict.best, False, tuple(causes[1:]))
+
+
+def _groups(window: Window, seed: int) -> list[list[int]]:
+    """Each IMU of a pair alone, and all the robot's together."""
+    alone, count = window.pairs.select([seed]).imus.tolist(), len(window.robot.delays)
+    return [[imu] for imu in alone] + [list(range(count))] * (count > 1)
+
+
+def fits(misfit: Array) -> bool:
+    """Whether these mean squares are all those of a right hypothesis."""
+    return bool(misfit.max() < _FITS)
+
+
+def _large(item: Explanation) -> bool:
+    fault = item.fault
+    if fault is not None and fault.kind in ("offsets", "stream_late"):
+        return fault.kind == "offsets" or abs(fault.size) > 0.02
+    return (
+        fault is not None and fault.correctable and max(fault.angle, fault.size / 2) > rigid.LINEAR
+    )
+
+
+def _choose(window: Window, seed: int, found: list[Explanation], smallest: float) -> Verdict:
+    ranked = tuple(sorted(found, key=window.cost))
+    best, fault = ranked[0], ranked[0].fault
+    own = np.arange(len(window.pairs)) == seed
+    own = own if fault is None else own | fault.touches(window.pairs)
+    before, after = window.misfit(window.healthy)[own], window.misfit(best)[own]
+    explained = fits(after - _LEFT_OVER * before.max())
+    if fault is None:
+        return Verdict(None, best, explained)
+    damage = fault.kind in DAMAGE_KINDS
+    rivals = [
+        item
+        for item in ranked
+        if item.fault is None
+        or (
+            damage and (item.fault.kind not in DAMAGE_KINDS or item.size < HEALTHY_SHARE * smallest)
+        )
+    ]
+    proven = window.cost(window.healthy) - window.cost(best) > LOG_RATIO
+    proven &= window.cost(rivals[0]) - window.cost(best) > TIE
+    if fault.kind in ("offsets", "stream_late"):
+        proven &= (
+            window.residuals.valid[seed].all(axis=1).sum() >= _SETTLED
+            or len(window.span) > MOST_ROWS
+        )
+    elif fault.kind == "joint_uncoupled":
+        proven &= best.size > _PARTED * smallest
+    else:
+        proven &= best.size > least_damage(best.deviation, smallest)
+        # A large fault that shows only faintly lies where the window cannot see: it may be any.
+        proven &= best.deviation < max(smallest, best.size / 20)
+    # Over a second or more, a fault need only account for most of what is wrong.
+    mostly = fault.correctable and len(window.span) > 12 and after.sum() < before.sum() / 10
+    mostly |= fault.kind == "joint_uncoupled" and after.sum() < before.sum() / 50
+    ties: dict[object, Fault] = {}
+    for item in ranked[1:]:
+        if item.fault and item.fault.correctable and item.fault.site != fault.site:
+            worse = window.cost(item) - item.price - window.cost(best) + best.price
+            if worse < TIE and item.size > smallest / 2 and fault.correctable:
+                ties.setdefault(item.fault.site, item.fault)
+    shown = fault if proven and (explained or mostly) else None
+    return Verdict(shown, best, explained, tuple(ties.values()))

@@ -1,0 +1,159 @@
+"""A few pairs' residuals over some blocks, whitened for all that a healthy robot may do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.filter import EPOCH, Belief
+from body_schema_ros.damage.healthy import WANDER
+from body_schema_ros.damage.history import History
+from body_schema_ros.damage.pairs import Pairs
+from body_schema_ros.damage.prediction import Predictor
+from body_schema_ros.damage.residuals import Calibrated, Change, evaluate
+
+MOST_ROWS = 16  # longer windows are averaged down to this
+_NOISE_FREEDOM = 20.0  # the noise's scale is known as if from this many samples
+_WARMING = np.repeat(
+    [1e-3, 7e-4], 3
+)  # rad/s², m/s³: the fastest steady drift of an MPU6050's offsets
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """A fitted hypothesis. With no fault, the robot is healthy."""
+
+    fault: Fault | None
+    squares: Array  # (E,) of the whitened residuals that it leaves
+    price: float = 0.0  # nats, for its parameters and its rarity
+    size: float = np.inf  # rad; infinite for a fault that has no harmless size
+    deviation: float = 0.0  # rad, of the size
+    step: Array = field(default_factory=lambda: np.zeros(0))  # (S, 8) of offsets and lags
+
+
+class Window:
+    """`belief` holds at the first block, and has seen none of the blocks.
+
+    `change` is applied to the rows first. `weight` (E, N, 6) is that of a rival window's blocks.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        span: range,
+        robot: Calibrated,
+        pairs: Pairs,
+        belief: Belief,
+        change: Change | None = None,
+        weight: Array | None = None,
+    ) -> None:
+        self.history, self.span, self.robot = history, span, robot
+        self.pairs, self.belief = pairs, belief
+        self.residuals = residuals = evaluate(history, span, robot, pairs, change)
+        self.innovation = residuals.innovation(belief.state)
+        weight = 1 / belief.block_variance(residuals) if weight is None else weight
+        self._weight = weight * residuals.valid
+        self._starts, kernels = _row_kernels(len(span), history.block_seconds)
+        self._total = np.add.reduceat(self._weight, self._starts, axis=1)
+        seen = (self._total > 0).reshape(len(pairs), -1)
+        self.counts = seen.sum(axis=1)
+        signatures = self._rows(residuals.signatures)
+        covariance = signatures @ belief.covariance @ signatures.swapaxes(1, 2)
+        by_channel = covariance.reshape(len(pairs), len(self._starts), 6, -1, 6)
+        for channel in range(6):
+            by_channel[:, :, channel, :, channel] += (
+                belief.lasting[:, channel, None, None] * kernels[0]
+                + 2 * WANDER[channel] ** 2 * kernels[1]
+                + _WARMING[channel] ** 2 * kernels[2]
+            )
+        covariance *= seen[:, None] & seen[:, :, None]
+        diagonal = np.einsum("eii->ei", covariance)
+        diagonal *= 1 + 1e-12
+        diagonal += 1 / np.where(seen, self._total.reshape(seen.shape), 1.0)
+        self._whitener = np.array(
+            [dtrtri(part, lower=1)[0] for part in np.linalg.cholesky(covariance)]
+        )
+        self.signatures = self._whitener @ signatures  # (E, R, P)
+        self.white = self.whiten(self.innovation[..., None])[..., 0]  # (E, R)
+        self.healthy = Explanation(None, (self.white**2).sum(axis=1))
+
+    @cached_property
+    def predictor(self) -> Predictor:
+        """That of its pairs."""
+        return Predictor(self.robot.model, self.pairs)
+
+    def given(self, robot: Calibrated, change: Change | None = None) -> Window:
+        """The same blocks, with the same weights, for another robot or other readings."""
+        return Window(self.history, self.span, robot, self.pairs, self.belief, change, self._weight)
+
+    def squares_of(self, rival: Window, squares: Array | None = None) -> Array:
+        """(E,) a rival's `squares`, or its healthy ones, made up for any rows that it lacks."""
+        squares = rival.healthy.squares if squares is None else squares
+        scaled = squares * self.counts / np.maximum(rival.counts, 1)
+        return np.where(2 * rival.counts > self.counts, scaled, self.healthy.squares)
+
+    def whiten(self, values: Array) -> Array:
+        """(E, R, K) from (E, N, 6, K)."""
+        return np.asarray(self._whitener @ self._rows(values))
+
+    def misfit(self, explanation: Explanation) -> Array:
+        """(E,) the mean square left, which is about 1 for the truth."""
+        return explanation.squares / np.maximum(self.counts, 1)
+
+    def cost(self, explanation: Explanation) -> float:
+        """The negative log likelihood, allowing that a pair's noise may be more than thought."""
+        expected, freedom = (
+            np.minimum(explanation.squares, self.counts),
+            _NOISE_FREEDOM + self.counts,
+        )
+        excess = freedom * np.log1p((explanation.squares - expected) / freedom)
+        return float((expected + excess).sum() / 2 + explanation.price)
+
+    def fit_each(self, columns: Array, white: Array) -> tuple[Array, Array, float]:
+        """Each pair's own parameters (E, K), of unit prior, for whitened columns (E, R, K).
+
+        Also the squares left (E,) of `white` (E, R), and the parameters' price in nats.
+        """
+        normal = columns.swapaxes(1, 2) @ columns + np.eye(columns.shape[2])
+        fitted = np.linalg.solve(normal, columns.swapaxes(1, 2) @ white[..., None])
+        left = white - (columns @ fitted)[..., 0]
+        price = (np.linalg.slogdet(normal)[1].sum() + (fitted**2).sum()) / 2
+        return fitted[..., 0], (left**2).sum(axis=1), float(price)
+
+    def fit_one(self, column: Array, width: float) -> tuple[float, float, Array, float]:
+        """One parameter for all pairs, from its whitened column (E, R) and its prior's `width`.
+
+        It gives the value, its standard deviation, the squares left (E,), and the price in nats.
+        """
+        information = float((column**2).sum()) + width**-2
+        value = float((column * self.white).sum()) / information
+        squares = ((self.white - value * column) ** 2).sum(axis=1)
+        touched = column.any(axis=1)
+        scale = max(1.0, squares[touched].sum() / max(self.counts[touched].sum(), 1))
+        price = np.log(information * width**2) / 2 + (value / width) ** 2 / 2
+        return value, float(np.sqrt(scale / information)), squares, float(price)
+
+    def _rows(self, values: Array) -> Array:
+        if len(self._starts) == len(self.span):
+            rows = np.where(self._weight[..., None] > 0, values, 0.0)
+        else:
+            weighted = np.where(self._weight[..., None] > 0, values, 0.0) * self._weight[..., None]
+            rows = np.add.reduceat(weighted, self._starts, axis=1)
+            rows /= np.maximum(self._total, 1e-300)[..., None]
+        return rows.reshape(len(rows), -1, rows.shape[-1])
+
+
+@lru_cache(maxsize=128)
+def _row_kernels(blocks: int, seconds: float) -> tuple[Array, Array]:
+    """Each row's first block, and the rows' covariances for a lasting error, a walk and a drift."""
+    row = np.arange(blocks) * min(blocks, MOST_ROWS) // blocks
+    mean = (row == np.arange(row[-1] + 1)[:, None]) / np.bincount(row)[:, None]
+    time = (np.arange(blocks) + 1) * seconds
+    lasting = np.exp(-np.abs(time[:, None] - time) / (EPOCH * seconds / 2))
+    kernels = np.array([lasting, np.minimum.outer(time, time), np.outer(time, time)])
+    return np.flatnonzero(np.diff(row, prepend=-1)), mean @ kernels @ mean.T

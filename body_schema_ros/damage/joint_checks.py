@@ -1,0 +1,126 @@
+"""Faults of the joint states, which are blamed before the body is."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.findings import name_some
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.statistics import run_lengths
+from body_schema_ros.damage.alerts import Alert
+from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.isolation.window import Window
+from body_schema_ros.damage.signatures import REVERSING_SPEED
+from body_schema_ros.damage.wording import input_alert
+from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.quality.checks import FROZEN_SECONDS
+from body_schema_ros.schema.schema import Schema
+from body_schema_ros.transmission.true_joints import encoder_names
+
+_LEAP = 0.06  # rad or m in a row, beyond what the velocity explains: ten steps of a coarse encoder
+_FASTEST = 40.0  # rad/s
+_BLAMED_FOR = 3.0  # s after a leap, or after a wide movement of an unlearned joint
+_NEVER_MOVED, _WIDE = 0.1, 0.5  # rad or m of travel
+
+
+@dataclass
+class _Unlearned:
+    """A joint that stood still in the baseline, and so may lie anywhere in the tree."""
+
+    low: float
+    high: float
+    moved_at: float = np.inf
+    harmless_from: float = np.inf  # it has travelled widely, and upset nothing
+    blamed: bool = False
+
+    def follow(self, time: Array, position: Array) -> None:
+        """Note when it first leaves its range a little, and widely."""
+        away = np.maximum(self.low - position, position - self.high)
+        self.moved_at = time[away > _NEVER_MOVED / 10].min(initial=self.moved_at)
+        self.harmless_from = (time[away > _WIDE] + _BLAMED_FOR).min(initial=self.harmless_from)
+
+
+def continued_runs(flags: Array, before: Array | int) -> Array:
+    """For how many rows each flag (T, ...) has been set, if it was for `before` rows already."""
+    return run_lengths(flags) + before * np.logical_and.accumulate(flags)
+
+
+class JointChecks:
+    """The same in any chunking. `watched` (J,) are among the model's joints."""
+
+    def __init__(self, schema: Schema, model: BodyModel, watched: Array) -> None:
+        self._names, self._watched = np.array(model.joint_names), watched
+        self._known = set(encoder_names(schema.joints))
+        self._unlearned = {
+            name: _Unlearned(*entry.range)
+            for name, entry in schema.joints.items()
+            if entry.status != "resolved" and np.ptp(entry.range) < _NEVER_MOVED
+        }
+        self._leaps: deque[float] = deque([-np.inf], maxlen=1000)
+        self.interrupt()
+
+    def interrupt(self) -> None:
+        """The next row does not follow the last."""
+        self._last, self._flat = np.full((1, 2, len(self._names)), np.nan), 0
+
+    def update(self, chunk: Recording, states: Array) -> list[tuple[Array, Alert]]:
+        """The rows that show each alert. Faulty `states` (T, 2, J) become NaN, in place."""
+        for name, position in zip(chunk.joint_names, chunk.position.T, strict=True):
+            if name not in self._known and len(known := position[np.isfinite(position)]):
+                self._unlearned.setdefault(name, _Unlearned(known[0], known[0]))
+            if name in self._unlearned:
+                self._unlearned[name].follow(chunk.time, position)
+        both, self._last = np.concatenate([self._last, states]), states[-1:].copy()
+        steps, speed = np.diff(both[:, 0], axis=0), (both[1:, 1] + both[:-1, 1]) / 2
+        jumps = np.abs(steps - speed * chunk.period) > _LEAP + 3 * chunk.period * np.abs(speed)
+        jumps |= np.abs(steps) > _FASTEST * chunk.period
+        flat = ((steps == 0) | ~self._watched).all(axis=1)
+        lengths = continued_runs(
+            flat & (np.abs(states[:, 1]) > REVERSING_SPEED).any(axis=1), self._flat
+        )
+        self._flat, frozen = lengths[-1], lengths * chunk.period >= 2 * FROZEN_SECONDS
+        states[:, 0][jumps | frozen[:, None]] = np.nan
+        signs = []
+        if frozen.any():
+            signs.append((np.flatnonzero(frozen), input_alert(0.0, "joint_states_frozen")))
+        # No single fault moves several joints at once, other than by whole turns.
+        leaps = np.flatnonzero((jumps & (np.cos(steps) < np.cos(_LEAP))).sum(axis=1) > 1)
+        again = leaps[np.abs(np.diff(chunk.time[leaps], prepend=self._leaps[-1])) < _BLAMED_FOR]
+        self._leaps += chunk.time[leaps].tolist()
+        if len(again):
+            names = name_some(self._names[jumps[again[0]]].tolist())
+            signs.append((again, input_alert(0.0, "joint_states_overwritten", detail=names)))
+        return signs
+
+    def reconsider(self, damage: Fault, window: Window) -> Fault:
+        """The fault of the joint states that would explain a verdict of damage, or that verdict."""
+        history, pairs, now = window.history, window.pairs, window.history.time(window.span[-1])
+        upset = pairs.select(damage.touches(pairs))
+        for name, joint in self._unlearned.items():
+            if joint.blamed or joint.moved_at <= now < joint.harmless_from:
+                joint.blamed = True  # the model takes it for a weld, so it may lie within a link
+                imus = tuple(upset.target[~upset.sign.any(axis=1)].tolist())
+                return Fault(
+                    "joint_unlearned", None, None, tuple(upset.joints.tolist()), imus, detail=name
+                )
+        if not len(upset.joints):
+            return damage
+        everything = Fault("joint_states_overwritten", joints=tuple(range(len(self._names))))
+        position = history.newest(len(window.span) * history.step, window.span[-1])[
+            0, self._watched
+        ]
+        leapt = any(0 <= now - time < _BLAMED_FOR for time in self._leaps)
+        if leapt or (len(position) > 1 and not position.any()):
+            return everything
+        turning = np.ptp(window.innovation[..., :3], axis=1) > 10 * np.sqrt(
+            window.belief.floor[:, :3]
+        )
+        moving = damage.kind in ("joint_uncoupled", "body_changed")
+        moving |= not damage.correctable and turning.any(axis=1).sum() > 2
+        if moving and not np.ptp(position, axis=1).any():
+            return replace(everything, kind="joint_states_frozen")
+        return damage
