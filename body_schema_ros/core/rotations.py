@@ -12,7 +12,8 @@ _GENERATORS = np.array(
     ],
     dtype=float,
 )
-_NEXT = np.roll(np.eye(3), 1, axis=0)  # (x, y, z) @ _NEXT is (y, z, x)
+_IDENTITY = np.eye(3)
+_NEXT = np.roll(_IDENTITY, 1, axis=0)  # (x, y, z) @ _NEXT is (y, z, x)
 
 
 def skew(vector: Array) -> Array:
@@ -34,11 +35,11 @@ def about_axis(axis: Array, angle: Array) -> Array:
     """(..., 3, 3) rotations by `angle` (...) about unit axes (..., 3)."""
     generator = skew(axis)
     if axis.ndim == 1:  # one product is much faster than broadcasting over 3 by 3
-        waves = np.stack([np.ones_like(angle), np.sin(angle), 1 - np.cos(angle)], axis=-1)
-        parts = np.array([np.eye(3), generator, generator @ generator]).reshape(3, 9)
-        return (waves @ parts).reshape(*np.shape(angle), 3, 3)
+        waves = np.array([np.ones_like(angle), np.sin(angle), 1 - np.cos(angle)]).reshape(3, -1)
+        parts = np.array([_IDENTITY, generator, generator @ generator]).reshape(3, 9)
+        return (waves.T @ parts).reshape(*np.shape(angle), 3, 3)
     angle = np.asarray(angle)[..., None, None]
-    return np.eye(3) + np.sin(angle) * generator + (1 - np.cos(angle)) * (generator @ generator)
+    return _IDENTITY + np.sin(angle) * generator + (1 - np.cos(angle)) * (generator @ generator)
 
 
 def from_vector(vector: Array) -> Array:

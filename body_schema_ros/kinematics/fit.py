@@ -20,6 +20,7 @@ from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights, Wei
 __all__ = ["NOISE_FLOOR", "Fit", "Problem"]
 
 _LONGEST_MEMORY = 15.0  # samples
+_SETTLED = 0.25  # of the tolerance; an undamped step that gains less needs no second
 _ATTEMPTS = 8  # at a step, each damped ten times as much
 
 
@@ -103,7 +104,7 @@ class Problem:
         tolerance: float,
         variation: Array | None = None,
     ) -> Fit:
-        """Improve a model until a step takes less than `tolerance` of the cost away."""
+        """Improve a model until two steps each take less than `tolerance` of the cost away."""
         fit, damping, slow = self.evaluate(model, variation), 2.0, 0
         for _ in range(steps):
             weights = self.weights(fit)
@@ -127,7 +128,7 @@ class Problem:
                 break
             fit, damping = trial, damping / 5
             slow = slow + 1 if cost - trial_cost < tolerance * cost else 0
-            if slow == 2:
+            if slow == 2 or (cost - trial_cost < _SETTLED * tolerance * cost and damping < 1):
                 break
         return fit
 

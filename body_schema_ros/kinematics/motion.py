@@ -18,6 +18,8 @@ _IS_ACCEL = np.repeat([0.0, 1.0], 3)
 
 def lever_force(motion: Array, point: Array) -> Array:
     """(N, 3) how much more specific force a point of a link feels than the origin does."""
+    if not point.any():
+        return np.zeros((len(motion), 3))
     rate, lever = motion[:, RATE], skew(point)
     return motion[:, SPIN_UP] @ lever + cross(rate, rate @ lever)
 

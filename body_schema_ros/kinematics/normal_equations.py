@@ -15,10 +15,14 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics import jacobians
 from body_schema_ros.kinematics.coupling import term_states, true_joints
-from body_schema_ros.kinematics.jacobians import BY_JOINT, BY_PARENT, BY_STATE
+from body_schema_ros.kinematics.joint_jacobian import BY_JOINT, BY_PARENT, BY_STATE, joint_jacobian
 from body_schema_ros.kinematics.model import BASE, IMU_SIZE, JOINT_SIZE, BodyModel
 from body_schema_ros.kinematics.variation import VARYING
 from body_schema_ros.kinematics.weights import Weights
+
+# glibc returns freed memory to the system above a threshold that follows the largest block freed so
+# far. Raising it once keeps the fit's temporaries from being paged in anew: a third of its time.
+np.empty(16_000_000, np.uint8)
 
 
 def imu_jacobians(
@@ -34,12 +38,15 @@ def imu_jacobians(
     joints, steps, columns = true_joints(model, signals), [], []
     states = term_states(model, signals) if len(terms) else np.zeros(0)
     for joint, parent in enumerate(model.parent):
-        step = jacobians.joint_jacobian(model, joints, joint, motions[parent], motions[joint])
+        step = joint_jacobian(model, joints, joint, motions[parent], motions[joint])
         mine = np.flatnonzero(terms.joint == joint)
+        kept = np.empty((len(signals), 9, BY_JOINT.stop + len(mine)))
+        kept[..., : BY_JOINT.stop] = step[:, : BY_JOINT.stop].transpose(2, 0, 1)
         if len(mine):
-            by_terms = step[..., BY_STATE] @ states[..., mine]
-            step = np.concatenate([step[..., : BY_JOINT.stop], by_terms], axis=2)
-        steps.append(step[..., : BY_JOINT.stop + len(mine)])
+            kept[..., BY_JOINT.stop :] = np.einsum(
+                "isn,nsk->nik", step[:, BY_STATE], states[..., mine]
+            )
+        steps.append(kept)
         columns.append(np.append(JOINT_SIZE * joint + np.arange(JOINT_SIZE), border + mine))
     source = np.zeros((len(signals), 9, 0))
     if model.base_imu is not None:

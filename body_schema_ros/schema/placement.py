@@ -9,6 +9,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.kinematics.model import BASE
+from body_schema_ros.kinematics.poses import joint_steps
 from body_schema_ros.schema.conventions import Conventions
 from body_schema_ros.schema.schema import JointEntry, Schema
 from body_schema_ros.schema.tree import Tree
@@ -67,13 +68,8 @@ def joint_step(entry: JointEntry, position: float) -> Array:
     """(4, 4) a joint's motion along or about z. Without a position it stands in mid-range."""
     if not np.isfinite(position):
         position = sum(entry.range) / 2
-    step = np.eye(4)
-    if entry.type == "prismatic":
-        step[2, 3] = position
-    else:
-        cosine, sine = np.cos(position), np.sin(position)
-        step[:2, :2] = [[cosine, -sine], [sine, cosine]]
-    return step
+    along_z, slides = np.eye(3)[2:], np.array([entry.type == "prismatic"])
+    return joint_steps(along_z, np.zeros((1, 3)), slides, np.array([position]))[0]
 
 
 def _base_imu(schema: Schema) -> str | None:
