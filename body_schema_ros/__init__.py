@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from body_schema_ros.core.recording import Recording
     from body_schema_ros.damage.alerts import Alert
+    from body_schema_ros.damage.health import JointHealth
     from body_schema_ros.damage.monitor import Monitor
     from body_schema_ros.errors import InputError
     from body_schema_ros.io.pooling import read_recordings
@@ -33,11 +34,13 @@ _HOMES = {
     "save_schema": "schema.json.format",
     "to_urdf": "schema.urdf.writer",
     "Monitor": "damage.monitor",
+    "JointHealth": "damage.health",
     "Alert": "damage.alerts",
 }
 __all__ = [
     "Alert",
     "InputError",
+    "JointHealth",
     "Monitor",
     "Recording",
     "Schema",

@@ -48,7 +48,7 @@ def additions(known: PathFit, tested: list[Insertion], evidence: Evidence) -> It
 def changes(known: PathFit, evidence: Evidence) -> Iterator[Neighbour]:
     """Paths with a joint taken out, swapped with the one before, replaced, or of the other type."""
     path, model = known.path, known.model
-    order, taken = list(range(len(path))), {step.joint for step in path}
+    order, taken = list(range(len(path))), [step.joint for step in path]
 
     def reordered(rows: list[int]) -> Neighbour:
         return Neighbour(tuple(path[row] for row in rows), model.axis[rows], model.point[rows])
@@ -65,8 +65,17 @@ def changes(known: PathFit, evidence: Evidence) -> Iterator[Neighbour]:
         if at:
             yield reordered([*order[: at - 1], at, at - 1, *order[at + 1 :]])
         for other, sign in _alike(evidence, joint, _ALIKE):
-            if other not in taken:
-                yield replaced(at, Step(other, slides), sign * axis, point)
+            new = replaced(at, Step(other, slides), sign * axis, point)
+            if other in taken:  # the two change places
+                second = taken.index(other)
+                new.axis[second] *= sign
+                steps = [
+                    *new.path[:second],
+                    Step(joint, path[second].prismatic),
+                    *new.path[second + 1 :],
+                ]
+                new = new._replace(path=tuple(steps))
+            yield new
         if slides:  # a metre from an upright hinge, a radian is a metre
             arm = cross(axis, np.array([1e-6, 1e-6, 1.0]))
             arm /= np.linalg.norm(arm)

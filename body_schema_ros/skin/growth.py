@@ -76,15 +76,16 @@ class SensorGrowth:
 
     def _search(self, imu: int, search: SensorSearch, proposed: list[Path], thorough: bool) -> None:
         consensus, guessed = self._consensus, self._guessed(imu)
+        explained = False
         for path in [*guessed[:1], *proposed, *guessed[1:], *[()] * thorough]:
-            if self._start(imu, search, path):
-                break
+            if not explained or path in self._links:  # a link elsewhere may move just the same
+                explained |= self._start(imu, search, path)
         found = search.run(thorough)
         # With few distinct poses, many joints can imitate one that no single edit leads to.
         unsettled = [
             s for fit in found.fits[:1] for s in fit.path if s.joint not in consensus.settled
         ]
-        if len(unsettled) > 1:
+        if len(unsettled) > 1 and found.credible:
             settled = tuple(step for step in found.fits[0].path if step not in unsettled)
             for step in unsettled:
                 self._start(imu, search, (*settled, step))

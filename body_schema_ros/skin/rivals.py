@@ -15,6 +15,7 @@ from body_schema_ros.skin.paths import Path, PathFit, PathFitter
 from body_schema_ros.skin.starts import with_axes, with_sensors
 
 _MOST_FITS, _MOST_TIES = 60, 8  # of one sensor; a search that has more decides nothing
+_MOST_IN_VAIN = 6  # fits in a round that end with no credible path
 _PROMISING = 3  # additions that are tried on a poor fit
 _UPRIGHT = 0.95  # cosine
 _SHOWS = 0.25  # `Insertion.shows`; chance gives 6 parameters about 0.1 of a slow residual
@@ -75,12 +76,14 @@ class SensorSearch:
 
     def run(self, thorough: bool) -> Candidates:
         """Test the neighbours of each plausible path. Unless `thorough`, stop at the first tie."""
-        complete = False
+        complete, before = False, len(self._fits)
         while (fits := self.plausible()) and len(self._fits) < _MOST_FITS:
             close = fits[0].close
             pending = [fit for fit in (fits if close else fits[:1]) if fit not in self._expanded]
             complete = close and not pending
             if not pending or (close and len(fits) > (_MOST_TIES if thorough else 1)):
+                break
+            if not fits[0].credible and len(self._fits) - before >= _MOST_IN_VAIN:
                 break
             self._expand(pending[0])
         tested = self._tested(fits[0]) if fits and not fits[0].exact else []
@@ -93,7 +96,7 @@ class SensorSearch:
         fitter, close = self._fitter, known.close
         added = additions(known, self._tested(known), fitter.evidence)
         longer = [edit for edit in added if self._allowed(edit.path, edit.axis)]
-        others = list(changes(known, fitter.evidence))
+        others = list(changes(known, fitter.evidence)) if known.credible else []
         for edit in others + longer if close else longer[:_PROMISING] + others:
             if edit.path not in self._fits and self._allowed(edit.path, edit.axis):
                 fit = self._fit(edit.path, fitter.edited(known, *edit))
@@ -105,7 +108,7 @@ class SensorSearch:
     def _mirror(self, known: PathFit) -> bool:
         """Try the other sign of each axis whose sign gravity hardly shows. Did that improve it?"""
         model = known.model
-        if known.path not in self._mirrored and not known.at_noise:
+        if known.path not in self._mirrored and known.credible and not known.at_noise:
             self._mirrored.add(known.path)
             upright = (np.abs(model.axis[:, 2]) > _UPRIGHT) & ~model.prismatic
             for index in np.flatnonzero(model.prismatic | upright):
