@@ -16,6 +16,7 @@ from body_schema_ros.quality.checkup import Check, check_joints, check_length, c
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.sync.buffer import MotionBuffer
 from body_schema_ros.sync.synchroniser import Synchroniser
+from body_schema_ros.transmission.stage import find_transmissions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,13 +60,14 @@ def run(arguments: argparse.Namespace) -> int:
     _print_table(("stream", "rate", "gaps", "units", "clock", "noise"), streams)
     _print_table(("joint", "range", "speed", "likest joint"), joints)
     print(f"{length.facts[0]} of joints and IMUs together.\n")
-    for warning in recording.warnings:
+    warnings = (*recording.warnings, *find_transmissions(recording).warnings)
+    for warning in warnings:
         print(f"warning: {_text(warning)}")
     remedies: dict[str, list[str]] = {}
     for check in (*streams, *joints, length):
         if check.problem:
             remedies.setdefault(check.remedy, []).append(check.name)
-    print("\nNext:" if recording.warnings else "Next:")
+    print("\nNext:" if warnings else "Next:")
     for remedy, names in remedies.items():
         print(f"  {remedy}: {_text(name_some(names))}.")
     if not remedies and arguments.recording is not None:

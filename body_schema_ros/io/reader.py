@@ -21,7 +21,12 @@ _DEFAULTS = Settings()
 
 def read_recording(path: Path | str, settings: Settings = _DEFAULTS) -> Recording:
     """The most informative `buffer_seconds` of a bag or of CSV files, in SI units."""
-    buffer = MotionBuffer(settings, whole=True)
+    return read_share(path, settings, 1.0)
+
+
+def read_share(path: Path | str, settings: Settings, share: float) -> Recording:
+    """The same in this share of the memory, for one of several recordings."""
+    buffer = MotionBuffer(settings, whole=True, share=share)
     for chunk in read_chunks(path, settings):
         buffer.add(chunk)
     return normalise(buffer.recording(), settings)

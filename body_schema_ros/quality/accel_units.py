@@ -81,7 +81,9 @@ def _judge(
     options = _FACTORS if given is None else np.array([given])
     if settings.gravity == "removed":
         options = options[:1] if imu.length < _MOST_IN_SI else options
-    lengths = [imu.length] * imu.steady + ([weight.gravity] if weight else [])
+    lengths = [imu.length] * imu.steady
+    if weight and weight.gravity > weight.left:
+        lengths.append(weight.gravity)
     if weight and weight.offset and _tilts(weight):
         lengths.reverse()
     for length in lengths:

@@ -10,10 +10,11 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import name_some
-from body_schema_ros.core.noise import centred, noise_level, spread
+from body_schema_ros.core.noise import noise_level
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
-from body_schema_ros.core.unit_names import unit_name
+from body_schema_ros.core.statistics import correlations, extent, spread
+from body_schema_ros.core.unit_names import DEGREE, unit_name
 from body_schema_ros.sync.sources import StreamHealth
 
 _SLOWEST = 20.0  # Hz
@@ -38,18 +39,23 @@ def check_streams(health: Sequence[StreamHealth], recording: Recording) -> list[
     """Rate, gaps, units, clock and noise of each publisher. `recording` is in SI units."""
     noise = noise_level(recording.gyro), noise_level(recording.accel)
     columns = {name: column for column, name in enumerate(recording.imu_names)}
+    columns |= {
+        topic: columns[name]
+        for name, topic in recording.units.accel_topic.items()
+        if name in columns
+    }
     checks = []
     for stream in health:
         column = columns.get(stream.name) if stream.is_imu else None
         if not stream.is_imu:
-            units = "deg" if any(recording.units.joint.values()) else "rad or m"
-            level = noise_level(np.repeat(recording.position[..., None], 3, axis=2)) * 0.888
+            units = _joint_units(recording)
+            level = noise_level(recording.position[..., None])
             ripple = f"{level.max(initial=0):.2g} rad"
             known = (~np.isnan(recording.position)).sum(axis=1) > 0
         elif column is not None:
             units = ", ".join(_unit(recording, sensor, column) for sensor in ("gyro", "accel"))
             ripple = f"{noise[0][column]:.2g} rad/s, {noise[1][column]:.2g} m/s²"
-            known = ~np.isnan(recording.gyro[:, column, 0])
+            known = _measured(recording)[:, column]
         else:
             units, ripple, known = "-", "-", np.zeros(0)
         gaps = f"{stream.gaps}, up to {stream.longest_gap:.2f} s" if stream.gaps else "none"
@@ -63,8 +69,21 @@ def check_streams(health: Sequence[StreamHealth], recording: Recording) -> list[
 
 def _unit(recording: Recording, sensor: str, column: int) -> str:
     factor = getattr(recording.units, sensor).get(recording.imu_names[column], 1.0)
-    absent = np.isnan(getattr(recording, sensor)[:, column]).all()
-    return f"no {sensor}" if absent else unit_name(f"{sensor}_unit", factor).replace("s2", "s²")
+    axes = getattr(recording.units, f"{sensor}_axes").get(recording.imu_names[column])
+    if np.isnan(getattr(recording, sensor)[:, column]).all():
+        return f"no {sensor}"
+    return unit_name(f"{sensor}_unit", factor).replace("s2", "s²") + f" as {axes}" * bool(axes)
+
+
+def _joint_units(recording: Recording) -> str:
+    factors = (recording.units.joint.get(name, 1.0) for name in recording.joint_names)
+    names = {{1.0: "rad or m", DEGREE: "deg"}.get(factor, "ticks") for factor in factors}
+    return ", ".join(sorted(names))
+
+
+def _measured(recording: Recording) -> Array:
+    """(T, S) where an IMU has a reading from either sensor."""
+    return ~np.isnan(np.fmax(recording.gyro[:, :, 0], recording.accel[:, :, 0]))
 
 
 def _stream_problem(stream: StreamHealth, known: Array, recording: Recording) -> tuple[str, str]:
@@ -74,6 +93,10 @@ def _stream_problem(stream: StreamHealth, known: Array, recording: Recording) ->
         if any(f"{stream.name} (as " in warning for warning in recording.warnings):
             return "a copy", "Leave it out with imu_exclude, or mend the driver"
         return "no measurement", "Check the wiring and the driver"
+    if recording.units.gyro.get(stream.name) == 0 and any(
+        "no rates" in text for text in recording.warnings
+    ):
+        return "no rate", "Publish the angular velocity in the gyro's fields"
     if stream.rate < _SLOWEST and (stream.is_imu or stream.name == "joint states"):
         return "too slow", "Publish at 25 Hz or more"
     if known.sum() < _LEAST_KNOWN * len(known):
@@ -86,12 +109,11 @@ def _stream_problem(stream: StreamHealth, known: Array, recording: Recording) ->
 def check_joints(recording: Recording) -> list[Check]:
     """Whether each joint moved enough, and unlike every other."""
     names = recording.joint_names
-    velocity = centred(smooth(recording).velocity)
+    velocity = smooth(recording).velocity
     speed = spread(velocity)
-    travel = np.nan_to_num(np.fmax.reduce(recording.position) - np.fmin.reduce(recording.position))
+    travel = extent(recording.position)
     moved = (travel >= _LEAST_TRAVEL) & (speed >= _LEAST_SPEED)
-    direction = moved * velocity / np.maximum(np.linalg.norm(velocity, axis=0), 1e-300)
-    alike = np.abs(direction.T @ direction) * (1 - np.eye(len(names)))
+    alike = np.abs(correlations(moved * velocity)) * (1 - np.eye(len(names)))
     checks = []
     for column, name in enumerate(names):
         likest = int(alike[column].argmax())
@@ -109,9 +131,7 @@ def check_joints(recording: Recording) -> list[Check]:
 
 def check_length(recording: Recording) -> Check:
     """Whether joints and IMUs were measured together for long enough."""
-    both = (~np.isnan(recording.position)).any(axis=1) & (~np.isnan(recording.gyro)).any(
-        axis=(1, 2)
-    )
+    both = (~np.isnan(recording.position)).any(axis=1) & _measured(recording).any(axis=1)
     seconds = both.sum() * recording.period
     short = seconds < _SHORTEST and not math.isclose(seconds, _SHORTEST, rel_tol=0.1)
     problem = ("too short", "Record at least 10 s of motion") if short else ()

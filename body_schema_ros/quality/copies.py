@@ -8,8 +8,9 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import Notes
-from body_schema_ros.core.noise import centred, is_noisy, noise_level, ripple, spread
+from body_schema_ros.core.noise import is_noisy, noise_level, ripple
 from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.statistics import centred, correlations, count, spread
 
 _STAGE = re.compile(r"([/_](data|raw|filtered|filter|filt|calibrated|corrected|unbiased))+$")
 
@@ -42,7 +43,7 @@ def note_mimics(recording: Recording, notes: Notes) -> None:
     position = recording.position[:: max(len(recording) // 1000, 1), moving]
     if len(recording) * recording.period < 3:
         return
-    for first, second in np.argwhere(np.triu(np.abs(_correlations(position)) > 0.9, 1)):
+    for first, second in np.argwhere(np.triu(np.abs(correlations(position)) > 0.9, 1)):
         if abs(_correlation(position[:, first], position[:, second])) > 1 - 1e-7:
             for column in (first, second):
                 notes.add("mimic", recording.joint_names[moving[column]])
@@ -53,8 +54,9 @@ def copied_imus(recording: Recording, notes: Notes) -> set[str]:
     names, gyro, accel = recording.imu_names, recording.gyro, recording.accel
     if len(names) < 2:
         return set()
+    gyro = np.where(count(gyro[..., :1]) > 0, gyro, accel)  # an accelerometer alone stands in
     noise = [ripple(readings).swapaxes(1, 2).reshape(-1, len(names)) for readings in (gyro, accel)]
-    alike = np.triu(_correlations(noise[0]) > 0.5, 1) & is_noisy(gyro)
+    alike = np.triu(correlations(noise[0]) > 0.5, 1) & is_noisy(gyro)
     pairs = [
         (first, second)
         for first, second in np.argwhere(alike).tolist()
@@ -90,16 +92,10 @@ def _turn_alike(pair: Array, period: float) -> bool:
     return bool(difference <= 0.3 * np.sqrt(np.mean(means**2)) + noise_level(pair).max())
 
 
-def _correlations(columns: Array) -> Array:
-    values = centred(columns)
-    values /= np.maximum(np.linalg.norm(values, axis=0), 1e-300)
-    return values.T @ values
-
-
 def _correlation(first: Array, second: Array) -> float:
     """Over the rows that both have; NaN if those are too few or constant."""
     both = np.stack([first, second], axis=1)
     both = both[~np.isnan(both).any(axis=1)]
     if len(both) < 30 or not np.ptp(both, axis=0).all():
         return np.nan
-    return float(_correlations(both)[0, 1])
+    return float(correlations(both)[0, 1])

@@ -57,9 +57,8 @@ def find_non_rates(imus: Sequence[ImuSurvey], signals: Signals) -> list[str]:
             continue
         if imu.drive.clear or min([1.0, *_unexplained(imu).values()]) < 0.5:
             continue
-        swings = imu.steady and imu.swing > 0.25
         (change,) = find_drives(signals.velocity, signals.readings[:, [column], 1, :3])
-        if (swings and imu.moves) or change.explained > 0.9:
+        if (imu.swings and imu.moves) or change.explained > 0.9:
             found.append(imu.name)
     return found
 

@@ -67,7 +67,9 @@ def _match(recording: Recording, gyros: Array, accels: Array) -> list[tuple[int,
     signals = smooth(recording)
     imus = survey_imus(recording, signals)
     timed = count(signals.accel[:, accels, 0]) > len(signals) / 2
-    shaken = np.linalg.norm(spread(signals.accel), axis=1) > 3 * noise_level(recording.accel) + 1e-9
+    # Smoothing leaves half of the noise in this measure.
+    shaken = np.linalg.norm(spread(signals.accel), axis=1) > noise_level(recording.accel) + 1e-9
+    swinging = np.array([imus[column].swings for column in accels])
     shares = np.ones((len(gyros), len(accels)))
     for row, column in enumerate(gyros.tolist()):
         imu = imus[column]
@@ -75,18 +77,16 @@ def _match(recording: Recording, gyros: Array, accels: Array) -> list[tuple[int,
         if imu.moves and imu.turning_factors and timed.any() and model.usable:
             left = np.min([model.unexplained(factor) for factor in imu.turning_factors], axis=0)
             shares[row, timed] = np.minimum(left[:, 0], _OTHER_AXES * left.min(axis=1))
-            shares[row, ~shaken[accels]] = 2 * _CONTRADICTED  # no link turns without a trace
         elif not imu.moves:
             shares[row, ~shaken[accels]] = _EXPLAINED / 2  # both are at rest
-            shares[row, [imus[c].steady and imus[c].swing > 0.25 for c in accels]] = (
-                2 * _CONTRADICTED
-            )
+            shares[row, swinging] = 2 * _CONTRADICTED
     cost = np.log(shares)
     rows, columns = linear_sum_assignment(cost)
     matches = []
     for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
         # With as many of each, a pair that shows little follows from the others.
-        if shares[row, column] < (_CONTRADICTED if len(gyros) == len(accels) else _EXPLAINED):
+        follows = len(gyros) == len(accels) and not swinging[column]
+        if shares[row, column] < (_CONTRADICTED if follows else _EXPLAINED):
             swapped = (
                 cost[row, columns] + cost[rows, column] - cost[rows, columns] - cost[row, column]
             )

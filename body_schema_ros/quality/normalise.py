@@ -42,12 +42,11 @@ def normalise(raw: Recording, settings: Settings) -> Recording:
         recording = replace(to_si(recording, units), gravity=gravity)
         recording = align(mask_saturated(recording, notes), settings, notes)
     joints = dict.fromkeys(sorted(set(raw.joint_names) - set(recording.joint_names)), 0.0)
-    imus = dict.fromkeys(sorted(set(raw.imu_names) - {*recording.imu_names, *pairs.values()}), 0.0)
     units = replace(
         recording.units,
         joint=recording.units.joint | joints,
-        gyro=recording.units.gyro | imus,
-        accel=recording.units.accel | imus,
+        gyro=recording.units.gyro | _unused(raw, recording, "gyro", pairs.values()),
+        accel=recording.units.accel | _unused(raw, recording, "accel", pairs.values()),
         gyro_span=spans.gyro_span,
         accel_span=spans.accel_span,
         accel_topic=pairs,
@@ -57,9 +56,13 @@ def normalise(raw: Recording, settings: Settings) -> Recording:
     return replace(recording, units=units, warnings=warnings, events=(), converted=True)
 
 
-def apply_units(chunk: Recording, units: Units) -> Recording:
-    """See `to_si`."""
-    return to_si(chunk, units)
+def _unused(
+    raw: Recording, kept: Recording, sensor: str, joined: Collection[str]
+) -> dict[str, float]:
+    """A factor of 0 for the IMUs that were left out, and for sensors of which nothing is left."""
+    before, after = (_empty(own.imu_names, getattr(own, sensor)[:, :, 0]) for own in (raw, kept))
+    dropped = set(raw.imu_names) - {*kept.imu_names, *joined}
+    return dict.fromkeys(sorted(dropped | (after - before)), 0.0)
 
 
 def _notable(events: Sequence[Event], units: Units, notes: Notes) -> Iterator[Event]:

@@ -12,8 +12,8 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import run_lengths
 
-_PLATEAUS = (1, 3, 7, 14, 24)  # repeats at which a plateau is judged
-_SURE, _SURE_BELOW_RANGE = 3, 7  # repeats from which it is more than a doubt
+_PLATEAUS = (1, 2, 4, 7, 14, 24)  # repeats at which a plateau is judged
+_SURE, _SURE_BELOW_RANGE = 4, 7  # repeats from which it is more than a doubt
 CONTEXT = 2 * _PLATEAUS[-1] + 2 + _SURE  # rows that a judgement looks back
 # For gyro and accelerometer, in rad/s and m/s².
 _COARSEST_STEP = np.array([0.02, 0.1])  # whole deg/s; hundredths of g

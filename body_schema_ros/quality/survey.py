@@ -42,6 +42,11 @@ class ImuSurvey:
         return self.motion > 3 * self.noise
 
     @property
+    def swings(self) -> bool:
+        """Whether gravity plainly turns in the accelerometer, by 0.25 rad RMS or more."""
+        return self.steady and self.swing > 0.25
+
+    @property
     def turning_factors(self) -> list[float]:
         """The plausible factors under which the IMU turns enough to be judged."""
         return [factor for factor in self.factors.tolist() if factor * self.motion > SLOWEST]

@@ -38,6 +38,7 @@ class Weight:
     plain: float  # its length if there is no offset
     gravity: float  # and with the offset that the readings call for
     offset: float  # the length of that offset; 0 if they call for none
+    left: float  # the RMS of what is not constant
     doubt: float  # the further offset that would double what is left; inf if one axis never tilts
 
 
@@ -93,7 +94,7 @@ class TiltModel:
         )[0]
         doubt = abs(left / tilt) ** 0.5 if tilt > _DRIFT**2 else np.inf
         offset = float(np.linalg.norm(fitted[:3])) * needed
-        return Weight(plain, gravity if needed else plain, offset, doubt)
+        return Weight(plain, gravity if needed else plain, offset, abs(left) ** 0.5, doubt)
 
     def _errors(self, factor: float, integrals: int) -> Array:
         errors = np.empty((self._accel.shape[2], len(ALL_AXES)))

@@ -156,7 +156,7 @@ def _distance(first: Sequence[float], second: Sequence[float]) -> float:
 def _turn(old: float, new: float) -> float:
     """The turn, in radians, degrees or ticks, that undoes a wrap from `old` to `new`, or 0."""
     turns = [math.tau, 360.0]
-    if float(new).is_integer() and float(old).is_integer() and new != old:
+    if float(new).is_integer() and float(old).is_integer() and 0 < abs(new - old) <= 2**32:
         turns[0] = max(2.0 ** math.ceil(math.log2(abs(new - old))), _FEWEST_TICKS)
     for turn in turns:
         inside = min(old, new) > -0.501 * turn and max(old, new) < 1.001 * turn
