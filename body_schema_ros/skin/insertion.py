@@ -92,6 +92,7 @@ def _jacobians(known: PathFit) -> tuple[Array, Array]:
     by_motion, by_joint = [reading_by_motion(model, imu, motions[count - 1])], []
     for joint in reversed(range(count)):
         step = joint_jacobian(model, signals, joint, motions[joint - 1], motions[joint])
+        step = step.transpose(2, 0, 1).copy()
         by_joint.append(by_motion[-1] @ step[..., BY_JOINT])
         by_motion.append(by_motion[-1] @ step[..., BY_PARENT])
     own = reading_by_imu(model, signals, imu, motions[count - 1], bool(count), IMU_SIZE)
