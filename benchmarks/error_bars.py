@@ -12,7 +12,7 @@ from benchmarks.trials import print_table
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.io.reader import read_recording
 from body_schema_ros.pipeline import conclude
-from body_schema_ros.schema.frames import Skeleton
+from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 
@@ -27,7 +27,7 @@ def stated_figures(schema: Schema, log: RealLog) -> Figures:
 
     An arm's joints are known by their depth, since their names differ between logs.
     """
-    skeleton, places, figures = Skeleton(schema), log.places(schema), {}
+    skeleton, places, figures = skeleton_of(schema), log.places(schema), {}
     parents = {name: entry.parent_joint for name, entry in schema.joints.items()}
 
     def label(joint: str | None) -> str | None:

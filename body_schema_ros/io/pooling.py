@@ -10,10 +10,8 @@ from body_schema_ros.core.chunks import concatenate
 from body_schema_ros.core.recording import Recording, Units
 from body_schema_ros.core.signals import RUN_GAP
 from body_schema_ros.errors import InputError
-from body_schema_ros.io.reader import read_chunks
-from body_schema_ros.quality.normalise import normalise
+from body_schema_ros.io.reader import read_share
 from body_schema_ros.settings import Settings
-from body_schema_ros.sync.buffer import MotionBuffer
 
 _DEFAULTS = Settings()
 _FACTORS = ("joint", "gyro", "accel")  # the fields of `Units` in which 0 means "not used"
@@ -25,13 +23,7 @@ def read_recordings(paths: Sequence[Path | str], settings: Settings = _DEFAULTS)
     `buffer_seconds` holds for each. A path given twice is read once.
     """
     distinct = {Path(path).resolve(): str(path) for path in paths}.values()
-    recordings = {}
-    for path in distinct:
-        buffer = MotionBuffer(settings, whole=True, share=1 / len(distinct))
-        for chunk in read_chunks(path, settings):
-            buffer.add(chunk)
-        recordings[path] = normalise(buffer.recording(), settings)
-    return pool(recordings)
+    return pool({path: read_share(path, settings, 1 / len(distinct)) for path in distinct})
 
 
 def pool(recordings: Mapping[str, Recording]) -> Recording:

@@ -1,7 +1,4 @@
-"""Derivatives of an IMU's readings, and of the motion that a floating base's IMU measures.
-
-A link's `slope` is the (N, 9, P) derivative of its motion by the P parameters that it depends on.
-"""
+"""Derivatives of an IMU's readings, and of the motion that a floating base's IMU measures."""
 
 import numpy as np
 
@@ -9,10 +6,10 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import skew
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics import model as layout
+from body_schema_ros.kinematics.joint_jacobian import BY_JOINT as BY_JOINT
+from body_schema_ros.kinematics.joint_jacobian import BY_PARENT as BY_PARENT
+from body_schema_ros.kinematics.joint_jacobian import joint_jacobian as joint_jacobian
 from body_schema_ros.kinematics.joint_jacobian import (
-    BY_JOINT,
-    BY_PARENT,
-    joint_jacobian,
     lever_by_point,
     lever_by_rotation,
 )
@@ -92,22 +89,4 @@ def reading_by_imu(
     if moves:
         change = on_time(signals.readings[:, imu], model.delay[imu], model.accel_delay[imu])[1]
         result[:, :, layout.DELAY], accel[:, :, layout.ACCEL_DELAY] = -change, -change[:, 3:]
-    return result
-
-
-def slope_across_joint(
-    model: BodyModel, signals: Signals, joint: int, parent: Array, child: Array, slope: Array
-) -> Array:
-    """The child's slope from the parent's; the joint's own parameters come last."""
-    step = joint_jacobian(model, signals, joint, parent, child).transpose(2, 0, 1).copy()
-    return np.concatenate([step[..., BY_PARENT] @ slope, step[..., BY_JOINT]], axis=2)
-
-
-def reading_jacobian(
-    model: BodyModel, signals: Signals, imu: int, motion: Array, slope: Array
-) -> Array:
-    """(N, 6, IMU_SIZE + P) derivative of predicted minus measured readings; the IMU's own first."""
-    known = slope.shape[2]
-    result = reading_by_imu(model, signals, imu, motion, known > 0, layout.IMU_SIZE + known)
-    result[:, :, layout.IMU_SIZE :] = reading_by_motion(model, imu, motion) @ slope
     return result

@@ -4,13 +4,13 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.kernels import filter_kernels
+from body_schema_ros.core.noise import noise_level
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import HALF_WINDOW
+from body_schema_ros.core.statistics import count
 
-_WINDOWS = 300
 _SLOWEST_SENSOR = 0.04  # s between samples
 _HIDDEN_BY_FILTER = 1.5  # how much a sensor's low-pass filter may understate noise in differences
-_QUARTILE = 1.213  # the lower quartile of chi-squared with three degrees of freedom
 
 
 def sensor_noise(recording: Recording) -> Array:
@@ -27,22 +27,12 @@ def sensor_noise(recording: Recording) -> Array:
     stride = max(1, round(_SLOWEST_SENSOR / recording.period))
     difference = np.zeros(3 * stride + 1)
     difference[::stride] = [1, -3, 3, -1]
-    highest = _white_noise(recording, difference)
-    noise = np.minimum(_white_noise(recording, band), _HIDDEN_BY_FILTER * highest)
-    return noise * np.linalg.norm(wide)
-
-
-def _white_noise(recording: Recording, kernel: Array) -> Array:
-    """(S, 2) the white noise that would pass through a kernel as much as the readings do."""
     noise = np.full((len(recording.imu_names), 2), np.nan)
-    size = len(kernel)
-    if len(recording) < size:
-        return noise
-    starts = np.unique(np.linspace(0, len(recording) - size, _WINDOWS).astype(int))
     for sensor, values in enumerate((recording.gyro, recording.accel)):
-        passed = np.stack([np.tensordot(kernel, values[at : at + size], 1) for at in starts])
-        power = (passed**2).sum(-1) / (kernel @ kernel)
-        known = np.isfinite(power).any(0)
-        if known.any():
-            noise[known, sensor] = np.sqrt(np.nanquantile(power[:, known], 0.25, 0) / _QUARTILE)
+        if len(values) >= len(band):
+            above, highest = (
+                noise_level(values, kernel, quiet=True) for kernel in (band, difference)
+            )
+            level = np.minimum(above, _HIDDEN_BY_FILTER * highest) * np.linalg.norm(wide)
+            noise[:, sensor] = np.where(count(values[:, :, 0]) > 0, level, np.nan)
     return noise

@@ -15,6 +15,7 @@ _FEWEST = 30  # waves in a band, over all blocks
 _RATIO = 1.5  # of a band's highest frequency to its lowest
 _ABSORBED = 5.0  # waves a channel that the fit can take from one band: an IMU's 29 entries over 6
 _HEAVIEST_TAIL = 4.0  # degrees of freedom of the Student's t over blocks
+_CHANCE = 2 * 3.0**2  # three standard deviations, squared; a taper halves the independent waves
 _GAIN_ERROR = 0.03  # a band's weight is halved where readings and model differ in size by this
 
 
@@ -90,7 +91,7 @@ def trust(residual: Array, predicted: Array, bands: Bands) -> Array:
     """
     power = bands.sum((predicted**2).sum((2, 4))).sum(0) + 1e-9
     gain = bands.sum((residual * predicted).sum((2, 4))).sum(0) / power
-    weight = 1 / (1 + np.maximum(gain**2 - 3**2 / power, 0) / _GAIN_ERROR**2)
+    weight = 1 / (1 + np.maximum(gain**2 - _CHANCE / power, 0) / _GAIN_ERROR**2)
     return weight / weight.max(0)
 
 

@@ -62,10 +62,13 @@ class SpectralWeights(Weights):
         super().__init__(np.repeat(valid * limit / np.maximum(squares, limit), 3, axis=2), _BLOCK)
         self._cosines = _cosines(self.rows.shape[1])
         self.bands = bands = spectrum.Bands(valid[self.rows].mean(1), self.rows.shape[1])
-        left = self._transform(residual)
-        self.noise = spectrum.BandNoise(left, bands, NOISE_FLOOR)
+        self.noise = spectrum.BandNoise(self._transform(residual), bands, NOISE_FLOOR)
         mean = predicted.sum(0) / np.maximum(np.repeat(valid.sum(0), 3, axis=1), 1)
-        white = (self.noise.whitened(x) for x in (left, self._transform(predicted - mean)))
+        # Untapered, the motion leaks into every band and hides the encoders' noise there.
+        taper = np.hanning(self.rows.shape[1] + 2)[1:-1, None] * np.sqrt(8 / 3)
+        white = (
+            self.noise.whitened(self._transform(x, taper)) for x in (residual, predicted - mean)
+        )
         self.trust = spectrum.trust(*white, bands)  # (bands, 2)
         gain = np.sqrt(self.noise.block_weight * self.trust[:, None])
         self._mix = self.noise.whitener * gain[..., None, None]  # (B, bands, S, 2, 3, 3)
@@ -84,10 +87,10 @@ class SpectralWeights(Weights):
             waves[:, part] = spectrum.mixed(self._mix[:, band], waves[:, part])
         return waves.reshape(*waves.shape[:3], 6)
 
-    def _transform(self, values: Array) -> Array:
+    def _transform(self, values: Array, taper: Array | float = 1.0) -> Array:
         """(B, L, S, 2, 3)"""
         flat = super().whitened(values).reshape(*self.rows.shape, -1)
-        return (self._cosines @ flat).reshape(*self.rows.shape, -1, 2, 3)
+        return (self._cosines @ (flat * taper)).reshape(*self.rows.shape, -1, 2, 3)
 
 
 @lru_cache(maxsize=8)

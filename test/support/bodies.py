@@ -167,8 +167,9 @@ def recording_of(model, seconds=6.0):
     phase = time[:, None] * rate
     travel, velocity = 0.5 * np.sin(phase), 0.5 * rate * np.cos(phase)
     position = model.reference + travel
+    acceleration, jerk = -travel * rate**2, -velocity * rate**2
     signals = Signals(
-        time, model.joint_names, position, velocity, -travel * rate**2, (), time, model.gravity
+        time, model.joint_names, position, velocity, acceleration, (), time, model.gravity, jerk
     )
     readings = predict(replace(model, base_imu=None), signals)
     gyro, accel = readings[..., :3], readings[..., 3:]
