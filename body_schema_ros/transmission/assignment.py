@@ -9,8 +9,8 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import linear_sum_assignment
 
 from body_schema_ros.core.statistics import correlations, spread
+from body_schema_ros.transmission.connections import Connection
 from body_schema_ros.transmission.excerpt import Excerpt
-from body_schema_ros.transmission.pairing import Connection
 from body_schema_ros.transmission.ratios import Ratios, stand_ins
 
 _RELATED = 0.5  # share of a hinge's rate left by an encoder that surely has to do with it
@@ -71,8 +71,7 @@ def _precedence(connection: Connection, ratios: Ratios) -> tuple[bool, bool, boo
 
 
 def _stands_out(connection: Connection) -> bool:
-    hinge = connection.hinge
-    if hinge is None:  # a slider, which an arc of a linkage could pass for
+    if connection.fit is None:  # a slider, which an arc of a linkage could pass for
         return connection.exact and connection.single
     sharp = connection.share < _SHARP and connection.swing > _LEAST_SWING
     return sharp and _is_one_joint(connection)

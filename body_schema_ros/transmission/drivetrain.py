@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,6 +15,8 @@ from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.true_joints import through
 
+Term = tuple[str, str]  # a joint and an encoder
+
 
 @dataclass(frozen=True)
 class Transmission:
@@ -22,6 +25,7 @@ class Transmission:
     ratios: dict[str, float]  # by encoder; empty if it has none
     sd: dict[str, float] = field(default_factory=dict)
     rivals: tuple[str, ...] = ()  # encoders that move so alike that they might drive it instead
+    contested: bool = False  # it might hang from another link with a parallel axis
     curve: Polynomial | None = None  # its position by its one encoder's, if the ratio varies
     ratio_range: tuple[float, float] | None = None
     between: tuple[str | None, str | None] = (None, None)  # IMUs on its two links; None: the base
@@ -39,6 +43,7 @@ class Drivetrain:
     encoder_signals: Signals
     joints: dict[str, Transmission] = field(default_factory=dict)
     steps: dict[str, float] = field(default_factory=dict)  # of the encoders that were smoothed
+    hidden: tuple[Term, ...] = ()  # joints whose axes an otherwise unused encoder seems to swing
 
     @cached_property
     def recording(self) -> Recording:
@@ -87,3 +92,23 @@ class Drivetrain:
     def ratios(self, name: str) -> dict[str, float]:
         """Any joint's motion for a unit of each encoder's."""
         return self.joints[name].ratios if name in self.joints else {name: 1.0}
+
+    def ratio(self, term: Term) -> float:
+        """One joint's motion for a unit of one encoder's."""
+        return self.ratios(term[0]).get(term[1], 0.0)
+
+    def terms(self, names: Iterable[str]) -> list[Term]:
+        """The terms of those of these joints that are a sum over encoders."""
+        linear = (n for n in names if n not in self.joints or self.joints[n].curve is None)
+        return [(name, encoder) for name in linear for encoder in self.ratios(name)]
+
+    def with_ratios(self, found: Mapping[Term, tuple[float, float]]) -> Drivetrain:
+        """The drivetrain with these ratios and standard deviations. A ratio of 0 is no term."""
+        joints = dict(self.joints)
+        for (name, encoder), (ratio, sd) in found.items():
+            joint = joints.get(name, Transmission({name: 1.0}))
+            ratios = {e: value for e, value in (joint.ratios | {encoder: ratio}).items() if value}
+            sds = {e: value for e, value in (joint.sd | {encoder: sd}).items() if e in ratios}
+            joints[name] = replace(joint, ratios=ratios, sd=sds)
+        joints = {name: joint for name, joint in joints.items() if joint.ratios != {name: 1.0}}
+        return replace(self, joints=joints) if joints or self.joints else self

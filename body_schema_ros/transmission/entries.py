@@ -29,8 +29,7 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
             ratio_range=found.ratio_range,
             range=_range(drivetrain, name),
         )
-        if found.ratio_range or found.rivals:
-            reason = (wording.varying if found.ratio_range else wording.rivalled)(name, found)
+        if reason := wording.doubt(name, found):
             for other, joint in joints.items():
                 if name in (other, joint.parent_joint):
                     joints[other] = _doubted(joint, reason, insist=other == name)

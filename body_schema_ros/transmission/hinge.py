@@ -85,8 +85,11 @@ def across(vectors: Array) -> Array:
     return vectors[..., 0] + 1j * vectors[..., 1]
 
 
-def fit_hinge(pair: Pair, start: Hinge) -> Hinge:
-    """Levenberg-Marquardt, with each sensor's noise taken from its residuals."""
+def fit_hinge(pair: Pair, start: Hinge) -> tuple[Hinge, Array]:
+    """Levenberg-Marquardt, with each sensor's noise taken from its residuals.
+
+    Also returns the (N, 5) residuals: gyro x, y and accel x, y, z.
+    """
     widths = np.tile(_WIDTHS, (2, 1))
     if pair.grounded:
         widths[0, _TURN.stop :] = 1e-9
@@ -117,7 +120,7 @@ def fit_hinge(pair: Pair, start: Hinge) -> Hinge:
         hinge, residual, damping = trial, left, damping / 5
         if cost - trial_cost < _PROGRESS * cost:
             break
-    return hinge
+    return hinge, residual
 
 
 def _calibrated(readings: Array, unknowns: Array) -> Array:

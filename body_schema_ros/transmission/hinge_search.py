@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,30 +18,30 @@ _START_ERROR = 0.07  # rad/s; with no levers, a start's specific force is off by
 _NOTABLE_MEAN = 0.15  # rad/s; a larger mean may be a joint that spins, not an offset
 
 
-def find_hinge(excerpt: Excerpt, a: int, b: int, axes: Array) -> tuple[Hinge, Array] | None:
-    """The best hinge, and the (2, N) rates of both ends about it; NaN where there is none.
+@dataclass(frozen=True)
+class HingeFit:
+    """A hinge and its figures at the N rows of an excerpt; NaN where a sensor is missing."""
+
+    hinge: Hinge
+    rates: Array  # (2, N) rad/s of both ends about the axis
+    force_left: Array  # (N, 3) m/s², the accelerometers' residual in the second end's joint frame
+
+
+def hinge_fits(excerpt: Excerpt, a: int, b: int, axes: Array) -> Iterator[HingeFit]:
+    """The fit from each start, in twos that mirror each other, the likeliest first.
 
     `axes` (2, 3) are guesses at the axis in each end's frame. The ground must be `a`.
     """
     rows, pair = _pair(excerpt, a, b)
-    if len(rows) < FEWEST_ROWS:
-        return None
-    best, limit = None, excerpt.tolerance(a, b)
-    for start in _starts(pair, axes):
-        hinge = fit_hinge(pair, start)
-        if best is None or _badness(hinge, limit) < _badness(best, limit):
-            best = hinge
-        if not (best.variance > limit).any():
-            break
-    if best is None:
-        return None
-    rates = np.full((2, len(excerpt.time)), np.nan)
-    rates[:, rows] = best.rates(pair.readings)[..., 2]
-    return best, rates
-
-
-def _badness(hinge: Hinge, limit: Array) -> float:
-    return float(np.nansum(np.log(hinge.variance + limit)))
+    for start in _starts(pair, axes) if len(rows) >= FEWEST_ROWS else ():
+        hinge, residual = fit_hinge(pair, start)
+        rates, left = (
+            np.full((2, len(excerpt.time)), np.nan),
+            np.full((len(excerpt.time), 3), np.nan),
+        )
+        rates[:, rows] = hinge.rates(pair.readings)[..., 2]
+        left[rows[pair.felt]] = residual[pair.felt, 2:]
+        yield HingeFit(hinge, rates, left)
 
 
 def _pair(excerpt: Excerpt, a: int, b: int) -> tuple[Array, Pair]:

@@ -1,6 +1,6 @@
 """Ratios in the fit of the whole robot, where gravity and every IMU beyond a joint pin them.
 
-It also finds the ratios and couplings that are too slight for two gyros to show.
+It also finds those that two gyros cannot show: slight ones, and those across links with no IMU.
 """
 
 from __future__ import annotations
@@ -16,95 +16,95 @@ from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import measure, try_coupling
 from body_schema_ros.kinematics.model import BASE, BodyModel
-from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
-
-Term = tuple[str, str]  # a joint and an encoder
+from body_schema_ros.transmission.drivetrain import Drivetrain, Term
 
 _PRIOR = 0.3  # standard deviation of a term, as a share of its joint's motion
 # One to one, or no coupling, is ruled out by a term of so many standard deviations that is also
 # this share of its joint's motion. Sag under gravity passes for up to 0.004 on the real AUBO.
 _SIGNIFICANT, _LEAST_SHARE = 6.0, 0.01
+_SUSPECT = 0.45  # of those limits, in one linearised step, earns a term its place in the fit
 
 
-def demand_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrain, list[Term]]:
-    """Tests each ratio of ±1, and each joint's coupling to its neighbours' encoders.
+def screen_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrain, list[Term]]:
+    """Tries each ratio, and each joint's coupling to its neighbours' encoders, in one step.
 
-    Returns the drivetrain with the terms that the data demands, and those terms.
+    Returns the drivetrain with each ratio's deviation, and the terms of 0 or ±1 that are suspect.
     """
     model = geometry.model
-    terms = _own_terms(model, drivetrain)
+    terms, entangled = drivetrain.terms(model.joint_names), []
     for joint, parent in enumerate(model.parent):
-        pair = [model.joint_names[joint], model.joint_names[parent]]
-        # A floating body's root is a convention, so either neighbour may be the nearer one.
-        for name, other in [pair, pair[::-1]][: 1 + (model.base_imu is not None)]:
-            if parent != BASE and _is_linear(drivetrain, name):
-                terms += [(name, encoder) for encoder in drivetrain.ratios(other)]
-    terms = list(dict.fromkeys(terms))
-    if not terms:
+        if parent == BASE:
+            continue
+        pair = model.joint_names[joint], model.joint_names[parent]
+        # A differential's carrier has no IMU. A floating body's root is a convention.
+        bare = parent not in model.imu_link
+        both = [(pair[0], e) for _, e in drivetrain.terms(pair[1:]) if drivetrain.terms(pair[:1])]
+        if bare or model.base_imu is not None:
+            both += [
+                (pair[1], e) for _, e in drivetrain.terms(pair[:1]) if drivetrain.terms(pair[1:])
+            ]
+        terms += both
+        entangled += [both + drivetrain.terms(pair)] * bare
+    if not (terms := list(dict.fromkeys(terms))):
         return drivetrain, []
     signals, coupling = _extended(model, drivetrain, terms)
     values, sds = try_coupling(geometry, signals, coupling)
-    least = np.maximum(
-        _SIGNIFICANT * sds, _least_share(model, signals, coupling) * coupling.sd / _PRIOR
-    )
-    joints, demanded = dict(drivetrain.joints), []
-    for term, value, sd, limit in zip(terms, values, sds, least, strict=True):
-        name, encoder = term
-        ratio = drivetrain.ratios(name).get(encoder, 0.0)
-        if abs(value) > limit and abs(ratio) in (0.0, 1.0):
-            demanded.append(term)
-            _store(joints, term, ratio + value, sd)
-        elif ratio and name in drivetrain.joints:
-            _store(joints, term, ratio, sd)
-    return replace(drivetrain, joints=joints), demanded
+    large = np.abs(values) > _SUSPECT * _limits(model, signals, coupling, sds)
+    suspects = {term for term, flag in zip(terms, large, strict=True) if flag}
+    suspects |= {term for group in entangled if suspects & set(group) for term in group}
+    known = {
+        term: (drivetrain.ratio(term), float(sd))
+        for term, sd in zip(terms, sds, strict=True)
+        if term[0] in drivetrain.joints and drivetrain.ratio(term)
+    }
+    return drivetrain.with_ratios(known), [
+        t for t in terms if t in suspects and _is_round(drivetrain, t)
+    ]
 
 
 def fit_ratios(
-    geometry: Geometry, drivetrain: Drivetrain, noise: Array, seed: int
-) -> tuple[Geometry, Drivetrain]:
-    """The geometry fitted again together with every ratio but those of ±1. `noise` is (S, 2)."""
+    geometry: Geometry, drivetrain: Drivetrain, noise: Array, seed: int, suspects: list[Term]
+) -> tuple[Geometry | None, Drivetrain]:
+    """Fits the geometry again with every ratio that is not ±1, and with the suspect terms.
+
+    A term that the data does not tell from 0 or ±1 is set to that. The geometry then no longer
+    goes with the drivetrain, and is None. `noise` (S, 2) is in the recording's order.
+    """
     model = geometry.model
-    terms = [t for t in _own_terms(model, drivetrain) if abs(drivetrain.ratios(t[0])[t[1]]) != 1]
-    if not terms:
+    free = [t for t in drivetrain.terms(model.joint_names) if not _is_round(drivetrain, t)]
+    if not (terms := free + suspects):
         return geometry, drivetrain
     signals, coupling = _extended(model, drivetrain, terms)
     rows = [drivetrain.encoders.imu_names.index(name) for name in model.imu_names]
     start = replace(model, coupling=coupling + model.coupling)
     geometry = measure(start, signals, noise[rows], seed)
 
-    # The terms go into the transmissions, which leaves the model in true joints.
     model, count = geometry.model, len(terms)
     columns = model.size - len(model.coupling) + np.arange(count)
     values, sds = model.coupling.value[:count], rms(geometry.deviations[:, columns])
-    joints, reference = dict(drivetrain.joints), model.reference.copy()
-    centres = dict(zip(drivetrain.encoders.joint_names, _centres(drivetrain), strict=True))
-    for (name, encoder), value, sd in zip(terms, values, sds, strict=True):
-        _store(joints, (name, encoder), drivetrain.ratios(name)[encoder] + value, sd)
-        reference[model.joint_names.index(name)] += value * centres[encoder]
+    ratios = values + [drivetrain.ratio(term) for term in terms]
+    nearest = np.clip(np.round(ratios), -1, 1)
+    rounded = np.abs(ratios - nearest) < _limits(model, signals, coupling, sds)
+    # What two IMUs showed stays, unless it has turned out to be ±1; and a joint keeps its encoder.
+    own = np.array([name == encoder for name, encoder in terms])
+    rounded &= (nearest != 0) | (~own & (np.arange(count) >= len(free)))
+    found = zip(np.where(rounded, nearest, ratios).tolist(), sds.tolist(), strict=True)
+    changed = drivetrain.with_ratios(dict(zip(terms, found, strict=True)))
+    if rounded.any():
+        return None, changed
+
+    # The terms have gone into the transmissions, which leaves the model in true joints.
+    reference, centres = model.reference.copy(), _centres(drivetrain)
+    for joint, (_, encoder), value in zip(coupling.joint, terms, values, strict=True):
+        reference[joint] += value * centres[drivetrain.encoders.joint_names.index(encoder)]
     kept = model.coupling.select(np.arange(count, len(model.coupling)))
-    geometry = replace(
-        geometry,
-        model=replace(model, reference=reference, coupling=kept),
-        deviations=np.delete(geometry.deviations, columns, axis=1),
-    )
-    return geometry, replace(drivetrain, joints=joints)
+    model = replace(model, reference=reference, coupling=kept)
+    deviations = np.delete(geometry.deviations, columns, axis=1)
+    return replace(geometry, model=model, deviations=deviations), changed
 
 
-def _is_linear(drivetrain: Drivetrain, name: str) -> bool:
-    joint = drivetrain.joints.get(name)
-    return joint is None or (bool(joint.ratios) and joint.curve is None)
-
-
-def _own_terms(model: BodyModel, drivetrain: Drivetrain) -> list[Term]:
-    linear = (name for name in model.joint_names if _is_linear(drivetrain, name))
-    return [(name, encoder) for name in linear for encoder in drivetrain.ratios(name)]
-
-
-def _store(joints: dict[str, Transmission], term: Term, ratio: float, sd: float) -> None:
-    name, encoder = term
-    joint = joints.get(name, Transmission({name: 1.0}))
-    ratios, sds = joint.ratios | {encoder: float(ratio)}, joint.sd | {encoder: float(sd)}
-    joints[name] = replace(joint, ratios=ratios, sd=sds)
+def _is_round(drivetrain: Drivetrain, term: Term) -> bool:
+    return abs(drivetrain.ratio(term)) in (0.0, 1.0)
 
 
 def _centres(drivetrain: Drivetrain) -> Array:
@@ -132,9 +132,13 @@ def _extended(
     return signals, Coupling(joint, source, order, zeros, _PRIOR * sizes[joint] / sizes[source])
 
 
-def _least_share(model: BodyModel, signals: Signals, coupling: Coupling) -> Array:
-    """(K,) `_LEAST_SHARE`, and what a servo that lags by its encoder's lead loses in amplitude."""
+def _limits(model: BodyModel, signals: Signals, coupling: Coupling, sds: Array) -> Array:
+    """(K,) the least value of each term that counts.
+
+    A servo that lags its command by the encoder's lead also loses amplitude, which is no ratio.
+    """
     lead, leads = np.zeros(len(signals.joint_names)), model.coupling.order == LEAD
     lead[model.coupling.joint[leads]] = model.coupling.value[leads]
     phase = lead * spread(signals.acceleration) / (spread(signals.velocity) + 1e-12)
-    return _LEAST_SHARE + phase[coupling.joint] ** 2
+    share = _LEAST_SHARE + phase[coupling.joint] ** 2
+    return np.maximum(_SIGNIFICANT * sds, share * coupling.sd / _PRIOR)

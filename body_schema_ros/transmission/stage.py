@@ -1,4 +1,4 @@
-"""Finds the true joints before the search for the tree, from pairs of IMUs and the encoders."""
+"""Learning with transmissions: pairs of IMUs first, then the tree, then the ratios in its fit."""
 
 from __future__ import annotations
 
@@ -9,70 +9,58 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import Signals, smooth
-from body_schema_ros.kinematics.noise import sensor_noise
-from body_schema_ros.schema.names import claim
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.transmission.assignment import TrueJoint, assign
-from body_schema_ros.transmission.coarse import smooth_coarse
-from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
+from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.entries import with_transmissions
-from body_schema_ros.transmission.excerpt import FEWEST_ROWS, take_excerpt
-from body_schema_ros.transmission.free_angle import free_angle
-from body_schema_ros.transmission.pairing import connect
-from body_schema_ros.transmission.refinement import demand_ratios, fit_ratios
+from body_schema_ros.transmission.refinement import fit_ratios, screen_ratios
+from body_schema_ros.transmission.discovery import find_transmissions
+
+Solve = Callable[[Drivetrain], Schema]
+
+_ROUNDS = 3
+_CLEARLY_BETTER = 0.5  # of the accelerometers' residual variance
 
 
-def in_true_joints(
-    recording: Recording, noise: Array, solve: Callable[[Drivetrain], Schema], seed: int
-) -> Schema:
-    """The schema that `solve` learns from a drivetrain's true joints, with their transmissions."""
-    drivetrain = find_transmissions(recording, noise=noise)
-    schema = solve(drivetrain)
-    if schema.geometry is not None:
-        drivetrain, demanded = demand_ratios(schema.geometry, drivetrain)
-        if demanded:  # a wrong ratio may have left doubts, or a wrong tree
-            schema = solve(drivetrain)
-    if schema.geometry is not None and drivetrain.joints:
-        geometry, drivetrain = fit_ratios(schema.geometry, drivetrain, noise, seed)
-        schema = replace(schema, geometry=geometry)
+def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) -> Schema:
+    """The schema that `solve` learns from a drivetrain's true joints, with their transmissions.
+
+    `solve` is called once for a plain robot, and again whenever the fit changes a transmission.
+    """
+    drivetrain = find_transmissions(recording, noise)
+    drivetrain, schema = _with_hidden_joints(drivetrain, solve(drivetrain), solve)
+    for _ in range(_ROUNDS):
+        if schema.geometry is None:
+            break
+        before, suspects = screen_ratios(schema.geometry, drivetrain)
+        geometry, drivetrain = fit_ratios(schema.geometry, before, noise, seed, suspects)
+        if any(drivetrain.ratio(term) != before.ratio(term) for term in suspects):
+            schema = solve(drivetrain)  # a wrong ratio may have left doubts, or a wrong tree
+            continue
+        if geometry is None and suspects:
+            geometry, drivetrain = fit_ratios(schema.geometry, before, noise, seed, [])
+        if geometry is not None:
+            return with_transmissions(replace(schema, geometry=geometry), drivetrain)
+        schema = solve(drivetrain)
     return with_transmissions(schema, drivetrain)
 
 
-def find_transmissions(recording: Recording, noise: Array | None = None) -> Drivetrain:
-    """The drivetrain of a recording in SI units; it has no `joints` if the robot is plain.
-
-    Pass the recording's `sensor_noise` if it is at hand.
-    """
-    recording, steps = smooth_coarse(recording)
-    signals = smooth(recording)
-    drivetrain = Drivetrain(recording, signals, steps=steps)
-    if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
-        return drivetrain
-    excerpt = take_excerpt(signals, sensor_noise(recording) if noise is None else noise)
-    names, joints = recording.joint_names, {}
-    taken = set(names)
-    for joint in assign(excerpt, connect(excerpt)):
-        if joint.encoder is not None:
-            name = names[joint.encoder]
-        elif joint.terms:
-            name = claim(f"{names[next(iter(joint.terms))]}_follower", taken)
-        else:
-            name = claim("passive_joint", taken)
-        joints[name] = _transmission(joint, recording, signals)
-    return replace(drivetrain, joints=joints)
+def _with_hidden_joints(
+    drivetrain: Drivetrain, schema: Schema, solve: Solve
+) -> tuple[Drivetrain, Schema]:
+    """Tries each joint that the tree left out as the first of a parallelogram, either way round."""
+    for name, hidden in drivetrain.hidden:
+        if schema.joints[hidden].status == "unobserved":
+            trials = [drivetrain.with_ratios({(name, hidden): (sign, 0.0)}) for sign in (-1.0, 1.0)]
+            trial, solved = min(((t, solve(t)) for t in trials), key=lambda pair: _left(pair[1]))
+            placed = solved.joints[hidden].status != "unobserved"
+            if placed and _left(solved) < _CLEARLY_BETTER * _left(schema):
+                drivetrain, schema = trial, solved
+    return drivetrain, schema
 
 
-def _transmission(joint: TrueJoint, recording: Recording, signals: Signals) -> Transmission:
-    names, (ends, hinge) = recording.joint_names, (joint.connection.ends, joint.connection.hinge)
-    first, second = ((None, *recording.imu_names)[end] for end in ends)
-    own_first = sorted(joint.terms, key=lambda encoder: encoder != joint.encoder)
-    free = hinge is not None and not joint.terms
-    return Transmission(
-        ratios={names[encoder]: joint.terms[encoder] for encoder in own_first},
-        rivals=tuple(names[encoder] for encoder in joint.rivals),
-        curve=joint.curve,
-        ratio_range=joint.extent,
-        between=(first, second),
-        motion=free_angle(recording, signals, ends, hinge) if free and hinge else None,
-    )
+def _left(schema: Schema) -> float:
+    """The accelerometers' residual variance, summed, and 1 for each IMU that is left out."""
+    if schema.geometry is None:
+        return np.inf
+    missing = sum(imu.status == "unobserved" for imu in schema.imus.values())
+    return float(np.nansum(schema.geometry.pair_residual[:, 1] ** 2)) + missing

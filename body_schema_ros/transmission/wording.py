@@ -21,7 +21,7 @@ def transmission(name: str, joint: Transmission, units: Mapping[str, float]) -> 
             "measured by those IMUs, and its zero is the middle of its motion."
         )
     if joint.ratio_range:
-        return f"{name}: {varying(name, joint)}."
+        return f"{name}: {_varying(name, joint)}."
     terms = [
         _term(encoder, ratio, joint.sd.get(encoder)) for encoder, ratio in joint.ratios.items()
     ]
@@ -38,20 +38,28 @@ def transmission(name: str, joint: Transmission, units: Mapping[str, float]) -> 
     return f"{name}: a gear ratio. The joint moves by {total}{turn}; the transmission says so."
 
 
-def varying(name: str, joint: Transmission) -> str:
-    """For a joint whose ratio is not constant."""
+def doubt(name: str, joint: Transmission) -> str:
+    """Why a joint's transmission keeps it from being resolved; empty if it does not."""
+    if joint.ratio_range:
+        return _varying(name, joint)
+    if joint.rivals:
+        encoders = name_some([*joint.ratios, *joint.rivals])
+        return f"{encoders} always move together, so any may drive {name}; move them separately"
+    if joint.contested:
+        return (
+            f"{name} fits as well on another link with a parallel axis, with another "
+            f"transmission; move {name} and its neighbours faster"
+        )
+    return ""
+
+
+def _varying(name: str, joint: Transmission) -> str:
     low, high = joint.ratio_range or (0.0, 0.0)
     return (
         f"{name} moves by {low:.2f} to {high:.2f} times {next(iter(joint.ratios))}'s encoder, "
         "depending on its position, as in a four-bar linkage. A tree cannot hold such a loop, and "
-        "the transmission is the mean ratio; publish the joint's own angle to settle it"
+        f"the transmission is the mean ratio; publish the true angle of {name}"
     )
-
-
-def rivalled(name: str, joint: Transmission) -> str:
-    """For a joint that either of several encoders might drive."""
-    encoders = name_some([*joint.ratios, *joint.rivals])
-    return f"{encoders} always move together, so any of them may drive {name}; move them separately"
 
 
 def coarse(steps: Mapping[str, float]) -> list[str]:

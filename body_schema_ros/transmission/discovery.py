@@ -1,0 +1,62 @@
+"""Finds the true joints before the search for the tree, from pairs of IMUs and the encoders."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals, smooth
+from body_schema_ros.kinematics.noise import sensor_noise
+from body_schema_ros.schema.names import claim
+from body_schema_ros.transmission.assignment import TrueJoint, assign
+from body_schema_ros.transmission.coarse import smooth_coarse
+from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
+from body_schema_ros.transmission.excerpt import FEWEST_ROWS, take_excerpt
+from body_schema_ros.transmission.free_angle import free_angle
+from body_schema_ros.transmission.hidden_links import hidden_joints
+from body_schema_ros.transmission.pairing import connect
+
+
+def find_transmissions(recording: Recording, noise: Array | None = None) -> Drivetrain:
+    """The drivetrain of a recording in SI units; it has no `joints` if the robot is plain.
+
+    Pass the recording's `sensor_noise` if it is at hand.
+    """
+    recording, steps = smooth_coarse(recording)
+    signals = smooth(recording)
+    drivetrain = Drivetrain(recording, signals, steps=steps)
+    if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
+        return drivetrain
+    excerpt = take_excerpt(signals, sensor_noise(recording) if noise is None else noise)
+    names, joints = recording.joint_names, {}
+    taken = set(names)
+    connections, contested = connect(excerpt)
+    for joint in assign(excerpt, connections):
+        if joint.encoder is not None:
+            name = names[joint.encoder]
+        elif joint.terms:
+            name = claim(f"{names[next(iter(joint.terms))]}_follower", taken)
+        else:
+            name = claim("passive_joint", taken)
+        joints[name] = replace(
+            _transmission(joint, recording, signals), contested=joint.connection in contested
+        )
+    hidden = tuple((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
+    return replace(drivetrain, joints=joints, hidden=hidden)
+
+
+def _transmission(joint: TrueJoint, recording: Recording, signals: Signals) -> Transmission:
+    names, ends, fit = recording.joint_names, joint.connection.ends, joint.connection.fit
+    first, second = ((None, *recording.imu_names)[end] for end in ends)
+    own_first = sorted(joint.terms, key=lambda encoder: encoder != joint.encoder)
+    return Transmission(
+        ratios={names[encoder]: joint.terms[encoder] for encoder in own_first},
+        rivals=tuple(names[encoder] for encoder in joint.rivals),
+        curve=joint.curve,
+        ratio_range=joint.extent,
+        between=(first, second),
+        motion=free_angle(recording, signals, ends, fit.hinge) if fit and not joint.terms else None,
+    )

@@ -1,0 +1,43 @@
+"""A parallelogram whose first link has no IMU.
+
+The gyros then see one hinge that follows the second encoder. Only the accelerometers show that the
+first encoder swings that hinge's axis around.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.statistics import spread
+from body_schema_ros.transmission.connections import Connection
+from body_schema_ros.transmission.excerpt import Excerpt, regress
+
+_EXPLAINED = 0.6  # share of the residual; five features explain under 0.3 of an unrelated one
+
+
+def hidden_joints(excerpt: Excerpt, joints: Iterable[Connection]) -> list[tuple[int, int]]:
+    """Each hinge's encoder, with an unused one whose acceleration shows in the hinge's residual."""
+    joints = list(joints)
+    used = {encoder for each in joints if each.ratios for encoder in each.ratios.terms}
+    spare = [at for at in np.flatnonzero(spread(excerpt.velocity)).tolist() if at not in used]
+    found = []
+    for each in joints:
+        if each.fit is None or each.ratios is None or len(each.ratios.terms) != 1:
+            continue
+        if each.misfit[1] > max(each.misfit[0], 1.0):
+            (own,), force = each.ratios.terms, each.fit.force_left[:, :2]
+            left = {other: regress(_pushes(excerpt, own, other), force)[1] for other in spare}
+            best = min(left, key=left.__getitem__, default=None)
+            if best is not None and left[best] < (1 - _EXPLAINED) * np.mean(spread(force) ** 2):
+                found.append((own, best))
+    return found
+
+
+def _pushes(excerpt: Excerpt, own: int, other: int) -> Array:
+    """(N, 5) the other joint's acceleration, turned by either joint's angle."""
+    angles = excerpt.position[:, [own, other]]
+    turns = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
+    return excerpt.acceleration[:, [other]] * turns
