@@ -4,6 +4,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim import mechanisms
+from body_schema_ros.sim.drivers import spoil_driver
 from body_schema_ros.sim.robot import Robot
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
@@ -75,10 +77,13 @@ def learned(simulation: Simulation) -> Schema:
 
 
 def mixtures(seeds: range) -> Iterator[dict[str, bool]]:
-    """What holds of each robot with random mechanisms."""
+    """What holds of each robot with random mechanisms; every second has a driver's fault too."""
     for seed in seeds:
         robot, done = mixture(seed)
         simulation = mechanisms.simulate_mechanism(robot, SECONDS, seed=seed)
+        if seed % 2:
+            recording, fault = spoil_driver(simulation.recording, np.random.default_rng([seed, 22]))
+            simulation, done = replace(simulation, recording=recording), [*done, fault]
         mark = score(learned(simulation), simulation.truth)
         worst = max(mark.ratio_errors.values(), default=0.0)
         if not mark.exact or mark.unresolved or worst > 0.01:

@@ -23,6 +23,12 @@ def in_true_names(schema: Schema, truth: Truth, links: Mapping[str | None, str |
         true = links[truth.imu_joint.get(imu)]
         if entry.joint is not None and true is not None and true not in names.values():
             names.setdefault(entry.joint, true)
+    for name, joint in schema.joints.items():  # a differential's two names are arbitrary
+        carrier = joint.parent_joint
+        if name in names and carrier and len(schema.joints[carrier].transmission or ()) > 1:
+            true = truth.parent_joint[names[name]]
+            if true is not None and true not in names.values():
+                names.setdefault(carrier, true)
     for name in schema.joints:
         own = name in truth.types and name not in names.values()
         names.setdefault(name, name if own else f"({name})")

@@ -19,7 +19,7 @@ from body_schema_ros.transmission.screens import one_to_one_variance
 # on the real logs; a hinge fitted across two joints leaves 0.3 or more.
 _SETTLED, _CREDIBLE = 0.015, 0.3
 # Each encoder beyond one, or a ratio, must leave this many times less variance than the simpler
-# joint does: where the fit is exact, and where neither model holds.
+# joint does: where the accelerometers fit to their noise, and where they do not.
 _MARGIN_EXACT, _MARGIN = 1.7, 4.0
 _SLOW = 5  # samples averaged: below 1 Hz, where levers show and vibration does not
 _CLOSEST_AXES = 0.015  # m; parallel joints are further apart than this, even in a gripper
@@ -56,10 +56,11 @@ class Connection:
     @property
     def cost(self) -> float:
         """The log of the variance left, with a margin for each departure from one to one."""
-        gyro = max(self.misfit[0], 1.0)
-        accel = self.misfit[1] if np.isfinite(self.misfit[1]) else 0.1 * gyro
+        # Flex varies from link to link, so the gyros count only where they leave much.
+        gyro = 1.0 if self.sliding else 1 + (3 * self.share / _CREDIBLE) ** 2
+        accel = self.misfit[1] if np.isfinite(self.misfit[1]) else 0.1 * max(self.misfit[0], 1.0)
         extras = 0 if self.plain or self.ratios is None else max(len(self.ratios.terms), 1)
-        margin = _MARGIN_EXACT if self.exact else _MARGIN
+        margin = _MARGIN if self.misfit[1] > 1 else _MARGIN_EXACT
         return float(np.log(gyro * (accel + 1e-3) * margin ** np.sqrt(extras)))
 
 

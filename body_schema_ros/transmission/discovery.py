@@ -11,6 +11,7 @@ from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.schema.names import claim
+from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.assignment import TrueJoint, assign
 from body_schema_ros.transmission.coarse import smooth_coarse
 from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
@@ -26,26 +27,28 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
     Pass the recording's `sensor_noise` if it is at hand.
     """
     recording, steps = smooth_coarse(recording)
-    signals = smooth(recording)
+    signals = smooth(recording, patch=True)
     drivetrain = Drivetrain(recording, signals, steps=steps)
     if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
         return drivetrain
     excerpt = take_excerpt(signals, sensor_noise(recording) if noise is None else noise)
-    names, joints = recording.joint_names, {}
-    taken = set(names)
     connections, contested = connect(excerpt)
+    names, taken = recording.joint_names, set(recording.joint_names)
+    joints, doubts = {}, {}
+    for each in contested:
+        if each.plain and each.ratios is not None:
+            doubts |= {names[own]: wording.contested(names[own]) for own in each.ratios.terms}
     for joint in assign(excerpt, connections):
-        if joint.encoder is not None:
-            name = names[joint.encoder]
-        elif joint.terms:
-            name = claim(f"{names[next(iter(joint.terms))]}_follower", taken)
-        else:
-            name = claim("passive_joint", taken)
-        joints[name] = replace(
-            _transmission(joint, recording, signals), contested=joint.connection in contested
-        )
+        name = claim("added_joint", taken) if joint.encoder is None else names[joint.encoder]
+        found = joints[name] = _transmission(joint, recording, signals)
+        if joint.curve is not None:
+            doubts[name] = wording.varying(name, found)
+        elif joint.rivals:
+            doubts[name] = wording.rivalled(name, [name, *(names[at] for at in joint.rivals)])
+        elif joint.connection in contested:
+            doubts[name] = wording.contested(name)
     hidden = tuple((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
-    return replace(drivetrain, joints=joints, hidden=hidden)
+    return replace(drivetrain, joints=joints, doubts=doubts, hidden=hidden)
 
 
 def _transmission(joint: TrueJoint, recording: Recording, signals: Signals) -> Transmission:
@@ -54,7 +57,6 @@ def _transmission(joint: TrueJoint, recording: Recording, signals: Signals) -> T
     own_first = sorted(joint.terms, key=lambda encoder: encoder != joint.encoder)
     return Transmission(
         ratios={names[encoder]: joint.terms[encoder] for encoder in own_first},
-        rivals=tuple(names[encoder] for encoder in joint.rivals),
         curve=joint.curve,
         ratio_range=joint.extent,
         between=(first, second),

@@ -24,8 +24,6 @@ class Transmission:
 
     ratios: dict[str, float]  # by encoder; empty if it has none
     sd: dict[str, float] = field(default_factory=dict)
-    rivals: tuple[str, ...] = ()  # encoders that move so alike that they might drive it instead
-    contested: bool = False  # it might hang from another link with a parallel axis
     curve: Polynomial | None = None  # its position by its one encoder's, if the ratio varies
     ratio_range: tuple[float, float] | None = None
     between: tuple[str | None, str | None] = (None, None)  # IMUs on its two links; None: the base
@@ -43,6 +41,7 @@ class Drivetrain:
     encoder_signals: Signals
     joints: dict[str, Transmission] = field(default_factory=dict)
     steps: dict[str, float] = field(default_factory=dict)  # of the encoders that were smoothed
+    doubts: dict[str, str] = field(default_factory=dict)  # why a joint cannot be resolved
     hidden: tuple[Term, ...] = ()  # joints whose axes an otherwise unused encoder seems to swing
 
     @cached_property
@@ -69,7 +68,7 @@ class Drivetrain:
     @cached_property
     def signals(self) -> Signals:
         """`recording`, smoothed."""
-        return smooth(self.recording) if self.joints else self.encoder_signals
+        return smooth(self.recording, patch=True) if self.joints else self.encoder_signals
 
     @property
     def same_drive(self) -> list[list[int]]:

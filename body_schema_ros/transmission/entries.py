@@ -12,7 +12,6 @@ import numpy as np
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.schema.names import claim
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
-from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain
 
 Entry = TypeVar("Entry", JointEntry, ImuEntry)
@@ -29,7 +28,8 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
             ratio_range=found.ratio_range,
             range=_range(drivetrain, name),
         )
-        if reason := wording.doubt(name, found):
+    for name, reason in drivetrain.doubts.items():
+        if joints[name].status != "unobserved":
             for other, joint in joints.items():
                 if name in (other, joint.parent_joint):
                     joints[other] = _doubted(joint, reason, insist=other == name)

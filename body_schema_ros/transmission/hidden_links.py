@@ -15,7 +15,7 @@ from body_schema_ros.core.statistics import spread
 from body_schema_ros.transmission.connections import Connection
 from body_schema_ros.transmission.excerpt import Excerpt, regress
 
-_EXPLAINED = 0.6  # share of the residual; five features explain under 0.3 of an unrelated one
+_EXPLAINED = 0.6  # share of the residual; ten features explain under 0.3 of an unrelated one
 
 
 def hidden_joints(excerpt: Excerpt, joints: Iterable[Connection]) -> list[tuple[int, int]]:
@@ -29,15 +29,22 @@ def hidden_joints(excerpt: Excerpt, joints: Iterable[Connection]) -> list[tuple[
             continue
         if each.misfit[1] > max(each.misfit[0], 1.0):
             (own,), force = each.ratios.terms, each.fit.force_left[:, :2]
-            left = {other: regress(_pushes(excerpt, own, other), force)[1] for other in spare}
+            absorbed = _pushes(excerpt, own, [])  # what a wrong lever leaves
+            left = {
+                other: regress(np.c_[absorbed, _pushes(excerpt, other, [own])], force)[1]
+                for other in spare
+            }
             best = min(left, key=left.__getitem__, default=None)
-            if best is not None and left[best] < (1 - _EXPLAINED) * np.mean(spread(force) ** 2):
+            if best is not None and left[best] < (1 - _EXPLAINED) * regress(absorbed, force)[1]:
                 found.append((own, best))
     return found
 
 
-def _pushes(excerpt: Excerpt, own: int, other: int) -> Array:
-    """(N, 5) the other joint's acceleration, turned by either joint's angle."""
-    angles = excerpt.position[:, [own, other]]
+def _pushes(excerpt: Excerpt, encoder: int, beyond: list[int]) -> Array:
+    """A joint's tangential and centripetal terms, turned by its sum or difference with another."""
+    own, others = excerpt.position[:, [encoder]], excerpt.position[:, beyond]
+    angles = np.c_[others + own, others - own]
     turns = np.column_stack([np.ones(len(angles)), np.cos(angles), np.sin(angles)])
-    return excerpt.acceleration[:, [other]] * turns
+    return np.c_[
+        excerpt.acceleration[:, [encoder]] * turns, excerpt.velocity[:, [encoder]] ** 2 * turns
+    ]

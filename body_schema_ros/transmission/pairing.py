@@ -20,6 +20,7 @@ from body_schema_ros.transmission.screens import hinge_screen, one_to_one_guesse
 _SURELY_HINGED, _PERHAPS_HINGED = 0.03, 0.15
 _FAILURES = 3  # pairs that settled nothing, after which an end waits for the others
 _AS_GOOD = 1.3  # ratio of variances: twice the scatter of one from 100 independent samples
+_MUCH_BETTER = 3.0  # on the real logs no false pair of links fits twice as well as the true one
 _WELD_WINS = 4.0  # a weld replaces a joint unless it leaves this many times the joint's variance
 
 
@@ -55,6 +56,8 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
         if forest.joins(a, b) or group_of[a] == group_of[b] or tired:
             continue
         found = list(hinges(excerpt, a, b, axes[[at[a], at[b]], [at[b], at[a]]]))
+        least = min((each.misfit[0] for each in found), default=0.0)
+        found = [each for each in found if each.misfit[0] <= max(2 * least, 1.0)]
         waiting += found
         best = min(found, key=lambda each: each.cost, default=None)
         if best is not None and best.exact and (best.sharp or not parallel(a, b)):
@@ -104,16 +107,22 @@ class _Forest:
                 self._merge(each)
 
     def is_contested(self, joint: Connection, others: Iterable[Connection]) -> bool:
-        """Whether a joint that is not plain could give way to one that moves differently."""
+        """Whether a joint could give way to one that moves differently.
+
+        A plain joint gives way only to one that the accelerometers fit much better.
+        """
         if joint.plain:
+            others = [each for each in others if _MUCH_BETTER * each.misfit[1] < joint.misfit[1]]
+        else:
+            others = [each for each in others if each.cost < joint.cost + np.log(_AS_GOOD)]
+        if not others:
             return False
         cut = _Forest(self._excerpt, self._part)
         for each in self._taken:
             if each is not joint:
                 cut._merge(each)
         return any(
-            other.cost < joint.cost + np.log(_AS_GOOD)
-            and self.joins(joint.ends[0], other.ends[0])
+            self.joins(joint.ends[0], other.ends[0])
             and not cut.joins(*other.ends)
             and not _move_alike(joint, other)
             for other in others
@@ -142,7 +151,7 @@ class _Forest:
 def _move_alike(first: Connection, second: Connection) -> bool:
     """Whether two joints' rates differ by under a tenth, but for their sign."""
     if first.fit is None or second.fit is None:
-        return first.sliding and second.sliding
+        return first.sliding == second.sliding and first.plain == second.plain
     rates = np.stack([np.diff(each.rates, axis=0)[0] for each in (first.fit, second.fit)])
     apart = min(np.nanstd(rates[0] - sign * rates[1]) for sign in (1, -1))
     return bool(apart < 0.1 * np.nanstd(rates[0]))

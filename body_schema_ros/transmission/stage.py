@@ -10,10 +10,11 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.transmission import wording
+from body_schema_ros.transmission.discovery import find_transmissions
 from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.entries import with_transmissions
 from body_schema_ros.transmission.refinement import fit_ratios, screen_ratios
-from body_schema_ros.transmission.discovery import find_transmissions
 
 Solve = Callable[[Drivetrain], Schema]
 
@@ -55,6 +56,9 @@ def _with_hidden_joints(
             placed = solved.joints[hidden].status != "unobserved"
             if placed and _left(solved) < _CLEARLY_BETTER * _left(schema):
                 drivetrain, schema = trial, solved
+            else:
+                doubts = drivetrain.doubts | {name: wording.contested(name)}
+                drivetrain = replace(drivetrain, doubts=doubts)
     return drivetrain, schema
 
 

@@ -21,7 +21,7 @@ def transmission(name: str, joint: Transmission, units: Mapping[str, float]) -> 
             "measured by those IMUs, and its zero is the middle of its motion."
         )
     if joint.ratio_range:
-        return f"{name}: {_varying(name, joint)}."
+        return f"{name}: {varying(name, joint)}."
     terms = [
         _term(encoder, ratio, joint.sd.get(encoder)) for encoder, ratio in joint.ratios.items()
     ]
@@ -38,22 +38,22 @@ def transmission(name: str, joint: Transmission, units: Mapping[str, float]) -> 
     return f"{name}: a gear ratio. The joint moves by {total}{turn}; the transmission says so."
 
 
-def doubt(name: str, joint: Transmission) -> str:
-    """Why a joint's transmission keeps it from being resolved; empty if it does not."""
-    if joint.ratio_range:
-        return _varying(name, joint)
-    if joint.rivals:
-        encoders = name_some([*joint.ratios, *joint.rivals])
-        return f"{encoders} always move together, so any may drive {name}; move them separately"
-    if joint.contested:
-        return (
-            f"{name} fits as well on another link with a parallel axis, with another "
-            f"transmission; move {name} and its neighbours faster"
-        )
-    return ""
+def rivalled(name: str, encoders: Sequence[str]) -> str:
+    """For a joint that any of several encoders might drive."""
+    listed = name_some(sorted(encoders))
+    return f"{listed} always move together, so any may drive {name}; move {listed} separately"
 
 
-def _varying(name: str, joint: Transmission) -> str:
+def contested(name: str) -> str:
+    """For a joint whose motion the IMUs give in two ways."""
+    return (
+        f"{name} fits about as well coupled in another way to a joint with a parallel axis, as in "
+        f"a parallelogram; move {name} and its neighbours faster, with an IMU on each link"
+    )
+
+
+def varying(name: str, joint: Transmission) -> str:
+    """For a joint whose ratio is not constant."""
     low, high = joint.ratio_range or (0.0, 0.0)
     return (
         f"{name} moves by {low:.2f} to {high:.2f} times {next(iter(joint.ratios))}'s encoder, "
