@@ -57,24 +57,26 @@ def assign(excerpt: Excerpt, connections: list[Connection]) -> list[TrueJoint]:
                 unexplained.append(item[0])
                 continue
             found = _named(excerpt, *item, owned)
-        joints += [joint for joint in found if joint.terms != {joint.encoder: 1.0} or joint.curve]
+        joints += [joint for joint in found if joint.terms != {joint.encoder: 1.0} or joint.extent]
     # If no encoder explains anything, the clocks are apart: that is no robot of free hinges.
     if owned or not np.any(spread(excerpt.position) > _LEAST_SWING):
         joints += [TrueJoint(None, {}, each) for each in unexplained if _stands_out(each)]
     return joints
 
 
-def _precedence(connection: Connection, ratios: Ratios) -> tuple[bool, bool, bool, int, float]:
+def _precedence(connection: Connection, ratios: Ratios) -> tuple[float, ...]:
+    """Plain joints choose first; of those on one encoder, the one nearest to one to one."""
     sizes = np.abs([*ratios.terms.values(), 1e-300])
     rough, curved = not ratios.clean, ratios.curve is not None
-    return not connection.plain, rough, curved, len(ratios.terms), abs(np.log(sizes.max()))
+    distance = connection.share if connection.plain else abs(np.log(sizes.max()))
+    return not connection.plain, rough, curved, len(ratios.terms), distance
 
 
 def _stands_out(connection: Connection) -> bool:
     if connection.fit is None:  # a slider, which an arc of a linkage could pass for
         return connection.exact and connection.single
     sharp = connection.share < _SHARP and connection.swing > _LEAST_SWING
-    return sharp and _is_one_joint(connection)
+    return sharp and _is_one_joint(connection) and (connection.exact or connection.fit.is_long)
 
 
 def _is_one_joint(connection: Connection) -> bool:
@@ -115,7 +117,9 @@ def _is_gross(connection: Connection, ratio: float) -> bool:
     """Whether a ratio is further from 1 than a hinge that fits poorly could mismeasure it."""
     assert connection.ratios is not None
     error = max(connection.share, connection.ratios.share)
-    return bool(connection.ratios.curve) or abs(np.log(abs(ratio))) > 3 * error
+    if error > 2 * _SHARP or connection.swing < _LEAST_SWING:
+        return False
+    return connection.ratios.curve is not None or abs(np.log(abs(ratio))) > 3 * error
 
 
 def _joint(

@@ -15,6 +15,7 @@ from body_schema_ros.core.statistics import spread
 from body_schema_ros.transmission.connections import Connection
 from body_schema_ros.transmission.excerpt import Excerpt, regress
 
+_STANDS_OUT = 10.0  # times the other hinges' misfit; the real hexapod's joints differ by up to 8
 _EXPLAINED = 0.6  # share of the residual; ten features explain under 0.3 of an unrelated one
 
 
@@ -23,11 +24,13 @@ def hidden_joints(excerpt: Excerpt, joints: Iterable[Connection]) -> list[tuple[
     joints = list(joints)
     used = {encoder for each in joints if each.ratios for encoder in each.ratios.terms}
     spare = [at for at in np.flatnonzero(spread(excerpt.velocity)).tolist() if at not in used]
-    found = []
+    misfits, found = np.nan_to_num([each.misfit[1] for each in joints]), []
     for each in joints:
         if each.fit is None or each.ratios is None or len(each.ratios.terms) != 1:
             continue
-        if each.misfit[1] > max(each.misfit[0], 1.0):
+        others = misfits[[other is not each for other in joints]]
+        usual = np.median(others) if len(others) else each.misfit[0]
+        if each.fit.is_long and each.misfit[1] > max(_STANDS_OUT * usual, 1.0):
             (own,), force = each.ratios.terms, each.fit.force_left[:, :2]
             absorbed = _pushes(excerpt, own, [])  # what a wrong lever leaves
             left = {

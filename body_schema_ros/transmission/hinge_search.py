@@ -26,6 +26,11 @@ class HingeFit:
     rates: Array  # (2, N) rad/s of both ends about the axis
     force_left: Array  # (N, 3) m/s², the accelerometers' residual in the second end's joint frame
 
+    @property
+    def is_long(self) -> bool:
+        """Whether there are enough samples for a residual above the noise to mean something."""
+        return bool(np.isfinite(self.rates[0]).sum() >= 2 * FEWEST_ROWS)
+
 
 def hinge_fits(excerpt: Excerpt, a: int, b: int, axes: Array) -> Iterator[HingeFit]:
     """The fit from each start, in twos that mirror each other, the likeliest first.

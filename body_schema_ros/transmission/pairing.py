@@ -109,10 +109,11 @@ class _Forest:
     def is_contested(self, joint: Connection, others: Iterable[Connection]) -> bool:
         """Whether a joint could give way to one that moves differently.
 
-        A plain joint gives way only to one that the accelerometers fit much better.
+        A plain joint gives way only to a coupled one that the accelerometers fit much better.
         """
         if joint.plain:
             others = [each for each in others if _MUCH_BETTER * each.misfit[1] < joint.misfit[1]]
+            others = [each for each in others if _is_coupled(each)]
         else:
             others = [each for each in others if each.cost < joint.cost + np.log(_AS_GOOD)]
         if not others:
@@ -146,6 +147,11 @@ class _Forest:
             for other in self._part
             if self.joins(other, far)
         )
+
+
+def _is_coupled(joint: Connection) -> bool:
+    ratios, fit = joint.ratios, joint.fit
+    return ratios is not None and len(ratios.terms) > 1 and fit is not None and fit.is_long
 
 
 def _move_alike(first: Connection, second: Connection) -> bool:

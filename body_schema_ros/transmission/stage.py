@@ -56,7 +56,7 @@ def _with_hidden_joints(
             placed = solved.joints[hidden].status != "unobserved"
             if placed and _left(solved) < _CLEARLY_BETTER * _left(schema):
                 drivetrain, schema = trial, solved
-            else:
+            elif placed and _left(solved) < _left(schema):
                 doubts = drivetrain.doubts | {name: wording.contested(name)}
                 drivetrain = replace(drivetrain, doubts=doubts)
     return drivetrain, schema
