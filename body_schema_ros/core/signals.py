@@ -96,7 +96,8 @@ def smooth(
 ) -> Signals:
     """Filter a recording and keep a sample every `sample_period` seconds.
 
-    The filter passes up to about `1 / half_window` Hz. Samples fall on whole multiples of the
+    The filter passes 84% at `1 / half_window` Hz, and under 4% from twice that.
+    Samples fall on whole multiples of the
     step, so overlapping chunks of one stream give the same samples. With `patch`, a window may
     lack a few samples, or reach half way past a gap or an end: see `patched_kernels`.
     """

@@ -10,8 +10,10 @@ from simulated import simulated
 from benchmarks.geometry import errors_of
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.kinematics.geometry import MEASURED_LENGTH
+from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.schema.conventions import Conventions
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.score import geometry_errors, score
 
@@ -59,6 +61,22 @@ def test_large_accelerometer_offsets_do_not_move_the_geometry():
     schema = conclude(zeroed, None, Settings())
     assert score(schema, simulation.truth).exact
     assert np.median(np.abs(geometry_errors(schema, simulation.truth).distance)) < 0.003
+
+
+def test_coarse_encoders_do_not_shrink_the_lengths():
+    simulation, schema = ur5e()
+    recording, fine = simulation.recording, schema.geometry.model
+    position = np.round(recording.position / 0.005) * 0.005
+    coarse = replace(recording, position=position, velocity=np.gradient(position, 0.01, axis=0))
+    signals = smooth(coarse).select(fine.joint_names, fine.imu_names)
+    geometry, conventions = measure(fine, signals, sensor_noise(coarse), 0), Conventions(fine)
+
+    def lengths(model):
+        return np.linalg.norm(conventions.origins(model)[2:6, :3, 3], axis=1)
+
+    error = np.abs(lengths(geometry.model) - [0.425, 0.3922, 0.1333, 0.0997])
+    assert error.max() < 0.005
+    assert (error < 3 * geometry.spread(lengths)).all()
 
 
 def test_without_accelerometers_there_are_axes_but_no_distances():

@@ -77,15 +77,6 @@ def test_a_rattling_axis_costs_only_itself():
     assert (error < 4 * sd).all()
 
 
-def test_coarse_encoders_do_not_shrink_the_lengths():
-    recording, step = noisy(), 0.005
-    position = np.round(recording.position / step) * step
-    coarse = replace(recording, position=position, velocity=np.gradient(position, 0.01, axis=0))
-    error, sd = length_errors(measured(coarse))
-    assert error.max() < 0.005
-    assert (error < 4 * sd).all()
-
-
 def test_each_sensor_has_its_own_delay():
     model = measured(shift_imus(noisy(), {"tip": Delay(-0.015, 0.0, 0.011)})).model
     np.testing.assert_allclose(model.delay, [0, 0.015], atol=3e-4)
