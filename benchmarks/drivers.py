@@ -20,8 +20,9 @@ from body_schema_ros.sim.simulate import Simulation, simulate
 
 def plain_robot(seed: int) -> Simulation:
     """3 to 7 joints, fixed or floating, with sliders or not, in 20 s of rich motion."""
-    options = {"joints": 3 + seed % 5, "floating": seed % 3 == 0, "prismatic": 0.3 * (seed % 2)}
-    return simulate(make_robot("random", seed=seed, **options), 20.0, "rich", seed)
+    joints, floating, sliders = 3 + seed % 5, seed % 3 == 0, 0.3 * (seed % 2)
+    robot = make_robot("random", seed=seed, joints=joints, floating=floating, prismatic=sliders)
+    return simulate(robot, 20.0, "rich", seed)
 
 
 def inventions(recording: Recording) -> list[str]:

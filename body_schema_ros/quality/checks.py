@@ -36,7 +36,7 @@ class StreamChecks:
 
     def __init__(self, noise: Array) -> None:
         self._present = ~np.isnan(noise)
-        self._noisy = (noise > _NOISELESS).any(axis=1)
+        self._noisy = np.any(noise > _NOISELESS, axis=1)
         self.rails = Rails(self._noisy)
         self._tail = np.full((CONTEXT, len(noise), 2, 3), np.nan)
         self._frozen = np.zeros((len(noise), 3), bool)
@@ -105,7 +105,7 @@ class StreamChecks:
         """Rows in which two noisy IMUs change to the very same readings."""
         weights = np.sqrt([[2, 3, 5], [7, 11, 13]])  # so that equal sums mean equal readings
         keys = np.nansum(values * weights, axis=(2, 3))
-        keys[~self._noisy | same.all(axis=3).any(axis=2) | (keys == 0)] = np.nan
+        keys[~self._noisy | np.all(same, axis=3).any(axis=2) | (keys == 0)] = np.nan
         order = np.argsort(keys, axis=1)
         equal = np.diff(np.take_along_axis(keys, order, axis=1), axis=1, prepend=np.nan) == 0
         copied = np.zeros(keys.shape, bool)

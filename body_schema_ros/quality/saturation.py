@@ -41,7 +41,7 @@ class Rails:
         starts: dict[tuple[int, ...], list[int]] = {}
         if same.any():
             repeats = run_lengths(same)
-            moving = (~same & ~np.isnan(values)).any(axis=3)
+            moving = np.any(~same & ~np.isnan(values), axis=3)
             for length in _PLATEAUS:
                 for row, *channel in self._plateaus(values, repeats, moving, peaks, length):
                     real = sides[(row, *channel)] > _SMALLEST_RANGE[channel[2]]
@@ -50,13 +50,14 @@ class Rails:
                     elif row >= CONTEXT:
                         starts.setdefault(tuple(channel), []).append(row)
         for key in {*starts, *map(tuple, np.argwhere(~np.isnan(self._rail)).tolist())}:
-            own = sides[(slice(None), *key)]
+            side, imu, sensor, axis = key
+            own = sides[:, side, imu, sensor, axis]
             rows = np.unique(starts.get(key, [])).astype(int)
             rails = np.append(self._rail[key], own[rows])
             rail = rails[np.searchsorted(rows, np.arange(len(own)), side="right")]
             self._rail[key] = rails[-1]
-            suspect[:, key[1], key[2]] |= _at(own, rail)
-            sure[:, key[1], key[2]] |= (own == rail) & same[(slice(None), *key[1:])]
+            suspect[:, imu, sensor] |= _at(own, rail)
+            sure[:, imu, sensor] |= (own == rail) & same[:, imu, sensor, axis]
         return suspect[CONTEXT:], sure[CONTEXT:]
 
     def reached(self, values: Array) -> Array:

@@ -34,7 +34,7 @@ def mask_dead(recording: Recording, notes: Notes) -> Recording:
     frozen = np.zeros_like(faults.suspect)
     for kind in ("imu_zero", "imu_frozen"):
         frozen |= faults.found.get(kind, False)
-    frozen |= faults.suspect & ~readings.any(axis=(2, 3))[..., None]  # even for one row
+    frozen |= faults.suspect & ~np.any(readings, axis=(2, 3))[..., None]  # even for one row
     for column, sensor in np.argwhere(frozen.any(axis=0)).tolist():
         notes.add("frozen", recording.imu_names[column])
         for start, stop in runs(faults.suspect[:, column, sensor]):
@@ -71,7 +71,7 @@ def _with(recording: Recording, readings: Array) -> Recording:
 
 def _absent(readings: Array, noisy: Array) -> Array:
     """(S, 2) the sensors that give only NaN, or only zeros that cannot be true."""
-    blank = ~(np.abs(readings) > 0).any(axis=(0, 3))
+    blank = ~np.any(np.abs(readings) > 0, axis=(0, 3))
     absent = blank.copy()
     if not blank[:, 0].any():
         return absent
@@ -85,7 +85,7 @@ def _absent(readings: Array, noisy: Array) -> Array:
 
 def _constant(readings: Array, noisy: Array) -> Array:
     """(S,) the IMUs that never change, where the others show that they would have to."""
-    constant = ~extent(readings).any(axis=(1, 2)) & count(readings[..., 0]).any(axis=1)
+    constant = ~np.any(extent(readings), axis=(1, 2)) & np.any(count(readings[..., 0]), axis=1)
     if not constant.any() or noisy.sum() < max((~constant).sum() / 2, 1):
         return constant & False
     # If the others are rounded coarsely, one at rest may repeat itself for ever, but reads gravity.

@@ -20,6 +20,7 @@ from body_schema_ros.sync.velocity import LOOKAHEAD, VelocityCheck, derivative
 from body_schema_ros.sync.wraps import Wraps
 
 _LONGEST_WAIT = 3.0  # s by which a stream that is still heard may hold up the others
+_FURTHEST_AHEAD = 60.0  # s by which a stream may lead the joint states that are still heard
 _EMPTY = 1.0  # s without any sample, past which no rows are made
 _LATE = 1.0  # s after the first tick from which a stream's start is worth a warning
 _NOTABLE_SPIKE = 0.5  # of an accelerometer's reading
@@ -49,6 +50,11 @@ class Grid:
         """Take the sources' new rows, and return the fields of a Recording of the new ticks."""
         if not self._take(joints, imu_rows):
             return None
+        now = math.inf  # while the joint states are heard, a wild stamp must not drag time along
+        if joints.sources[0] not in silent:
+            now = joints.sources[0].pacer.newest / self._period - (self._origin or 0)
+            for table in (self._joints, self._imus):
+                table.forget(-np.inf, now + _FURTHEST_AHEAD / self._period)
         owners = {column: source for source in joints.sources for column in source.columns}
         joint_sources = [owners[column] for column in range(len(joints.names))]
         position, velocity = (self._joint_curves(half, joint_sources) for half in range(2))
@@ -57,7 +63,7 @@ class Grid:
             self._complete(self._joints, (position, velocity), joint_sources, silent, 0),
             self._complete(self._imus, (gyro, accel), imus, silent, 2),
         )
-        ticks = self._ticks(end)
+        ticks = self._ticks(end, now)
         if not len(ticks):
             return None
         self._note_starts(imus)
@@ -132,7 +138,7 @@ class Grid:
                 continue
             if not half:
                 source.report("gyro_spikes", own)
-            elif own > _NOTABLE_SPIKE * max(np.linalg.norm(samples.values[index]), 1):
+            elif own > _NOTABLE_SPIKE * max(math.hypot(*samples.values[index]), 1):
                 source.report("spikes")
         return Curves(samples, len(sources))
 
@@ -165,11 +171,11 @@ class Grid:
         heard = np.array([source not in silent for source in sources], bool)
         return float(until[heard].min(initial=np.inf))
 
-    def _ticks(self, end: float) -> Array:
+    def _ticks(self, end: float, now: float) -> Array:
         """The ticks from the next up to `end`, without the long stretches that hold nothing."""
         times = np.concatenate([self._joints.rows[:, 1], self._imus.rows[:, 1]])
         newest = times.max(initial=-np.inf)
-        end = min(max(end, newest - _LONGEST_WAIT / self._period), newest)
+        end = min(max(end, min(newest, now) - _LONGEST_WAIT / self._period), newest)
         if end < self._next:
             return np.zeros(0, np.int64)
         cells = np.unique(np.ceil(times).astype(np.int64))

@@ -68,6 +68,8 @@ class Table:
         newest[known] = self.rows[last[known], 1]
         return newest
 
-    def forget(self, before: float) -> None:
-        """Drop the samples older than a tick."""
-        self.rows = self.rows[self.rows[:, 1] >= before]
+    def forget(self, before: float, after: float = np.inf) -> None:
+        """Drop the samples before one tick, and those after another."""
+        kept = (self.rows[:, 1] >= before) & (self.rows[:, 1] <= after)
+        if not kept.all():
+            self.rows = self.rows[kept]

@@ -42,8 +42,8 @@ class FileMessages:
     def find_time_unit(self, setting: str) -> None:
         """From the setting, the heading, or else the rate of the file's fastest stream."""
         columns, path = self.table.columns, self.table.path
-        streams = [list(cells.values()) for cells in (*self.imus.values(), self._joints) if cells]
-        probes = [cells[0][0] for cells in streams] or [columns.time]
+        firsts = [min(axes.values()) for axes in self.imus.values()] + [*self._joints.values()][:1]
+        probes = [index for index, _ in firsts] or [columns.time]
         fastest = np.zeros(0)
         for block in self.table.blocks(500 + 30 * len(probes)):
             rows = max((block.filled[:, probe] for probe in probes[-8:]), key=np.sum)
