@@ -66,7 +66,7 @@ class Display:
         changed = session.schema is not self._schema
         if changed:
             self._schema = session.schema
-            self._publish_schema(session.schema or _NOTHING)
+            self._publish_schema(session.schema or _NOTHING, session)
         if changed or self._description.nominal is not self._nominal:
             changed = True
             self._lay_over_urdf()
@@ -122,9 +122,9 @@ class Display:
             for difference in self._own.laid.differences:  # it was learned before the URDF came
                 self._node.warn_once(printable(f"{DIFFERS}{difference.message}."))
 
-    def _publish_schema(self, schema: Schema) -> None:
-        skeleton = skeleton_of(schema)
-        self._urdf.publish(String(data=to_urdf(skeleton)))
+    def _publish_schema(self, schema: Schema, session: Session) -> None:
+        skeleton, driven = skeleton_of(schema), session.for_urdf(schema)
+        self._urdf.publish(String(data=to_urdf(skeleton if driven is schema else driven)))
         self._json.publish(String(data=to_json(skeleton)))
         tree = [(name, entry.parent_joint, entry.status) for name, entry in schema.joints.items()]
         tree += [(name, entry.joint, entry.status) for name, entry in schema.imus.items()]

@@ -6,16 +6,11 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
 from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import smooth
-from body_schema_ros.kinematics.noise import sensor_noise
-from body_schema_ros.prior.attempt import Attempter
-from body_schema_ros.prior.entries import Tested, tested, with_doubts
-from body_schema_ros.prior.matching import match
-from body_schema_ros.prior.repairs import Repair, differences_from, repairs_for
+from body_schema_ros.prior.claim import advantage, best_claim
+from body_schema_ros.prior.entries import Tested, with_doubts
+from body_schema_ros.prior.repairs import differences_from
 from body_schema_ros.prior.seating import CLEARLY
 from body_schema_ros.schema import names
 from body_schema_ros.schema.schema import Schema
@@ -24,10 +19,11 @@ from body_schema_ros.schema.urdf.variants import named_like
 from body_schema_ros.settings import Settings
 
 DIFFERS = "The URDF differs from the robot: "  # how each such warning starts
-# An IMU has some 30 unknowns, and slow motion gives about 12 independent figures a second.
-_FEWEST_SAMPLES = 50  # 5 s of motion
 _TREE_KINDS = ("missing", "parent", "swapped", "type")
-_ALONE = "The body was learned from the data alone: the URDF has not explained the IMUs."
+_ALONE = (
+    "The URDF has not explained the IMUs, so this is what the data alone shows. It needs 5 s of "
+    "motion, this robot's own file, and on a floating body IMUs on two links."
+)
 _TILTED = math.radians(10)
 
 
@@ -48,57 +44,23 @@ def conclude_from(
     note = ""
     if recording.joint_names:
         nominal, note = named_like(nominal, recording.joint_names, "the recording")
-    claim, alone = _best_claim(nominal, recording, settings, None), None
+    claim, alone = best_claim(nominal, recording, settings, None), None
     if claim is None or not _speaks_for_itself(claim):
         alone = learn_alone()
         if alone.status != "undetermined" and (claim is None or _overrules(alone, claim)):
-            claim = _best_claim(nominal, recording, settings, alone)
+            claim = best_claim(nominal, recording, settings, alone)
             claim = None if claim is None or _overrules(alone, claim) else claim
     warnings = [note] * bool(note)
     if claim is not None:
         schema, differences = with_doubts(claim, alone), claim.differences
-        warnings += _tilt_warning(claim)
+        warnings += _tilt_warning(claim) + _ratio_warnings(schema)
     else:
         assert alone is not None
         schema = replace(alone, settings=alone.settings | {"urdf": settings.urdf})
         differences = differences_from(alone, nominal) if alone.geometry else []
-        warnings += [_ALONE] * (alone.geometry is not None)
+        warnings.append(_ALONE)
     warnings += [f"{DIFFERS}{each.message}." for each in differences]
     return _with_free_frames(replace(schema, warnings=(*schema.warnings, *warnings)), nominal)
-
-
-def _best_claim(
-    nominal: Nominal, recording: Recording, settings: Settings, alone: Schema | None
-) -> Tested | None:
-    """The best fit of the URDF, with the transmissions and repairs that `alone` shows."""
-    repairs: list[Repair] = []
-    if alone is not None:
-        repairs = repairs_for(differences_from(alone, nominal))
-    matched = match(nominal, recording, alone.joints if alone else {})
-    if not matched.nominal.joints or not recording.imu_names:
-        return None
-    signals = smooth(matched.recording, patch=True).select(
-        list(matched.nominal.parents), recording.imu_names
-    )
-    attempter = Attempter(signals, sensor_noise(recording), settings)
-    if len(attempter.seater.signals) < _FEWEST_SAMPLES:
-        return None
-    repairs = [repair for repair in repairs if set(repair.joints) <= set(signals.joint_names)]
-    may_float = alone is None or alone.base == "floating"
-    best = None
-    for attempt in attempter.attempts(matched.nominal, repairs, may_float):
-        other = tested(attempt, matched, nominal, settings)
-        if best is None or _prefer(other, best):
-            best = other
-    return best
-
-
-def _prefer(claim: Tested, other: Tested) -> bool:
-    """Whether a claim fits clearly better than another, or as well with fewer differences."""
-    if len(claim.attempt.unexplained) != len(other.attempt.unexplained):
-        return len(claim.attempt.unexplained) < len(other.attempt.unexplained)
-    gain = _advantage(claim.schema, other.schema)
-    return gain > CLEARLY or (gain > -CLEARLY and len(claim.differences) <= len(other.differences))
 
 
 def _speaks_for_itself(claim: Tested) -> bool:
@@ -120,22 +82,17 @@ def _overrules(alone: Schema, claim: Tested) -> bool:
         bool(placed - set(claim.attempt.mounts))
         or (alone.base == "fixed" and claim.schema.base == "floating" and len(placed) > 1)
         or any(each.kind in _TREE_KINDS for each in differences)
-        or _advantage(alone, claim.schema) > CLEARLY
+        or advantage(alone, claim.schema) > CLEARLY
     )
 
 
-def _advantage(schema: Schema, other: Schema) -> float:
-    """The log of how much less variance a schema leaves, for the IMU at which that is most."""
-    if schema.geometry is None or other.geometry is None or schema.base != other.base:
-        return 0.0
-    own, theirs = (
-        dict(zip(each.model.imu_names, each.residual, strict=True))
-        for each in (schema.geometry, other.geometry)
-    )
-    gains = [
-        2 * np.nansum(np.log((theirs[n] + 1e-4) / (own[n] + 1e-4))) for n in own if n in theirs
+def _ratio_warnings(schema: Schema) -> list[str]:
+    return [
+        f"{name} moves by {' '.join(f'{r:+.4g} {n}' for n, r in entry.transmission.items())}. "
+        "Drive the URDF with /body_schema/joint_states, or mend the driver."
+        for name, entry in schema.joints.items()
+        if entry.transmission and entry.transmission_sd
     ]
-    return float(max(gains, key=abs, default=0.0))
 
 
 def _tilt_warning(claim: Tested) -> list[str]:

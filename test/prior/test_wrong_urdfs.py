@@ -78,6 +78,16 @@ def test_negated_accelerometers_are_named_and_the_frame_is_still_right():
     assert (errors < [0.003, np.radians(0.2)]).all()
 
 
+def test_one_imu_finds_a_gear_ratio():
+    recording = run_of().recording
+    slower = [1 / 1.2 if name == ELBOW else 1.0 for name in recording.joint_names]
+    position, velocity = recording.position * slower, recording.velocity * slower
+    schema = learn_from(stated(), replace(recording, position=position, velocity=velocity))
+    assert (schema.status, complaints(schema)) == ("confirmed", [])
+    geared = {name: e.transmission for name, e in schema.joints.items() if e.transmission}
+    assert geared == {ELBOW: pytest.approx({ELBOW: 1.2}, abs=0.003)}
+
+
 def test_a_transmission_that_the_urdf_cannot_state_is_learned():
     robot = make_robot("ur5e", imus_per_link=1)
     run = mechanisms.simulate_mechanism(mechanisms.coupled(robot, ELBOW, LIFT), 15.0)

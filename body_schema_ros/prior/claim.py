@@ -1,0 +1,83 @@
+"""The best that a URDF, with repairs, can make of a recording."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import smooth
+from body_schema_ros.kinematics.noise import sensor_noise
+from body_schema_ros.prior.attempt import Attempter
+from body_schema_ros.prior.entries import Tested, tested
+from body_schema_ros.prior.gearing import regeared
+from body_schema_ros.prior.matching import match
+from body_schema_ros.prior.repairs import differences_from, repairs_for
+from body_schema_ros.prior.seating import CLEARLY
+from body_schema_ros.schema.schema import JointEntry, Schema
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.settings import Settings
+
+# An IMU has some 30 unknowns, and slow motion gives about 12 independent figures a second.
+_FEWEST_SAMPLES = 50  # 5 s of motion
+_GEARING_ROUNDS = 3
+
+
+def best_claim(
+    nominal: Nominal, recording: Recording, settings: Settings, alone: Schema | None
+) -> Tested | None:
+    """The best fit of a URDF; None with too little motion, or if no IMU follows a joint of it.
+
+    It starts from the transmissions and repairs that a schema learned `alone` shows.
+    """
+    repairs = repairs_for(differences_from(alone, nominal)) if alone else []
+    may_float, noise = alone is None or alone.base == "floating", sensor_noise(recording)
+
+    def fit(learned: Mapping[str, JointEntry]) -> tuple[Tested | None, dict[str, JointEntry]]:
+        matched = match(nominal, recording, learned)
+        names = list(matched.nominal.parents)
+        if not names or not recording.imu_names:
+            return None, {}
+        signals = smooth(matched.recording, patch=True).select(names, recording.imu_names)
+        attempter, best = Attempter(signals, noise, settings), None
+        if len(attempter.seater.signals) < _FEWEST_SAMPLES:
+            return None, {}
+        known = [repair for repair in repairs if set(repair.joints) <= set(names)]
+        for attempt in attempter.attempts(matched.nominal, known, may_float):
+            other = tested(attempt, matched, nominal, settings)
+            best = other if best is None or _prefer(other, best) else best
+        return best, regeared(best.attempt.geometry, signals, matched.joints) if best else {}
+
+    learned = dict(alone.joints) if alone else {}
+    plain, ratios = fit(learned)
+    geared = None
+    for _ in range(_GEARING_ROUNDS):
+        if ratios:
+            learned |= ratios
+            geared, ratios = fit(learned)
+    if plain is None or geared is None or geared.attempt.unexplained:
+        return plain
+    return geared if advantage(geared.schema, plain.schema) > CLEARLY else plain
+
+
+def advantage(schema: Schema, other: Schema) -> float:
+    """The log of how much less variance a schema leaves, for the IMU at which that is most."""
+    if schema.geometry is None or other.geometry is None or schema.base != other.base:
+        return 0.0
+    own, theirs = (
+        dict(zip(each.model.imu_names, each.residual, strict=True))
+        for each in (schema.geometry, other.geometry)
+    )
+    gains = [
+        2 * np.nansum(np.log((theirs[n] + 1e-4) / (own[n] + 1e-4))) for n in own if n in theirs
+    ]
+    return float(max(gains, key=abs, default=0.0))
+
+
+def _prefer(claim: Tested, other: Tested) -> bool:
+    """Whether a claim fits clearly better than another, or as well with fewer differences."""
+    if len(claim.attempt.unexplained) != len(other.attempt.unexplained):
+        return len(claim.attempt.unexplained) < len(other.attempt.unexplained)
+    gain = advantage(claim.schema, other.schema)
+    return gain > CLEARLY or (gain > -CLEARLY and len(claim.differences) <= len(other.differences))
