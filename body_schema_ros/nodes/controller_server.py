@@ -51,7 +51,7 @@ class ControllerServer:
         name = node.create_subscription(
             JointTrajectory, topic, self.receive, _SYSTEM_DEFAULT
         ).topic_name
-        self._action = trajectory_action() if action else None
+        self._action: Any = trajectory_action() if action else None
         if self._action is not None:
             self._action_server = ActionServer(
                 node,

@@ -29,10 +29,11 @@ def exiting_anyway(name: str, status: int) -> Iterator[None]:
 
     for number in _FAILURES:
         ctypes.CDLL(None).signal(int(number), leave)
-    signal.alarm(DEADLINE)
+    # It repeats, since one of the middleware's threads may take it and wait for that lock.
+    signal.setitimer(signal.ITIMER_REAL, DEADLINE, 0.1)
     try:
         yield
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_REAL, 0)
         for number in _FAILURES:
             signal.signal(number, signal.SIG_DFL)

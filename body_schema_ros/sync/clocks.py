@@ -174,7 +174,7 @@ class FollowingClock(StampReader):
         self.waiting = True
 
     def _lags(self) -> tuple[float, float, float]:
-        """The window's low, high and likeliest lag behind the joints. Empties the window."""
+        """The window's 10%, 90% and likeliest lag behind the joints, in s. Empties the window."""
         lags, own = (sorted(values) for values in zip(*self._window, strict=True))
         self._window.clear()
         edge = len(lags) // 10
@@ -183,6 +183,7 @@ class FollowingClock(StampReader):
         return low, high, low if own[-1 - edge] - own[edge] > (high - low) / 2 else high
 
     def _settle(self) -> None:
+        """Decide whether the stream shares the joint states' clock, and release what is held."""
         low, high, likeliest = self._lags()
         nearest = min(max(0.0, low), high)
         self._shared = self._mode == "stamps" or abs(nearest) <= TOLERANCE + (high - low)
@@ -203,7 +204,7 @@ class FollowingClock(StampReader):
         self._held.clear()
 
     def _track(self, stamp: float) -> None:
-        """Steer the offset smoothly after a clock that drifts."""
+        """Follow a clock that drifts, by a proportional-integral loop on the offset's rate."""
         low, high, likeliest = self._lags()
         age = stamp - self._since
         middle = self.offset + self._latency + self._slew * age / 2

@@ -10,11 +10,11 @@ Message = tuple[float, float, Any]  # stamp, receive time, payload
 Sink = Callable[[float, Any], None]  # takes a time on the common clock and a payload
 Report = Callable[[str], None]  # takes the kind of a finding
 
-STUCK_AFTER = 0.12  # s of receive time under one stamp
-JUMP = 0.05  # s by which the stamps must part from the receive times
-_CONFIRMING_MESSAGES = 5
+STUCK_AFTER = 0.12  # s of receive time under one stamp; above the 0.1 s tick of a 10 Hz /clock
+JUMP = 0.05  # s by which the stamps must part from the receive times, above a host's usual jitter
+_CONFIRMING_MESSAGES = 5  # that agree on a jump, so that a few reordered ones are none
 _STRAGGLER = 0.5  # s; a lone stamp further off than this is discarded
-_MOST_LAPSES = 3
+_MOST_LAPSES = 3  # times that the stamps may fail before receive times replace them for good
 
 
 class StampReader(ABC):
@@ -84,12 +84,14 @@ class StampReader(ABC):
         self._stamp, self._changed, self._payload = stamp, received, payload
 
     def _is_jump(self, step: float, received: float) -> bool:
+        """Whether a step between stamps, in s, is more than reordering or a dropout explains."""
         if step < 0:
             return step < -3.5 * self._step
         unexplained = step - (received - self._changed)
         return unexplained > JUMP + 0.25 * min(step, 2) and step > (6 * self._step or 1)
 
     def _repeat(self, stamp: float, received: float, payload: Any) -> None:
+        """Hold a message that repeats the last stamp, until the stamps move or count as stuck."""
         if self._stuck:
             self._report("stuck_stamps")
             self._place_unstamped(received, payload)
@@ -109,7 +111,7 @@ class StampReader(ABC):
         self._repeats.clear()
 
     def _suspect(self, stamp: float, received: float, payload: Any) -> None:
-        """A jump counts once several messages agree on it."""
+        """Hold a message after a possible jump, which counts once several agree on it."""
         if self._suspects and abs(stamp - self._suspects[-1][0]) > _STRAGGLER:
             self._suspects.clear()
         self._suspects.append((stamp, received, payload))
@@ -129,7 +131,7 @@ class StampReader(ABC):
         self._suspects.clear()
 
     def _lapse(self) -> None:
-        """Give up on stamps that fail again and again."""
+        """Count a failure of the stamps, and use receive times after too many."""
         self._lapses += 1
         if self._lapses > _MOST_LAPSES and self._mode == "auto":
             self.by_arrival = True
