@@ -1,5 +1,6 @@
 """The nodes on streams that they did not make: a real arm, Webots, and broken messages."""
 
+import itertools
 import json
 import os
 import shutil
@@ -132,29 +133,32 @@ def test_malformed_messages_are_counted_and_end_no_node(graph):
         wait_for_subscribers(graph, observer, [joints, imu, samples])
         samples.publish(packet_message(b"BSR\x01 nonsense"))
 
+        def said(key):
+            return [
+                observer.diagnostics.get(f"body_schema: ingest main: {name}", {}).get(key, "0")
+                for name in ("joint states", "/imu")
+            ]
+
         def messages():
-            for step in range(10_000):
+            broken = 0
+            for step in itertools.count():
                 now = step / 50
                 good = stamped(JointState(name=["a", "b"], position=[0.1, 0.2]), 1 + now)
                 reading = stamped(Imu(), 1 + now)
                 reading.angular_velocity.x = 0.01 * float(np.sin(step**2))
                 reading.linear_acceleration.z = 9.8 + reading.angular_velocity.x
                 yield from ((now, joints, good), (now, imu, reading))
-                if step < 30:
+                # A publisher can know its subscriber before that knows it and takes its messages.
+                if broken < 30 and "0" not in said("messages"):
                     yield now, joints, serialize_message(good)[:24]
                     yield now, joints, JointState(name=["a", "b"], position=[0.1])
-                    yield now, imu, serialize_message(reading)[: 8 + 8 * step]
-
-        def counts():
-            return [
-                observer.diagnostics.get(f"body_schema: ingest main: {name}", {}).get("malformed")
-                for name in ("joint states", "/imu")
-            ]
+                    yield now, imu, serialize_message(reading)[: 8 + 8 * broken]
+                    broken += 1
 
         with playing(messages()):
-            expect(graph, observer, lambda: counts() == ["60", "30"] and observer.schema)
+            expect(graph, observer, lambda: said("malformed") == ["60", "30"] and observer.schema)
+            expect(graph, observer, lambda: "cannot be read" in graph.log("topology"))
     assert observer.schema["status"] == "undetermined"
-    assert "cannot be read" in graph.log("topology")
     assert_clean_end(graph)
 
 
