@@ -18,6 +18,7 @@ from body_schema_ros.structure.residual import STANDARD_ERRORS, Gains, Residual,
 
 CREDIBLE = 0.6  # the largest `Edge.share` of an edge that explains anything
 SOUND = 0.4  # and of one that can be called resolved: its weakest joint stands 2.5 times above it
+VISIBLE = 0.5  # `Edge.hides` below which a joint would have shown
 _NOISE_MARGIN = 2.0  # the noise is estimated from another band than the residual's
 _FILTER_ERROR = 0.005  # share of a signal; smoothing does not quite commute with the model
 _JOINT_COST = 0.25  # in `score`: more than six parameters gain by chance from the fewest samples
@@ -146,7 +147,7 @@ class Edge:
 
     def _excused(self, other: Edge) -> float:
         """How much more the accelerometers that only this edge uses leave in any edge, as a log."""
-        ends = set(self.chain[:2]) - set(other.chain[:2])
+        ends = set() if self.missing else set(self.chain[:2]) - set(other.chain[:2])
         least = max((self.evidence.least_force_residual.get(end, 0.0) for end in ends), default=0.0)
         return float(np.log(least / other.variance[1])) if least > other.variance[1] else 0.0
 
@@ -154,10 +155,12 @@ class Edge:
     def _gains(self) -> list[Gains | None]:
         """Of every joint's rate in the gyro's residual, and its acceleration in the other's."""
         signals, gains = self.evidence.signals, []
+        spin_ups = [self.evidence.nodes[end].readings[:, 1, :3] for end in self.chain[:2]]
         for sensor, states in enumerate((signals.velocity, signals.acceleration)):
-            own = [step.joint for step in self.chain.steps if step.prismatic == sensor]
+            own = states[:, [step.joint for step in self.chain.steps if step.prismatic == sensor]]
+            own = np.column_stack([own, *spin_ups]) if sensor else own  # levers absorb those
             known = np.isfinite(self.variance[sensor])
-            gains.append(self.residual.gains(sensor, states, states[:, own]) if known else None)
+            gains.append(self.residual.gains(sensor, states, own) if known else None)
         return gains
 
     @cached_property

@@ -1,13 +1,13 @@
 """The other explanations that an edge must beat."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain as concatenated
 from itertools import islice
 
 import numpy as np
 
 from body_schema_ros.structure.chain import Chain, Step, chain_between
-from body_schema_ros.structure.edge import CREDIBLE, Edge
+from body_schema_ros.structure.edge import CREDIBLE, VISIBLE, Edge
 from body_schema_ros.structure.evidence import power
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.long_chains import deletions, insertions
@@ -50,6 +50,22 @@ def find_rivals(
         for shorter in [edge, *(rival for rival in standing if rival.missing)][:_SUSPECTS]:
             standing += [rival for rival in _longer(fitter, shorter, free) if rival.rules_out(edge)]
     return standing, untested
+
+
+def with_a_slider(fitter: Fitter, edge: Edge, joints: Iterable[int]) -> Iterator[Chain]:
+    """The edge with one of these joints as a slider, where that fits about as well.
+
+    A slider in step with a link's turning is felt as a longer lever, and leaves no residual.
+    """
+    for joint in joints:
+        step = Step(joint, True)
+        if (
+            joint not in edge.chain.joints
+            and edge.hides(step) < VISIBLE
+            and not edge.excludes(step)
+        ):
+            longer = (fitter.fit(chain, like=edge) for chain in insertions(edge.chain, step))
+            yield from (rival.chain for rival in longer if not edge.rules_out(rival))
 
 
 def _same_but_for_names(edge: Edge, rival: Chain) -> bool:

@@ -10,7 +10,7 @@ from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.growth import Growth
-from body_schema_ros.structure.rivals import find_rivals
+from body_schema_ros.structure.rivals import find_rivals, with_a_slider
 from body_schema_ros.structure.tree import Tree
 from body_schema_ros.structure.welds import find_welds
 
@@ -57,4 +57,17 @@ def search(
             beaten |= any(rival.rules_out(edge) for rival in fitted)
         if not beaten:
             break  # otherwise the next growth finds the winner among the fitted edges
+    spare = _spare_joints(body, rivals)
+    for edge, chains in rivals.items():
+        chains += with_a_slider(fitter, edge, spare if edge.chain.steps else ())
     return Findings(body, rivals)
+
+
+def _spare_joints(body: Body, rivals: dict[Edge, list[Chain]]) -> list[int]:
+    """The joints that are in no edge, or that an edge can do without."""
+    spare = set(body.free)
+    for edge, chains in rivals.items():
+        for chain in chains:
+            if set(chain.joints) <= {*edge.chain.joints, *body.free}:
+                spare |= set(edge.chain.joints) - set(chain.joints)
+    return sorted(spare)

@@ -6,7 +6,7 @@ import numpy as np
 
 from body_schema_ros.structure.base import is_steady
 from body_schema_ros.structure.chain import Step
-from body_schema_ros.structure.edge import SOUND, Edge
+from body_schema_ros.structure.edge import SOUND, VISIBLE, Edge
 from body_schema_ros.structure.evidence import WORLD
 
 # A chain of several joints has wrong orders that leave little more than this share. Above it, it
@@ -15,7 +15,6 @@ _SOUND_LONG = 0.1
 # `Edge.misfit` over the robot's typical one: what marks an edge as having something in it, and
 # what unequal sensors and flex do not reach.
 _UNUSUAL, _OUTLIER = 2.0, 8.0
-_VISIBLE = 0.5  # `Edge.hides` below which a joint would have shown
 _SLIGHT_TRAVEL = 0.1  # rad or m
 _SLIGHT_RATE = 0.04  # rad/s a channel
 
@@ -65,7 +64,7 @@ class Soundness:
     def may_hide(edge: Edge, step: Step) -> bool:
         """A slight motion, such as a finger's, counts as none, unless all motion is slight."""
         slight = edge.evidence.travel[step.joint] < _SLIGHT_TRAVEL and not _all_is_slight(edge)
-        return not slight and edge.hides(step) > _VISIBLE and not edge.excludes(step)
+        return not slight and edge.hides(step) > VISIBLE and not edge.excludes(step)
 
 
 def _all_is_slight(edge: Edge) -> bool:
