@@ -3,7 +3,6 @@
 import sys
 
 import numpy as np
-from body_schema_ros.kinematics.assessment import channel_rms
 
 from benchmarks.real_truth import ARMS, RealLog, real_logs
 from benchmarks.trials import print_table
@@ -11,6 +10,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.io.reader import read_recording
+from body_schema_ros.kinematics.assessment import channel_rms
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.kinematics.motion import measured, predict

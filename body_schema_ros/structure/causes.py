@@ -52,7 +52,7 @@ def cause_of_misfit(edge: Edge, edges: Sequence[Edge], soundness: Soundness) -> 
         return Cause(Kind.MISFIT, joints)
     if joints and not soundness.is_unusual(edge):
         return Cause(Kind.MISFIT if len(joints) > 1 else Kind.FAINT, joints)
-    for end in edge.chain[1::-1]:
+    for end in () if soundness.may_hold_a_joint(edge) else edge.chain[1::-1]:
         imu = edge.evidence.nodes[end].imu
         own = [other for other in edges if end in other.chain[:2]]
         follows = all(map(soundness.is_unusual, own)) and (len(own) > 1 or not joints)

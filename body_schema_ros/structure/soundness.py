@@ -23,17 +23,26 @@ class Soundness:
     """Judges edges against the others of their robot, and against the joints that are in none."""
 
     def __init__(self, edges: Collection[Edge], free: Sequence[int]) -> None:
-        self._misfits = {edge: edge.misfit for edge in edges if edge.chain.steps}
+        self._edges = [edge for edge in edges if edge.chain.steps or edge.chain.source != WORLD]
         self._free = free
 
     def excess(self, edge: Edge) -> float:
-        """An edge's misfit over the typical one of the others, or over noise alone."""
-        others = sorted(misfit for other, misfit in self._misfits.items() if other is not edge)
-        return edge.misfit / max(1.0, others[(len(others) - 1) // 2] if others else 1.0)
+        """An edge's misfit over the typical one of its peers, or over noise alone."""
+        peers = self._peers(edge)
+        return edge.misfit / max(1.0, peers[(len(peers) - 1) // 2] if peers else 1.0)
 
     def is_unusual(self, edge: Edge) -> bool:
-        """Whether an edge leaves clearly more than the others do."""
-        return len(self._misfits) > (edge in self._misfits) and self.excess(edge) > _UNUSUAL
+        """Whether an edge leaves clearly more than its peers do."""
+        return bool(self._peers(edge)) and self.excess(edge) > _UNUSUAL
+
+    def may_hold_a_joint(self, edge: Edge) -> bool:
+        """Whether a free joint could be what an edge leaves."""
+        similar = edge.evidence.similar
+        partners = {other for joint in edge.chain.joints for other in similar.partners(joint)}
+        return any(
+            joint in partners or any(self.may_hide(edge, Step(joint, s)) for s in (False, True))
+            for joint in self._free
+        )
 
     def is_poor(self, edge: Edge) -> bool:
         """Whether what an edge leaves could be a mistake in the tree, and not flex or vibration."""
@@ -46,11 +55,8 @@ class Soundness:
             return True
         if not (self.is_unusual(edge) or edge.leaves_force):
             return False
-        if any(self.may_hide(edge, Step(j, s)) for j in self._free for s in (False, True)):
-            return True
-        if any(other in self._free for step in steps for other in _partners(edge, step)):
-            return True
-        return self.excess(edge) > _OUTLIER and (len(steps) > 1 or _base_moves(edge))
+        outlier = self.excess(edge) > _OUTLIER and (len(steps) > 1 or _base_moves(edge))
+        return outlier or self.may_hold_a_joint(edge)
 
     def faint_joints(self, edge: Edge) -> list[int]:
         """The free joints that could lie in an edge and not show.
@@ -66,13 +72,14 @@ class Soundness:
         slight = edge.evidence.travel[step.joint] < _SLIGHT_TRAVEL and not _all_is_slight(edge)
         return not slight and edge.hides(step) > VISIBLE and not edge.excludes(step)
 
+    def _peers(self, edge: Edge) -> list[float]:
+        """The other edges' misfits, sorted. A weld has no encoder, so is no joint's peer."""
+        peers = (other for other in self._edges if other.chain.steps or not edge.chain.steps)
+        return sorted(other.misfit for other in peers if other is not edge)
+
 
 def _all_is_slight(edge: Edge) -> bool:
     return bool(np.nanmax(edge.evidence.rate_power) < _SLIGHT_RATE**2)
-
-
-def _partners(edge: Edge, step: Step) -> list[int]:
-    return edge.evidence.similar.partners(step.joint)
 
 
 def _base_moves(edge: Edge) -> bool:
