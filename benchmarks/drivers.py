@@ -35,13 +35,13 @@ def inventions(recording: Recording) -> list[str]:
 def main() -> None:
     """Print the two tables."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--plain", type=int, default=300, help="sound robots, half of them hard")
+    parser.add_argument("--plain", type=int, default=300, help="sound robots, most of them hard")
     parser.add_argument("--faulty", type=int, default=100, help="robots with one driver fault")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     first, invented = arguments.first_seed, 0
     for seed in range(first, first + arguments.plain):
-        run = plain_robot(seed // 2) if seed % 2 else hard_case(KINDS[seed // 2 % len(KINDS)], seed)
+        run = plain_robot(seed // 3) if seed % 3 == 0 else hard_case(KINDS[seed % len(KINDS)], seed)
         if kinds := inventions(run.recording):
             invented += 1
             print(f"seed {seed}: invented {kinds}", file=sys.stderr)

@@ -38,14 +38,11 @@ def accel_factors(
     used = [imu for imu in imus if imu.has_accel and given.get(imu.name) != 0]
     factors, weighs, unsure = dict(given), {}, []
     for imu in used:
-        verdict = _judge(imu, weights.get(imu.name), given.get(imu.name), settings)
+        weight = weights.get(imu.name)
+        verdict = _judge(imu, weight, given.get(imu.name), settings)
         if verdict is not None:
             factors[imu.name], weighs[imu.name] = verdict
-            if (
-                verdict == (_G, True)
-                and not _tilts(weights.get(imu.name))
-                and imu.name not in given
-            ):
+            if verdict == (_G, True) and not (weight and weight.tilts) and imu.name not in given:
                 unsure.append(imu.name)  # an offset of 1 m/s² would look the same
     removed = settings.gravity == "removed"
     if settings.gravity == "auto":
@@ -84,7 +81,7 @@ def _judge(
     lengths = [imu.length] * imu.steady
     if weight and weight.gravity > weight.left:
         lengths.append(weight.gravity)
-    if weight and weight.offset and _tilts(weight):
+    if weight and weight.offset and weight.tilts:
         lengths.reverse()
     for length in lengths:
         errors = np.abs(np.log(options * max(length, 1e-100) / _G))
@@ -97,11 +94,7 @@ def _judge(
         and (weight.gravity + 3**0.5 * weight.doubt) * factor < _G > 10 * weight.plain * factor
     ):
         return factor, False
-    return (factor, True) if _MOST_IN_G < imu.length * factor < _MOST_IN_SI else None
-
-
-def _tilts(weight: Weight | None) -> bool:
-    return weight is not None and weight.doubt < weight.gravity / 2
+    return None
 
 
 def _like_peers(imu: ImuSurvey, peers: Mapping[str, float], noise: Mapping[str, float]) -> float:
@@ -110,6 +103,8 @@ def _like_peers(imu: ImuSurvey, peers: Mapping[str, float], noise: Mapping[str, 
     if imu.length >= _MOST_IN_SI:
         counts = _FACTORS[np.abs(np.log(_FACTORS * imu.length / _G)).argmin()]
         return next((own for own in options if own < 1), float(counts))
+    if imu.length > _MOST_IN_G:
+        options = [own if own < 1 else 1.0 for own in options]
     usual = np.median([noise[name] * factor for name, factor in peers.items()] or [0])
     if len(options) > 1 and usual > 0 < noise[imu.name]:
         return min(options, key=lambda own: abs(np.log(own * noise[imu.name] / usual)))

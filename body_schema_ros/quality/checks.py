@@ -16,10 +16,11 @@ from body_schema_ros.core.statistics import run_lengths
 from body_schema_ros.quality.saturation import CONTEXT, Rails
 
 FROZEN_SECONDS = 0.15  # longer than the slowest usable sensor, at 7 Hz, holds a reading
-_LEAD = 10  # rows before a run of repeats, which show whether it began abruptly
-# A live sensor that comes to rest goes flat a channel at a time, so at most the gyro's half of the
-# readings changed in those rows. A freeze stops all at once.
-_LIVELY = np.array([0.95, 0.95, 2 / 3])  # of the gyro's, the accelerometer's, and both
+_LEAD = 10  # rows before a run, which show whether it began abruptly
+_GROUPS = np.array([[1, 0, 1], [0, 1, 1]])  # the gyro, the accelerometer, and the two together
+# The share of each group's readings that changed in those rows. A live IMU that comes to rest goes
+# flat a channel at a time, so that at most the gyro's half of them did. A freeze stops all at once.
+_LIVELY = np.array([0.95, 0.95, 2 / 3])
 _NOISELESS = np.array([5e-5, 5e-4])  # rad/s, m/s²: a tenth of the quietest MEMS sensors' noise
 
 
@@ -39,17 +40,19 @@ class StreamChecks:
         self._noisy = np.any(noise > _NOISELESS, axis=1)
         self.rails = Rails(self._noisy)
         self._tail = np.full((CONTEXT, len(noise), 2, 3), np.nan)
-        self._frozen = np.zeros((len(noise), 3), bool)
-        self._lasted: dict[str, Array] = {}
+        self._lasted: dict[str, Array] = {}  # rows, by kind
+        self._going: dict[str, Array] = {}  # whether the last row was in a run that began abruptly
 
     def update(self, chunk: Recording, saturation: bool = True) -> StreamFaults:
         """Check the next rows. Only the check of `saturation` needs them in SI units."""
+        if not len(chunk):
+            return StreamFaults(np.zeros((0, *self._present.shape), bool), {})
         new = np.stack([chunk.gyro, chunk.accel], axis=2)
         values = np.concatenate([self._tail, np.where(self._present[..., None], new, np.nan)])
-        self._tail = values[-CONTEXT:]
+        self._tail = values[-CONTEXT:].copy()
         same = np.zeros(values.shape, bool)
         same[1:] = values[1:] == values[:-1]
-        zero = self._zero(values[CONTEXT:], chunk.gravity)
+        zero = self._zeros(values, chunk.gravity)
         doubts = {
             "imu_zero": zero,
             "imu_frozen": self._freezes(values, same) & ~zero,
@@ -64,41 +67,23 @@ class StreamChecks:
             found={kind: flags for kind, flags in found.items() if flags.any()},
         )
 
-    def _lasting(self, kind: str, flags: Array) -> Array:
-        """For how many rows each flag has been set, counting earlier chunks."""
-        lengths = run_lengths(flags)
-        unbroken = lengths == np.arange(1, len(flags) + 1)[:, None, None]
-        lengths = lengths + unbroken * self._lasted.get(kind, 0)
-        if len(flags):
-            self._lasted[kind] = lengths[-1]
-        return lengths
-
-    def _zero(self, values: Array, gravity: float) -> Array:
+    def _zeros(self, values: Array, gravity: float) -> Array:
         """An accelerometer of all zeros, and its gyro with it. A lone gyro may have a dead band."""
-        zero = (values == 0).all(axis=3)
-        zero[..., 1] &= self._noisy | (gravity > 0)  # a noise-free one without gravity may rest
-        zero[..., 0] &= zero[..., 1]
-        return zero
+        zeros = np.sum(values == 0, axis=3)
+        # Without noise and gravity, one at rest does read zero; so does a rounded, tared one.
+        flags = (zeros[..., 1] == 3) & (self._noisy | (gravity > 0))
+        accel = self._abrupt("imu_zero", flags, 3 - zeros[..., 1], 2 * _LEAD)
+        return np.stack([accel & (zeros[CONTEXT:, :, 0] == 3), accel], axis=2)
 
     def _freezes(self, values: Array, same: Array) -> Array:
-        """(T, S, 2) rows in which a sensor repeats every reading, after an abrupt stop."""
-        # Along the last axis: the gyro, the accelerometer, and the two together.
-        groups = np.array([[1, 0, 1], [0, 1, 1]])
-        channels, repeated = 3 * self._present @ groups, same.sum(axis=3) @ groups
-        flat = (repeated == channels)[CONTEXT:] & (channels > 0) & self._noisy[:, None]
-        turning = values[CONTEXT:, :, 0].any(axis=2)  # zeros may be a dead band
+        """Rows in which a sensor repeats every reading, after an abrupt stop."""
+        channels, repeated = 3 * self._present @ _GROUPS, same.sum(axis=3) @ _GROUPS
+        flat = (repeated == channels) & (channels > 0) & self._noisy[:, None]
+        turning = values[:, :, 0].any(axis=2)  # zeros may be a dead band
         flat[..., 0] &= turning
         flat[..., 2] &= turning | self._present[:, 1]
-        if flat.any():
-            changed = np.cumsum((~np.isnan(values)).sum(axis=3) @ groups - repeated, axis=0)
-            changed = (changed[_LEAD:] - changed[:-_LEAD])[CONTEXT - _LEAD - 1 : -1]
-            start = np.arange(len(flat))[:, None, None] + 1 - run_lengths(flat)
-            lively = changed > _LIVELY * _LEAD * channels
-            abrupt = np.take_along_axis(lively, np.minimum(start, len(flat) - 1), axis=0)
-            continued = (start == 0) & (repeated[CONTEXT - 1] == channels)
-            flat &= np.where(continued, self._frozen, abrupt)
-        if len(flat):
-            self._frozen = flat[-1]
+        changed = np.sum(~np.isnan(values), axis=3) @ _GROUPS - repeated
+        flat = self._abrupt("imu_frozen", flat, changed, _LIVELY * _LEAD * channels)
         return (flat[..., :2] | flat[..., 2:]) & self._present
 
     def _copies(self, values: Array, same: Array) -> Array:
@@ -111,3 +96,25 @@ class StreamChecks:
         copied = np.zeros(keys.shape, bool)
         np.put_along_axis(copied, order, equal | np.roll(equal, -1, axis=1), axis=1)
         return copied[..., None] & self._present
+
+    def _abrupt(self, kind: str, flags: Array, signs: Array, least: Array | int) -> Array:
+        """The new rows' flags, in the runs that came after more than `least` signs of life."""
+        new = flags[CONTEXT:]
+        if new.any():
+            total = np.cumsum(signs, axis=0)
+            lively = (total[_LEAD:] - total[:-_LEAD])[CONTEXT - _LEAD - 1 : -1] > least
+            rows = np.arange(len(new)).reshape(-1, *[1] * (new.ndim - 1))
+            start = np.minimum(rows + 1 - run_lengths(new), rows)
+            continued = (start == 0) & flags[CONTEXT - 1]
+            began = np.take_along_axis(lively, start, axis=0)
+            new = new & np.where(continued, self._going.get(kind, False), began)
+        self._going[kind] = new[-1]
+        return new
+
+    def _lasting(self, kind: str, flags: Array) -> Array:
+        """For how many rows each flag has been set, counting earlier chunks."""
+        lengths = run_lengths(flags)
+        unbroken = lengths == np.arange(1, len(flags) + 1)[:, None, None]
+        lengths = lengths + unbroken * self._lasted.get(kind, 0)
+        self._lasted[kind] = lengths[-1]
+        return lengths

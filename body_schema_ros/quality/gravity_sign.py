@@ -7,25 +7,29 @@ accelerometer. So a pair of IMUs fits with one relative sign, and not with the o
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import centred, correlations
+from body_schema_ros.core.statistics import centred, correlations, rms, spread
 from body_schema_ros.quality.survey import ImuSurvey
+from body_schema_ros.quality.tilt import Weight
 
 _SHORTEST = 8.0  # s; in less, unrelated joints move alike by chance
 _NEIGHBOURS = 4  # tried for each IMU
 _TOGETHER = 0.8  # the correlation of two joints, from which one may stand for the other
+_OFFSET = 0.1  # of gravity, in an uncalibrated MPU6050
 _GOOD_FIT = 0.25  # of the variance, left by the links' own accelerations
 _DECISIVE = 6.0  # times as much is left with the other sign
 
 
-def inverted_gravity(imus: Sequence[ImuSurvey], signals: Signals, trust: Array) -> list[int]:
+def inverted_gravity(
+    imus: Sequence[ImuSurvey], weights: Mapping[str, Weight], signals: Signals, trust: Array
+) -> list[int]:
     """The columns to negate: in each group of neighbours, the side with less (S,) `trust`."""
-    columns = [c for c, imu in enumerate(imus) if imu.tilt is not None and imu.steady]
+    columns = [c for c, imu in enumerate(imus) if imu.name in weights and imu.steady]
     if len(columns) < 2 or len(signals) * np.median(np.diff(signals.time)) < _SHORTEST:
         return []
     up = signals.accel[:, columns] / np.array([imus[c].length for c in columns])[:, None]
@@ -33,11 +37,16 @@ def inverted_gravity(imus: Sequence[ImuSurvey], signals: Signals, trust: Array) 
     alike = correlations(vertical) - np.eye(len(columns))
     joints = np.abs(correlations(signals.velocity)) - np.eye(len(signals.joint_names))
     coupled = joints.max(axis=1, initial=0) > _TOGETHER
-    free = np.array([not coupled[list(imus[c].drive.joints)].any() for c in columns])
-    alike *= free * free[:, None]
+    usable = np.array([not coupled[list(imus[c].drive.joints)].any() for c in columns])
+    # An offset or the link's own acceleration also adds to that product, with any sign.
+    own = [weights[imus[c].name] for c in columns]
+    error = np.array([_OFFSET + (w.offset + w.left) / (w.gravity + 1e-100) for w in own])
+    usable &= rms(vertical) > 1.5 * error * np.linalg.norm(spread(signals.gyro[:, columns]), axis=1)
+    tilts = np.array([weight.tilts for weight in own])  # or else any offset could hide
+    alike *= usable * usable[:, None] * (tilts | tilts[:, None])
     nearest = np.argsort(-np.abs(alike), axis=1)[:, :_NEIGHBOURS]
     pairs = [
-        (i, k) for i, own in enumerate(nearest.tolist()) for k in own if abs(alike[i, k]) > 0.3
+        (i, k) for i, near in enumerate(nearest.tolist()) for k in near if abs(alike[i, k]) > 0.3
     ]
     if all(alike[pair] > 0 for pair in pairs):
         return []

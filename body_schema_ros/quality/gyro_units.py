@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.quality.drives import find_drives
 from body_schema_ros.quality.survey import ImuSurvey
 
@@ -23,7 +25,9 @@ def factors_by_gravity(imus: Sequence[ImuSurvey]) -> dict[str, float]:
     for imu in imus:
         if shares := _unexplained(imu):
             best = min(shares, key=shares.__getitem__)
-            if _DECISIVE * shares.pop(best) < min([1.0, *shares.values()]):
+            # In small swings a lever or an offset can stand in for another scale.
+            needed = _DECISIVE if imu.swings else _DECISIVE**2
+            if needed * shares.pop(best) < min([1.0, *shares.values()]):
                 found[imu.name] = best
     return found
 
@@ -42,6 +46,11 @@ def remaining_factors(
                 if driven:
                     cost += _joint_cost(imu, joint_factors)
                 found[imu.name] = float(imu.factors[cost.argmin()])
+    # Joints that move together can double a gain, so they alone do not split the ranges of counts.
+    ranges = Counter(factor for factor in found.values() if factor < DEGREE)
+    if ranges and not set(ranges) & set(known.values()):
+        usual = ranges.most_common(1)[0][0]
+        found = {name: usual if own in ranges else own for name, own in found.items()}
     return found
 
 

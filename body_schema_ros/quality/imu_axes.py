@@ -19,6 +19,7 @@ from body_schema_ros.core.findings import Notes
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.quality.gravity_sign import inverted_gravity
 from body_schema_ros.quality.survey import SLOWEST, ImuSurvey
+from body_schema_ros.quality.tilt import Weight
 
 # Ratios of the wander that two orders of axes leave. On sound IMUs the true order's was at most
 # 2.5 times the least, in gaits; `benchmarks.drivers` counts what these invent and miss.
@@ -58,6 +59,7 @@ def choose_axes(imus: Sequence[ImuSurvey], wander: Mapping[str, Array]) -> dict[
 def mend_axes(
     imus: Sequence[ImuSurvey],
     signals: Signals,
+    weights: Mapping[str, Weight],
     wander: Mapping[str, Array],
     chosen: Mapping[str, int],
     given: tuple[Mapping[str, str], Mapping[str, str]],
@@ -76,7 +78,7 @@ def mend_axes(
     pairs = signals.readings[:, :, :1].reshape(len(signals), len(imus), 2, 3, 1)
     mended = replace(signals, readings=(mends @ pairs).reshape(len(signals), len(imus), 1, 6))
     trust = [1e6 if imu.name in given[1] else 0.1 if chosen.get(imu.name) else 1.0 for imu in imus]
-    for column in inverted_gravity(imus, mended, np.array(trust)):
+    for column in inverted_gravity(imus, weights, mended, np.array(trust)):
         name = imus[column].name
         index, own = chosen.get(name, 0), wander.get(name, np.ones(len(ALL_AXES)))
         # Where gravity never turns, the gyro's sign may be at fault as well as the other's.

@@ -14,12 +14,13 @@ from body_schema_ros.core.selection import matches
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import extent, rms, spread
 from body_schema_ros.core.unit_names import DEGREE
-from body_schema_ros.quality.survey import FASTEST, ImuSurvey
+from body_schema_ros.quality.survey import FASTEST, SLOWEST, ImuSurvey
 from body_schema_ros.settings import Settings
 
 _LARGEST_ANGLE = 6.5  # rad, of a joint that does not turn for ever
 _LONGEST_TRAVEL = 3.0  # m, of a slider
 _ALIKE = math.log(2)  # a gain is good to this factor
+_GEAR = 4.0  # a ratio up to this is left to be found as a transmission
 _LEAST_SHARE = 0.08  # of a gyro's variance, for a joint's gain to count
 
 
@@ -47,21 +48,20 @@ def joint_factors(
     if tied and not suspicious:
         notes.add("joint_unit_unknown", JOINT_STATES)
     seen = gain > 0
-    other = large & seen & (gain < 0.25)
+    finer = seen & (gain < 1 / _GEAR)  # than radians
+    other = large & finer
     if other.any():
         usual = _unit(float(np.median(gain[other])))
     else:
         usual = _unit_by_range(position[:, large]) if suspicious and not seen.any() else 1.0
     if other.sum() >= 0.3 * seen.sum() and usual != 1:  # the robot's unit, not one joint's
-        small = free & ~large & ~(seen & (gain < 0.25))
+        small = free & ~large & ~finer
         small &= seen | _slides(position, other if other.any() else large)
-        factors[free & ~small & ~(seen & (gain >= 0.25))] = usual
+        factors[free & ~small & (finer | ~seen)] = usual
         for joint in np.flatnonzero(small & ~seen).tolist():
             notes.add("joint_small", names[joint])
     for joint in np.flatnonzero(other).tolist():
-        factors[joint] = (
-            usual if abs(math.log(gain[joint] / usual)) < _ALIKE else _unit(gain[joint])
-        )
+        factors[joint] = usual if 1 / _GEAR < gain[joint] / usual < _GEAR else _unit(gain[joint])
     for joint in np.flatnonzero(factors != 1).tolist():
         notes.add(_words(factors[joint]), names[joint])
     return factors
@@ -74,23 +74,24 @@ def _gains(
 
     Also whether some gyro and its joint could as well both be in degrees as both in radians.
     """
-    gain, tied = np.zeros(len(large)), False
+    gains, tied = np.zeros((2, len(large))), False  # by gyros of known unit, and of guessed
     for imu in imus:
         drive = imu.drive
-        if not drive.clear or (imu.motion < 0.03 if imu.has_gyro else imu.swing < 0.03):
+        if not drive.clear or (imu.motion if imu.has_gyro else imu.swing) < SLOWEST:
             continue
-        factor = gyro_factors.get(imu.name) if imu.has_gyro else 1.0
+        factor = known = gyro_factors.get(imu.name) if imu.has_gyro else 1.0
         if factor is None:
             units = [1.0, DEGREE] if large[drive.joints[0]] else [1.0]
             misfit = np.abs(np.log(drive.gains[0] * imu.factors[:, None] / units)).min(axis=1)
-            fitting = imu.factors[misfit < max(misfit.min() + 1e-9, 0) * (misfit.min() < _ALIKE)]
-            options = fitting.tolist() or imu.factors.tolist()
-            like_peers = [own for own in options if own in gyro_factors.values()]
+            fitting = imu.factors[(misfit < misfit.min() + 1e-9) & (misfit < _ALIKE)].tolist()
+            like_peers = [own for own in imu.factors.tolist() if own in gyro_factors.values()]
             tied |= len(fitting) > 1 and not like_peers
-            factor = (like_peers or options)[-1 if len(fitting) and suspicious else 0]
-        for joint, value, share in zip(drive.joints, drive.gains, drive.shares, strict=True):
-            gain[joint] = max(gain[joint], value * factor * (share > _LEAST_SHARE))
-    return gain, tied
+            ordered = fitting[::-1] if suspicious else fitting
+            options = [own for own in ordered if own in like_peers] or like_peers or ordered
+            factor = options[0] if options else imu.factors[0]
+        own, joints = gains[int(known is None)], list(drive.joints)
+        own[joints] = np.maximum(own[joints], drive.gains * factor * (drive.shares > _LEAST_SHARE))
+    return np.where(gains[0] > 0, gains[0], gains[1]), tied
 
 
 def _unit(gain: float) -> float:

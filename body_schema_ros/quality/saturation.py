@@ -1,8 +1,8 @@
 """Finds the channels that have run into the end of their range. Causal, in SI units.
 
 A clipped channel stops dead while the sensor's other channels go on. Rounding also flattens a
-smooth peak, but a parabola that stays within one step for n rows rose by at most nine steps in the
-n rows before, and a flatter peak is entered a step at a time. A plateau must be steeper than both.
+smooth peak, but a parabola that stays within one step for n rows rose by at most a dozen steps in
+the n rows before, and a flatter peak is entered a step at a time. A rail is met more steeply.
 """
 
 from __future__ import annotations
@@ -77,9 +77,10 @@ class Rails:
         side, level = (level < 0).astype(int), np.abs(level)
         # A rounded signal's second differences are about a step, and noise only adds to them.
         step = np.fmin(np.fmax.reduce(np.abs(np.diff(before, 2, axis=0))), _COARSEST_STEP[sensor])
+        step = np.where(step > 1e-9, step, _COARSEST_STEP[sensor])
         before = before[: max(length, 3) + 1]
-        clipped = level - before.min(axis=0) > 9 * step
-        clipped &= level - before[:4].min(axis=0) > 3 * step
+        clipped = level - before.min(axis=0) > 12 * step
+        clipped &= level - before[:4].min(axis=0) > 4 * step
         clipped &= before.max(axis=0) < (1 + _OVERSHOOT) * level
         clipped &= moving[row - np.arange(length)[:, None], imu, sensor].all(axis=0)
         # Below any real range, only a noisy sensor's highest value so far is believed.

@@ -41,6 +41,11 @@ class Weight:
     left: float  # the RMS of what is not constant
     doubt: float  # the further offset that would double what is left; inf if one axis never tilts
 
+    @property
+    def tilts(self) -> bool:
+        """Whether the IMU tilts enough to tell gravity from an offset."""
+        return self.doubt < self.gravity / 2
+
 
 class TiltModel:
     """One gyro, with the accelerometers of some columns. `offset` is in the gyro's unit."""

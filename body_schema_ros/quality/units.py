@@ -57,12 +57,10 @@ def find_units(recording: Recording, settings: Settings, notes: Notes) -> tuple[
     }
     accel, gravity = accel_factors(imus, weights, noise_level(recording.accel), settings, notes)
 
-    sound = [
-        imu if imu.name in wander and accel[imu.name] else replace(imu, tilt=None) for imu in imus
-    ]
+    weights = {name: weight for name, weight in weights.items() if accel[name]}
     scale = np.array([[gyro.get(name, 1.0)] * 3 + [1.0] * 3 for name in names]).reshape(-1, 1, 6)
     signals = replace(signals, readings=signals.readings * scale)
-    mends = mend_axes(sound, signals, wander, chosen, axes, notes)
+    mends = mend_axes(imus, signals, weights, wander, chosen, axes, notes)
     units = Units(
         joint=_not_one(dict(zip(recording.joint_names, joint.tolist(), strict=True))),
         gyro=_not_one(gyro),

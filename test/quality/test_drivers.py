@@ -175,3 +175,9 @@ def test_a_recording_is_converted_once():
     assert not isinstance(once, RawRecording)
     assert to_si(once, units) is once
     assert np.array_equal(to_si(clean(), units).gyro, once.gyro)  # one built by hand
+
+
+def test_no_sign_is_invented_for_links_beyond_sliders_that_hardly_tilt():
+    from benchmarks.honesty import hard_case
+
+    assert mended(hard_case("a joint that never moves", 7140).recording).units == Units()
