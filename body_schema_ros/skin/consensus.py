@@ -75,7 +75,9 @@ class Consensus:
     def _note_tilted(self, found: Candidates) -> None:
         """Note the hinges that a close fit needs in order to turn gravity."""
         if found.close and self._fixed:
-            needed = found.fits[0].path if found.sound else found.fits[0].path[-1:]
+            needed, similar = found.fits[0].path, found.fits[0].fitter.evidence.similar
+            if not found.sound:  # the last joint is surely needed, unless another can stand in
+                needed = tuple(step for step in needed[-1:] if not similar.partners(step.joint))
             tilted = (
                 _hinges(fit.path, np.abs(fit.model.axis[:, 2]) < _TILTED) for fit in found.fits
             )

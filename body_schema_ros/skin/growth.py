@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from body_schema_ros.structure.chain import Step
 _STARTS = 4  # from the screen, at most
 _DEPTH_COST = 0.2  # log variance ratio; the screen lets a longer path imitate any shorter one
 _NEAR = 1.0  # log variance ratio within which the screen does not tell two guesses apart
+_MOST_GUESSED = 2  # new links that others may start from before their sensor is decided
 _ON_THE_LINK = -1
 
 Lines = tuple[Array, Array]  # the (J, 3) axes and points of a path's joints
@@ -34,6 +36,7 @@ class SensorGrowth:
         self._started: set[tuple[int, Path, int]] = set()
         self._links: dict[Path, Lines] = {}
         self._guesses: dict[int, list[tuple[float, Path, int]]] = {imu: [] for imu in imus}
+        self._best_hinges: dict[int, list[Path]] = {imu: [] for imu in imus}
         self.add_links((), np.zeros((0, 3)), np.zeros((0, 3)))
 
     def add_links(self, path: Path, axis: Array, point: Array) -> None:
@@ -54,6 +57,8 @@ class SensorGrowth:
             for imu, column in zip(imus, scores.T, strict=True):
                 rows = np.argsort(column)[:_STARTS]
                 guesses = [(column[row], link, [_ON_THE_LINK, *joints][row]) for row in rows]
+                best = [joint for _, _, joint in guesses if joint != _ON_THE_LINK][:2]
+                self._best_hinges[imu] += [(*link, Step(joint, False)) for joint in best]
                 self._guesses[imu] = sorted(self._guesses[imu] + guesses)[: 4 * _STARTS]
 
     def grow(self, proposed: Mapping[int, list[Path]]) -> None:
@@ -76,8 +81,8 @@ class SensorGrowth:
 
     def _search(self, imu: int, search: SensorSearch, proposed: list[Path], thorough: bool) -> None:
         consensus, guessed = self._consensus, self._guessed(imu)
-        explained = False
-        for path in [*guessed[:1], *proposed, *guessed[1:], *[()] * thorough]:
+        explained = any(fit.at_noise for fit in search.plausible()[:1])
+        for path in [*guessed[:1], *proposed, *guessed[1:], *self._shallow(imu) * thorough]:
             if not explained or path in self._links:  # a link elsewhere may move just the same
                 explained |= self._start(imu, search, path)
         found = search.run(thorough)
@@ -94,15 +99,25 @@ class SensorGrowth:
         if found.sound or thorough:
             self._open.remove(imu)
         for fit in consensus.fits(imu)[:2] if found.credible else []:
-            self.add_links(fit.path, fit.model.axis, fit.model.point)
+            if found.sound or len(fit.path) - self._known(fit.path) <= _MOST_GUESSED:
+                self.add_links(fit.path, fit.model.axis, fit.model.point)
+
+    def _known(self, path: Path) -> int:
+        """How many of a path's first joints lead to a known link."""
+        return max(size for size in range(len(path) + 1) if path[:size] in self._links)
 
     def _start(self, imu: int, search: SensorSearch, path: Path) -> bool:
         """Fit a path from the links known along it, once. Does it leave only noise?"""
-        known = max(size for size in range(len(path) + 1) if path[:size] in self._links)
+        known = self._known(path)
         if not self._consensus.allows(path) or (imu, path, known) in self._started:
             return False
         self._started.add((imu, path, known))
         return search.start(path, *self._links[path[:known]]).at_noise
+
+    def _shallow(self, imu: int) -> list[Path]:
+        """The root, and the screen's best hinges on the links nearest to it."""
+        paths = filter(self._consensus.allows, sorted(self._best_hinges[imu], key=len))
+        return [(), *islice(paths, 2 * _STARTS)]
 
     def _guessed(self, imu: int) -> list[Path]:
         """The screen's best paths that are still allowed."""

@@ -11,13 +11,8 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import cross, skew
-from body_schema_ros.kinematics.jacobians import (
-    BY_JOINT,
-    BY_PARENT,
-    joint_jacobian,
-    reading_by_imu,
-    reading_by_motion,
-)
+from body_schema_ros.kinematics.jacobians import reading_by_imu, reading_by_motion
+from body_schema_ros.kinematics.joint_jacobian import BY_JOINT, BY_PARENT, joint_jacobian
 from body_schema_ros.kinematics.model import IMU_SIZE
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, lever_force
 from body_schema_ros.kinematics.priors import Priors

@@ -14,8 +14,8 @@ from body_schema_ros.skin.insertion import Insertion, insertions
 from body_schema_ros.skin.paths import Path, PathFit, PathFitter
 from body_schema_ros.skin.starts import with_axes, with_sensors
 
-_MOST_FITS, _MOST_TIES = 60, 8  # of one sensor; a search that has more decides nothing
-_MOST_IN_VAIN = 6  # fits in a round that end with no credible path
+_MOST_FITS, _MOST_TIES = 50, 6  # of one sensor; a search that has more decides nothing
+_MOST_IN_VAIN = (6, 20)  # fits in a round that give no credible path, and no close one
 _PROMISING = 3  # additions that are tried on a poor fit
 _UPRIGHT = 0.95  # cosine
 _SHOWS = 0.25  # `Insertion.shows`; chance gives 6 parameters about 0.1 of a slow residual
@@ -56,6 +56,7 @@ class SensorSearch:
         self._fits: dict[Path, PathFit] = {}
         self._insertions: dict[PathFit, list[Insertion]] = {}
         self._expanded: set[PathFit] = set()
+        self._tried_closely: set[Path] = set()
         self._mirrored: set[Path] = set()
 
     def plausible(self) -> list[PathFit]:
@@ -83,7 +84,7 @@ class SensorSearch:
             complete = close and not pending
             if not pending or (close and len(fits) > (_MOST_TIES if thorough else 1)):
                 break
-            if not fits[0].credible and len(self._fits) - before >= _MOST_IN_VAIN:
+            if not close and len(self._fits) - before >= _MOST_IN_VAIN[fits[0].credible]:
                 break
             self._expand(pending[0])
         tested = self._tested(fits[0]) if fits and not fits[0].exact else []
@@ -98,7 +99,10 @@ class SensorSearch:
         longer = [edit for edit in added if self._allowed(edit.path, edit.axis)]
         others = list(changes(known, fitter.evidence)) if known.credible else []
         for edit in others + longer if close else longer[:_PROMISING] + others:
-            if edit.path not in self._fits and self._allowed(edit.path, edit.axis):
+            # A fit from a poor start may have been trapped, so it rules nothing out.
+            done = self._tried_closely if close else self._fits
+            if edit.path not in done and self._allowed(edit.path, edit.axis):
+                self._tried_closely.update([edit.path, known.path] * close)
                 fit = self._fit(edit.path, fitter.edited(known, *edit))
                 tied = close and not known.rules_out(fit)
                 if tied or fit.rules_out(known) or len(self._fits) >= _MOST_FITS:
