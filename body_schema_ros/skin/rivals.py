@@ -56,7 +56,8 @@ class SensorSearch:
         self._fits: dict[Path, PathFit] = {}
         self._insertions: dict[PathFit, list[Insertion]] = {}
         self._expanded: set[PathFit] = set()
-        self._tried_closely: set[Path] = set()
+        self._tried: set[tuple[PathFit, Path]] = set()
+        self._leader: PathFit | None = None
         self._mirrored: set[Path] = set()
 
     def plausible(self) -> list[PathFit]:
@@ -80,6 +81,9 @@ class SensorSearch:
         complete, before = False, len(self._fits)
         while (fits := self.plausible()) and len(self._fits) < _MOST_FITS:
             close = fits[0].close
+            if fits[0] is not self._leader:
+                self._leader = fits[0]
+                self._expanded.discard(fits[0])
             pending = [fit for fit in (fits if close else fits[:1]) if fit not in self._expanded]
             complete = close and not pending
             if not pending or (close and len(fits) > (_MOST_TIES if thorough else 1)):
@@ -99,15 +103,20 @@ class SensorSearch:
         longer = [edit for edit in added if self._allowed(edit.path, edit.axis)]
         others = list(changes(known, fitter.evidence)) if known.credible else []
         for edit in others + longer if close else longer[:_PROMISING] + others:
-            # A fit from a poor start may have been trapped, so it rules nothing out.
-            done = self._tried_closely if close else self._fits
-            if edit.path not in done and self._allowed(edit.path, edit.axis):
-                self._tried_closely.update([edit.path, known.path] * close)
+            if self._untried(known, edit.path) and self._allowed(edit.path, edit.axis):
+                self._tried.add((known, edit.path))
                 fit = self._fit(edit.path, fitter.edited(known, *edit))
                 tied = close and not known.rules_out(fit)
                 if tied or fit.rules_out(known) or len(self._fits) >= _MOST_FITS:
                     return
         self._expanded.add(known)
+
+    def _untried(self, known: PathFit, path: Path) -> bool:
+        """Whether to fit a neighbour. One from another start may have been trapped."""
+        if path not in self._fits:
+            return True
+        leads = known.close and known is self._leader
+        return leads and (known, path) not in self._tried and known.rules_out(self._fits[path])
 
     def _mirror(self, known: PathFit) -> bool:
         """Try the other sign of each axis whose sign gravity hardly shows. Did that improve it?"""

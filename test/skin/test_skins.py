@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 
 import numpy as np
@@ -96,6 +97,16 @@ def test_joints_that_move_as_one_stay_ambiguous():
     schema, _ = marked(simulated("ur5e", 20.0, motion, imus_per_link=1))
     assert schema.joints["shoulder_lift_joint"].status == "resolved"
     assert "wrist_2_joint" in schema.joints["elbow_joint"].reason
+
+
+def test_limbs_that_repeat_each_other_stay_ambiguous():
+    run = simulated("tree6", 10.0, "gait", imus_per_link=1)
+    schema, _ = marked(run)
+    velocity = dict(zip(run.recording.joint_names, run.recording.velocity.T, strict=True))
+    twins = {a for a, b in permutations(velocity, 2) if np.array_equal(velocity[a], velocity[b])}
+    assert len(twins) == 2
+    assert all(schema.imus[on(run, joint)].status == "ambiguous" for joint in twins)
+    assert any(entry.status == "resolved" for entry in schema.joints.values())
 
 
 @pytest.mark.parametrize("coupling", [1.0, 0.0], ids=["parallelogram", "no encoder"])
