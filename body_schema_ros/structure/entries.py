@@ -83,7 +83,9 @@ def _imu(body: Body, doubts: Doubts, node: int) -> ImuEntry:
         return ImuEntry(_name(body, link), "", **_status(body, doubts.nodes.get(node), {link}))
     part = next(part for part in body.parts if node in part.link)
     if part.parent or not tree.parent or _follows_a_joint(body.evidence, node):
-        return _unobserved_imu(reasons.UNPLACED)
+        alone = tree.parent and not part.parent and not body.free  # no joint is left to explain it
+        loose = reasons.reason(body.evidence, Cause(Kind.MOUNTING, (node - 1,)))
+        return _unobserved_imu(loose if alone else reasons.UNPLACED)
     reason = reasons.STILL_STRAY if part.root == WORLD else reasons.MOVING_STRAY
     return ImuEntry(None, "", "unobserved", reason, on_robot=False)
 

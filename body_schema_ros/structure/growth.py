@@ -39,6 +39,7 @@ class Growth:
         while self._open_pairs():
             options = self._options()
             if not options or not _is_plain(options[0]):
+                self._fit_lone_welds()
                 self._search_long(proposed)
                 options = self._options()
             if not options:
@@ -95,6 +96,13 @@ class Growth:
                 failures.update(ends)
                 if turning and _is_plain(edge):
                     best[chain.joints[0]] = min(edge.variance[0], best.get(chain.joints[0], np.inf))
+
+    def _fit_lone_welds(self) -> None:
+        """An IMU that shakes on its link turns too unlike the others to pass the screen."""
+        sizes = Counter(self._group.values())
+        for node, group in self._group.items():
+            if sizes[group] == 1 and node != WORLD:
+                self._fitter.fit(self.screen.likeliest_weld(node))
 
     def _search_long(self, proposed: Sequence[Chain]) -> None:
         if not self.free:

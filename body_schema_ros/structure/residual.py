@@ -20,6 +20,7 @@ STANDARD_ERRORS = 3.0  # of every test here: chance passes one about once in 700
 # Share of the mean variance that is added to each axis. The estimate from a few dozen samples is
 # then well conditioned, and an axis with 30 times the variance of the others is still discounted.
 _SHRINKAGE = 0.1
+_FITTED = 12  # the entries of two covariances, which make their own samples look regular
 
 
 class Gains(NamedTuple):
@@ -106,7 +107,8 @@ def is_better(ours: Residual, theirs: Residual, margin: float, excused: float = 
         lead[:, 1] -= np.clip(excused, min(average, 0.0), max(average, 0.0))
     count = np.isfinite(lead).sum(0)
     average = mean(lead, empty=0.0)
-    variance = (centred(lead) ** 2).sum(0) / np.maximum(count, 1) ** 2 * ours.memory
+    freedom = np.maximum(count - _FITTED, 1)
+    variance = (centred(lead) ** 2).sum(0) / (freedom * np.maximum(count, 1)) * ours.memory
     least = np.maximum(np.log(margin), STANDARD_ERRORS * np.sqrt(variance))
     if average.sum() > max(np.log(margin), STANDARD_ERRORS * np.sqrt(variance.sum())):
         return True

@@ -94,7 +94,7 @@ class Screen:
             self._one_way[row, start:] = unexplained(terms, rates[:, start:], unit_first=True).T
         self._turn = np.maximum(self._one_way, self._one_way.swapaxes(0, 1))
 
-        mismatch = rate_mismatch(nodes)
+        self._mismatch = mismatch = rate_mismatch(nodes)
         typical = np.nanmedian(self._evidence.rate_power[self._joints])
         for b in range(old, len(nodes)):
             for a in range(b):
@@ -123,6 +123,12 @@ class Screen:
                     if slide[at] < weld:
                         step = Step(int(self._joints[at]), True)
                         yield Guess(self._chain(a, b, step), gyro, slide[at])
+
+    def likeliest_weld(self, node: int) -> Chain:
+        """The weld to the node that turns most like this one, however unlike that is."""
+        at = self.members.index(node)
+        others = np.delete(np.arange(len(self.members)), at)
+        return self._chain(at, others[np.argmin(self._mismatch[at, others])])
 
     def parallel_to(self, node: int) -> list[int]:
         """The nodes that may turn as this one does."""
