@@ -34,7 +34,8 @@ class Objective:
         self._floor = on_device(np.square(_FLOOR)[:, None], device)
         count = min(self.size, int(np.clip(_SCORED_ENTRIES // joints, *_SCORED_SAMPLES)))
         self._scored = np.linspace(0, self.size - 1, count).astype(int)
-        self._run, self._no_gyro = samples.run, ~samples.valid[..., 0].any(0)
+        self._run = samples.run
+        self._no_gyro: Array = np.count_nonzero(samples.valid[..., 0], axis=0) == 0
         # The data says most about a joint's Jacobian where that joint moves fastest.
         effort = samples.velocity**2
         self._effort = on_device(effort[self._scored] + 1e-3 * effort.mean(0), device)

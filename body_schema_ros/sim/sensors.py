@@ -137,3 +137,26 @@ class Imus:
         values[..., :3] = quantise(values[..., :3], errors.gyro_step)
         values[..., 3:] = quantise(values[..., 3:], errors.accel_step)
         return values
+
+
+@dataclass(frozen=True)
+class Encoders:
+    """Turns true joint states, `step` seconds apart, into those that are reported."""
+
+    errors: Errors
+    scales: Array  # (J,) rad or m for each rad of `Errors.encoder_step`
+    apart: int  # steps between two joint states
+    step: float  # s
+    random: np.random.Generator
+
+    def read(self, position: Array, velocity: Array, rows: Array) -> tuple[Array, Array]:
+        """The reported positions and velocities (N, J) at some rows of the true ones."""
+        errors, step, apart = self.errors, self.errors.encoder_step * self.scales, self.apart
+        measured = position[rows]
+        if errors.encoder_jitter:
+            late = errors.encoder_jitter * self.random.standard_normal((len(rows), 1))
+            measured = measured + late * velocity[rows]
+        if errors.encoder_velocity:
+            return quantise(measured, step), quantise(velocity[rows], 10 * step)
+        travel = quantise(position[rows + apart], step) - quantise(position[rows - apart], step)
+        return quantise(measured, step), travel / (2 * apart * self.step)

@@ -20,10 +20,10 @@ from body_schema_ros.sim.plant import Change, Plant, six_freedoms
 from body_schema_ros.sim.robot import Robot
 from body_schema_ros.sim.sensors import (
     MPU6050,
+    Encoders,
     Errors,
     Imus,
     draw_calibration,
-    quantise,
     sampling_weights,
 )
 from body_schema_ros.sim.truth import Truth
@@ -81,7 +81,7 @@ class Simulator:
         count = len(robot.imus)
         self._calibration = draw_calibration(errors, count, np.random.default_rng([error_seed, 4]))
         noise = np.random.default_rng([error_seed, seed, 5])
-        lags, spikes, rattle, self._jitter = (
+        lags, spikes, rattle, jitter = (
             np.random.default_rng([error_seed, seed, number]) for number in (6, 7, 8, 9)
         )
         self._imus = Imus(errors, self._calibration, rate, noise, spikes)
@@ -92,6 +92,9 @@ class Simulator:
         )
         self._first_tap -= self.lags.before * self._substeps
         self._scales = robot.scales()[[robot.index(name) for name in robot.joint_names]]
+        self._encoders = Encoders(
+            errors, self._scales, self._substeps // self._joint_samples, self._step, jitter
+        )
         self._sample = 0  # the next to give out
         self._tick = self._first_tap - round(_SETTLING / self._step) * (plan.drive != "exact")
         plant.time = self._tick * self._step
@@ -165,7 +168,7 @@ class Simulator:
         every = self._joint_samples
         rows = np.arange(count * every) * (substeps // every) - self._first_tap
         times = (start + rows) * self._step
-        encoders = self._encode(position, velocity, rows)
+        encoders = self._encoders.read(position, velocity, rows)
         position, readings = position[rows], delayed[:0]
         if count:
             speed = np.sqrt(np.mean((velocity[rows[::every]] / self._scales) ** 2, axis=1))
@@ -181,19 +184,6 @@ class Simulator:
             position[paused] = velocity[paused] = readings[paused[::every]] = np.nan
         self._sample += count
         return position, velocity, readings
-
-    def _encode(self, position: Array, velocity: Array, rows: Array) -> tuple[Array, Array]:
-        """What the encoders report at some rows of the true positions and velocities."""
-        errors, step = self.errors, self.errors.encoder_step * self._scales
-        measured = position[rows]
-        if errors.encoder_jitter:
-            late = errors.encoder_jitter * self._jitter.standard_normal((len(rows), 1))
-            measured = measured + late * velocity[rows]
-        if errors.encoder_velocity:
-            return quantise(measured, step), quantise(velocity[rows], 10 * step)
-        apart = self._substeps // self._joint_samples
-        travel = quantise(position[rows + apart], step) - quantise(position[rows - apart], step)
-        return quantise(measured, step), travel / (2 * apart * self._step)
 
     def _run_to(self, end: int) -> tuple[Array, Array, Array]:
         """Run MuJoCo up to a tick, making each change as its time comes."""

@@ -158,3 +158,10 @@ def test_the_score_accepts_any_root_and_tells_wrong_from_falsely_resolved():
         {"wrist_3_joint"},
         {"wrist_2_joint"},
     )
+
+
+def test_a_realistic_bag_has_its_lags_in_the_truth(tmp_path):
+    words = "simulate ur5e --realistic --motion production --seconds 1 --out"
+    assert main([*words.split(), str(tmp_path / "bag")]) == 0
+    imus = json.loads((tmp_path / "bag" / "truth.json").read_text())["imus"].values()
+    assert all(0.03 <= imu["accel_lag"] <= imu["gyro_lag"] <= 0.19 for imu in imus)
