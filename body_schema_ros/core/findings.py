@@ -20,7 +20,7 @@ FINDINGS = {
     "dropout": "messages drop out; the gaps are masked",
     "late_start": "messages start late; the time before is masked",
     "nan": "some readings are NaN; they are left out",
-    "spikes": "single-sample spikes were removed",
+    "spikes": "spikes were removed",
     "gyro_spikes": "the gyro has spikes; they were removed",
     "unsigned_gyro": "the gyro's negative values are read unsigned; they were mended",
     "unsigned_accel": "the accelerometer's negative values are read unsigned; they were mended",

@@ -57,18 +57,20 @@ def remaining_factors(
 def find_non_rates(imus: Sequence[ImuSurvey], signals: Signals) -> list[str]:
     """The gyro streams that hold something else, such as angles or a magnetic field.
 
-    Such a stream does not turn gravity. Either gravity turns regardless, or it is the stream's
-    derivative that follows the joint rates.
+    Such a stream follows neither the joint rates nor gravity. Either its derivative follows the
+    joint rates, or the joints tilt gravity regardless.
     """
     found = []
     for column, imu in enumerate(imus):
-        if imu.tilt is None and (imu.moves or not imu.has_gyro):
+        if imu.tilt is None or imu.drive.clear:
             continue
-        if imu.drive.clear or min([1.0, *_unexplained(imu).values()]) < 0.5:
-            continue
-        (change,) = find_drives(signals.velocity, signals.readings[:, [column], 1, :3])
-        if (imu.swings and imu.moves) or change.explained > 0.9:
-            found.append(imu.name)
+        left = min([1.0, *_unexplained(imu).values()])
+        if left > 0.5:
+            (change,) = find_drives(signals.velocity, signals.readings[:, [column], 1, :3])
+            (tilting,) = find_drives(signals.position, signals.accel[:, [column]])
+            tilted = imu.swings and tilting.clear
+            if change.explained > 0.9 or (tilted and (change.clear or left > 0.85)):
+                found.append(imu.name)
     return found
 
 

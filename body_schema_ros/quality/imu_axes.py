@@ -21,21 +21,31 @@ from body_schema_ros.quality.gravity_sign import inverted_gravity
 from body_schema_ros.quality.survey import SLOWEST, ImuSurvey
 from body_schema_ros.quality.tilt import Weight
 
-# Ratios of the wander that two orders of axes leave. On sound IMUs the true order's was at most
-# 2.5 times the least, in gaits; `benchmarks.drivers` counts what these invent and miss.
-_DECISIVE = 3.5
-_BETTER = 1.6
+# By how many times another order of axes must lessen the wander. Less will do the further the
+# origin would have to stray. In gaits, where a few terms fit anything, a wrong order has won by 5
+# times, at a wander of 3 cm. `benchmarks.drivers` counts what these numbers invent and miss.
+_BETTER, _DECISIVE = 1.6, 8.0
 _IMPOSSIBLE = 0.5  # m RMS; no link's origin strays so far from a smooth path
+_UPRIGHT = 0.2  # of the swing that the gyro implies; offsets of 0.1 g leave less
 _OPPOSITE = np.abs(ALL_AXES[:, None] + ALL_AXES).sum(axis=(2, 3)).argmin(axis=1)
 
 
 def relative_axes(imus: Sequence[ImuSurvey], factors: Mapping[str, float]) -> dict[str, Array]:
     """For each IMU that turns, (48,) the wander under `ALL_AXES` from gyro to accelerometer."""
-    return {
-        imu.name: imu.tilt.wander(factors[imu.name])[0]
-        for imu in imus
-        if imu.tilt is not None and factors[imu.name] * imu.motion > SLOWEST
-    }
+    found = {}
+    for imu in imus:
+        if imu.tilt is None or factors[imu.name] * imu.motion <= SLOWEST:
+            continue
+        wander, swing = imu.tilt.wander(factors[imu.name])[0], imu.tilt.swing(factors[imu.name])
+        # Gravity that stands still lies along the axis of turning, unless an offset hides it. A
+        # little help from the lever then suffices.
+        upright = swing < _UPRIGHT * swing[0]
+        if imu.swing < _UPRIGHT * swing[0] and wander[0] > _BETTER * wander[upright].min(
+            initial=np.inf
+        ):
+            wander = np.where(upright, wander, wander * _DECISIVE)
+        found[imu.name] = wander
+    return found
 
 
 def choose_axes(imus: Sequence[ImuSurvey], wander: Mapping[str, Array]) -> dict[str, int]:
@@ -44,16 +54,21 @@ def choose_axes(imus: Sequence[ImuSurvey], wander: Mapping[str, Array]) -> dict[
     for imu in imus:
         own = wander.get(imu.name)
         if own is not None:
-            needed = _BETTER if imu.steady and own[0] > _IMPOSSIBLE else _DECISIVE
-            chosen[imu.name] = int(np.argmax(own < 1.2 * own.min())) * bool(
-                own[0] > needed * own.min()
-            )
+            simplest = int(np.argmax(own < 1.2 * own.min()))
+            chosen[imu.name] = simplest if own[0] > _needed(imu, own[0]) * own.min() else 0
     # IMUs mostly share a driver, so those that cannot decide follow the commonest fault.
     for common, times in Counter(filter(None, chosen.values())).most_common(1):
         refusing = [name for name, own in wander.items() if own[common] > _BETTER * own.min()]
         if times > max(len(refusing), 1):
             chosen.update(dict.fromkeys(set(wander) - set(refusing), common))
     return chosen
+
+
+def _needed(imu: ImuSurvey, wander: float) -> float:
+    if imu.swing > 0.9:  # the readings hold no gravity, so the wander is not in metres
+        return _DECISIVE
+    least = _BETTER if imu.steady else 2 * _BETTER
+    return float(np.clip(_BETTER * _IMPOSSIBLE / wander, least, _DECISIVE))
 
 
 def mend_axes(

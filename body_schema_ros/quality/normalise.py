@@ -10,7 +10,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.findings import Notes, describe
-from body_schema_ros.core.recording import Event, Recording, Units
+from body_schema_ros.core.recording import Event, RawRecording, Recording, Units
 from body_schema_ros.core.statistics import count
 from body_schema_ros.quality.conversion import join_halves, to_si
 from body_schema_ros.quality.copies import copied_imus, copied_joints, note_mimics
@@ -21,6 +21,7 @@ from body_schema_ros.quality.units import find_units
 from body_schema_ros.quality.unsigned import find_spans
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.lag import align
+from body_schema_ros.sync.spikes import without_spikes
 
 _NOTABLE_SPIKE = 0.35  # rad/s; a stepper motor shakes its frame by half of that
 
@@ -31,6 +32,8 @@ def normalise(raw: Recording, settings: Settings) -> Recording:
     Streams that are dead or only repeat another are left out; their factor in `units` is 0.
     """
     notes = Notes()
+    if not (isinstance(raw, RawRecording) or raw.converted):
+        raw = without_spikes(raw)
     spans, unsigned = find_spans(raw)
     recording = replace(to_si(replace(raw, converted=False), spans), converted=False)
     pairs: dict[str, str] = {}

@@ -78,6 +78,15 @@ class TiltModel:
         size = np.sqrt((self._accel**2).sum(axis=3).mean(axis=(0, 1)))[:, None] + 1e-150
         return np.sqrt(self._errors(factor, 2)) * self._step**2 * STANDARD_GRAVITY / size
 
+    def swing(self, factor: float) -> Array:
+        """(48,) rad RMS by which the first accelerometer's mean would turn, to first order."""
+        angles = np.cumsum(self._rate, axis=1) * factor * self._step
+        angles = (angles - angles.mean(axis=1, keepdims=True)).reshape(-1, 3)
+        up = self._accel[:, :, 0].mean(axis=(0, 1)) @ ALL_AXES
+        up /= np.linalg.norm(up[0]) + 1e-100
+        covariance = angles.T @ angles / len(angles)
+        return np.sqrt(np.abs(np.trace(covariance) - ((up @ covariance) * up).sum(axis=1)))
+
     def weigh(self, factor: float, axes: Array) -> Weight:
         """For the first accelerometer, with the gyro taken through (3, 3) `axes`."""
         hand = round(np.linalg.det(axes))

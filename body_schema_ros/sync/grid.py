@@ -23,7 +23,6 @@ _LONGEST_WAIT = 3.0  # s by which a stream that is still heard may hold up the o
 _FURTHEST_AHEAD = 60.0  # s by which a stream may lead the joint states that are still heard
 _EMPTY = 1.0  # s without any sample, past which no rows are made
 _LATE = 1.0  # s after the first tick from which a stream's start is worth a warning
-_NOTABLE_SPIKE = 0.5  # of an accelerometer's reading
 
 
 class Grid:
@@ -130,16 +129,9 @@ class Grid:
                 np.isnan(unknown[:, 6:]).any(axis=1) | ~np.isnan(unknown[:, 3:6]).all(axis=1)
             ]
             self._report(sources, unknown[:, 0], unknown[:, 1], "nan")
-        # A blow is real, and lasts a sample or more in an accelerometer.
-        spikes, size = remove_spikes(samples, 1 if half else 2)
-        for index, own in zip(spikes.tolist(), size.tolist(), strict=True):
-            source = sources[samples.stream[index]]
-            if samples.time[index] < self._next:
-                continue
-            if not half:
-                source.report("gyro_spikes", own)
-            elif own > _NOTABLE_SPIKE * max(math.hypot(*samples.values[index]), 1):
-                source.report("spikes")
+        for index, kind, size in remove_spikes(samples, half):
+            if samples.time[index] >= self._next:
+                sources[samples.stream[index]].report(kind, size)
         return Curves(samples, len(sources))
 
     def _report(self, sources: Sequence[Source], stream: Array, time: Array, kind: str) -> None:

@@ -2,22 +2,53 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Event, Recording
 from body_schema_ros.sync.resample import Samples
 
 _HISTORY = 10  # samples before, whose second differences give the level of noise and vibration
 _TIMES_LEVEL = 7  # about twelve standard deviations of white noise
 _SMALLEST = 0.05  # in the sensor's own unit; less does no harm in any
+_NOTABLE = 0.5  # of an accelerometer's reading
 _CALM = 0.3  # of a spike's size, within which the sound samples beside it lie
 
 
-def remove_spikes(samples: Samples, widest: int) -> tuple[Array, Array]:
-    """Change the samples in place; gives the index and the size of each spike.
+def remove_spikes(samples: Samples, sensor: int) -> list[tuple[int, str, float]]:
+    """Mend gyro (0) or accelerometer (1) samples in place; gives each event's index, kind and size.
 
-    Up to `widest`, 1 or 2, of any five samples in a row may be spikes.
+    A gyro's spike is judged once its unit is known.
     """
+    if not sensor:
+        index, size = _replace(samples, 2)
+        return [
+            (at, "gyro_spikes", own) for at, own in zip(index.tolist(), size.tolist(), strict=True)
+        ]
+    index, size = _replace(samples, 1)  # a blow is real, and lasts longer
+    notable = size > _NOTABLE * np.maximum(np.linalg.norm(samples.values[index], axis=1), 1)
+    return [(at, "spikes", 0.0) for at in index[notable].tolist()]
+
+
+def without_spikes(recording: Recording) -> Recording:
+    """The same for a recording that did not come through the synchroniser."""
+    readings, events = [], list(recording.events)
+    for sensor, values in enumerate((recording.gyro, recording.accel)):
+        column, row = np.nonzero(~np.isnan(values).any(axis=2).T)
+        ticks = (recording.time[row] - recording.time[:1]) / recording.period
+        samples = Samples(column, ticks, np.full(len(row), 1.5), values[row, column].astype(float))
+        for at, kind, size in remove_spikes(samples, sensor):
+            time, imu = float(recording.time[row[at]]), recording.imu_names[column[at]]
+            events.append(Event(time, kind, imu, size))
+        readings.append(values.astype(float))
+        readings[-1][row, column] = samples.values
+    return replace(recording, gyro=readings[0], accel=readings[1], events=tuple(events))
+
+
+def _replace(samples: Samples, widest: int) -> tuple[Array, Array]:
+    """The index and size of each spike; up to `widest` of five samples in a row may be spikes."""
     values, first = samples.values, _HISTORY + 3
     if len(values) < first + 3:
         return np.zeros(0, np.int64), np.zeros(0)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from messages import Messages, ur5e
 
+from benchmarks.honesty import hard_case
 from body_schema_ros.core.axes import ALL_AXES, axes_matrix, axes_words
 from body_schema_ros.core.chunks import concatenate, select
 from body_schema_ros.core.recording import RawRecording, Units
@@ -67,6 +68,15 @@ def test_the_sensor_at_fault_is_the_one_mended(sensor, axes, link):
     found = mended(with_axes(clean(), [on(link)], sensor, axes))
     assert found.units == Units(**{f"{sensor}_axes": {on(link): axes}})
     assert_clean(found)
+
+
+@pytest.mark.parametrize("sensor", ["gyro", "accel"])
+def test_axes_are_mended_on_a_link_that_only_turns_about_the_vertical(sensor):
+    found = mended(with_axes(clean(), [on(1)], sensor, "y x z"))
+    column = clean().imu_names.index(on(1))
+    axis = np.linalg.svd(found.gyro[:, column] - found.gyro[:, column].mean(axis=0), False)[2][0]
+    assert abs(axis @ found.accel[:, column].mean(axis=0)) > 9.3
+    assert {*found.units.gyro_axes, *found.units.accel_axes} == {on(1)}
 
 
 def test_a_fault_of_the_driver_is_mended_in_all_that_turn_whatever_their_unit():
@@ -177,7 +187,54 @@ def test_a_recording_is_converted_once():
     assert np.array_equal(to_si(clean(), units).gyro, once.gyro)  # one built by hand
 
 
-def test_no_sign_is_invented_for_links_beyond_sliders_that_hardly_tilt():
-    from benchmarks.honesty import hard_case
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [("a joint that never moves", 7140), ("gait", 7012), ("gait", 7120), ("gait", 7138)],
+)
+def test_nothing_is_invented_beyond_sliders_or_in_a_gait(kind, seed):
+    assert (
+        normalise(hard_case(kind, seed).recording, make_settings({"clock": "stamps"})).units
+        == Units()
+    )
 
-    assert mended(hard_case("a joint that never moves", 7140).recording).units == Units()
+
+def test_ticks_that_wrap_at_a_turn_come_out_as_smooth_angles():
+    messages, tick = Messages(), 2 * np.pi / 4096
+    messages.arm.first, messages.arm.second = (
+        np.round(messages.arm.first / tick) % 4096,
+        messages.arm.second[:, :0],
+    )
+    found = messages.read()
+    assert found.units.joint == dict.fromkeys(found.joint_names, tick)
+    turns = (found.position - clean().position) / (2 * np.pi)
+    np.testing.assert_allclose(turns, np.round(turns[:1]) + 0 * turns, atol=1.3e-4)
+
+
+def test_a_quiet_rounded_imu_is_alive_and_has_its_neighbours_units():
+    gyro = np.round(np.degrees(clean().gyro) * 2) / 2
+    accel = np.round(clean().accel / 9.80665, 2)
+    base = clean().imu_names.index(on(0))
+    gyro[:, base], accel[:, base] = gyro[0, base], accel[0, base]
+    found = mended(replace(clean(), gyro=gyro, accel=accel))
+    assert [text.split(": ")[1][:22] for text in found.warnings] == [
+        "the gyro is in deg/s; ",
+        "the accelerometer is i",
+    ]
+    np.testing.assert_allclose(found.gyro, clean().gyro, atol=0.01)
+    np.testing.assert_allclose(found.accel, clean().accel, atol=0.3)
+
+
+def test_spikes_in_a_shaken_gyro_are_removed_singly_and_in_pairs():
+    messages = Messages()
+    gyro = messages.on(4).first
+    gyro += messages.random.normal(0, 0.02, gyro.shape)
+    wanted = gyro.copy()
+    gyro[[100, 300, 301, 500, 502, 900], [0, 1, 1, 2, 2, 0]] += [0.6, 4, 3, -2, 4, -0.6]
+    found = messages.read()
+    assert found.warnings == (f"{on(4)}: spikes were removed.",)
+    np.testing.assert_allclose(found.gyro[:, found.imu_names.index(on(4))], wanted, atol=0.12)
+    # A recording built from arrays never met the synchroniser.
+    own = replace(clean(), gyro=np.stack([stream.first for stream in messages.imus.values()], 1))
+    built = normalise(own, make_settings({}))
+    assert built.warnings == found.warnings
+    np.testing.assert_allclose(select(built, (), found.imu_names).gyro, found.gyro, atol=1e-9)
