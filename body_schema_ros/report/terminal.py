@@ -5,7 +5,7 @@ from __future__ import annotations
 from body_schema_ros.report.words import next_steps, notes_of, some_of, status_of, verdict
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.tree import Tree, tree_of
+from body_schema_ros.schema.tree import PlacedTree, tree_of
 
 _PLAIN_BRANCHES = str.maketrans("├└│─", "|`|-")
 _WIDEST_COLUMN = 60
@@ -52,7 +52,7 @@ def for_encoding(text: str, encoding: str | None) -> str:
     return text
 
 
-def _branches(tree: Tree, link: str | None, margin: str) -> list[tuple[str, str, str]]:
+def _branches(tree: PlacedTree, link: str | None, margin: str) -> list[tuple[str, str, str]]:
     """A link's joints, last first, each with what precedes its name and its children's lines."""
     return [
         (name, margin + ("├─ " if later else "└─ "), margin + ("│  " if later else "   "))
@@ -60,7 +60,7 @@ def _branches(tree: Tree, link: str | None, margin: str) -> list[tuple[str, str,
     ]
 
 
-def _imus(schema: Schema, tree: Tree, link: str | None) -> str:
+def _imus(schema: Schema, tree: PlacedTree, link: str | None) -> str:
     statuses = {name: status_of(schema.imus[name]) for name in tree.imus[link]}
     labels = [name if word == "resolved" else f"{name} ({word})" for name, word in statuses.items()]
     return some_of(labels, 4)
