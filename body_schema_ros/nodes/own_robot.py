@@ -37,6 +37,7 @@ _OWN_COLOURS = Look((0.0, 0.0, 0.0), 0.0)  # tells rviz to take a mesh's materia
 _INKS = {_DAMAGED: BRIGHT_RED, AMBER: AMBER}
 _COLOURED = (".dae", ".obj", ".glb", ".gltf")
 _ROD, _CHIP, _TEXT = 0.012, (0.04, 0.03, 0.012), 0.035  # m
+_ABOVE = 0.15  # m from a part to its name, which clears the meshes of a mid-sized arm
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class OwnRobot:
         solids = [part for part in self._parts if not part.marker.text]
         place([part.marker for part in solids], np.array([poses[p.joint] @ p.pose for p in solids]))
         for part in (part for part in self._parts if part.marker.text):
-            above = (poses[part.joint] @ part.pose)[:3, 3] + [0.0, 0.0, 3 * _TEXT]
+            above = (poses[part.joint] @ part.pose)[:3, 3] + [0.0, 0.0, _ABOVE]
             move(part.marker.pose.position, above)
         return [part.marker for part in self._parts]
 
