@@ -114,7 +114,7 @@ class Display:
         if self._nominal is None:
             return
         try:
-            self._own = OwnRobot(self._description, self._schema, self._painter.brush)
+            self._own = OwnRobot(self._description, self._schema, self._painter.factory)
         except InputError as error:
             self._node.warn_once(printable(str(error)))
             return

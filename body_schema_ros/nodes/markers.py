@@ -11,13 +11,13 @@ from geometry_msgs.msg import Point
 from visualization_msgs.msg import Marker, MarkerArray
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.nodes.brushes import (
+from body_schema_ros.nodes.marker_factory import (
     AMBER,
     BRIGHT_RED,
     FAINT,
     MOST_NAMED_IMUS,
     WHITE,
-    Brush,
+    MarkerFactory,
     move,
     place,
 )
@@ -42,7 +42,7 @@ class MarkerPainter:
 
     def __init__(self, frame_id: str = "body_schema/base_link") -> None:
         self.skeleton: Skeleton | None = None
-        self.brush = Brush(frame_id)
+        self.factory = MarkerFactory(frame_id)
         self._scene: Scene | None = None
         self._damage: tuple[set[str], set[str]] | None = None
         self._solids: list[Marker] = []
@@ -99,10 +99,10 @@ class MarkerPainter:
         for index, (solid, look) in enumerate(zip(scene.solids, looks, strict=True)):
             namespace, kind = _NAMESPACES[solid.role], _TYPES[solid.shape]
             self._solids.append(
-                self.brush.solid(namespace, index, look, kind, np.array(solid.size))
+                self.factory.solid(namespace, index, look, kind, np.array(solid.size))
             )
             if solid.role == "imu" and (few_imus or look.colour == RED):
-                name = self.brush.text(
+                name = self.factory.text(
                     "imu_names", index, _ink(look), solid.link, 0.85 * scene.width
                 )
                 self._names.append(name)
@@ -112,13 +112,13 @@ class MarkerPainter:
     def _name_joints(self, scene: Scene, looks: list[Look]) -> None:
         """Names stand still beside the robot, with a line to each joint. Captions go below."""
         height = 1.4 * scene.width
-        lines = self.brush.marker("joint_names", len(looks), Look(WHITE.colour, 0.25))
+        lines = self.factory.marker("joint_names", len(looks), Look(WHITE.colour, 0.25))
         lines.type, lines.scale.x = Marker.LINE_LIST, 0.07 * scene.width
         lowest = scene.poses({})[:, 2, 3].min()
         for index, (centre, end) in callouts(scene, height).items():
             joint = scene.solids[index].joint or ""
             self._names.append(
-                self.brush.text("joint_names", index, _ink(looks[index]), joint, height)
+                self.factory.text("joint_names", index, _ink(looks[index]), joint, height)
             )
             move(self._names[-1].pose.position, centre)
             lines.points.extend([Point(), Point()])
@@ -153,7 +153,7 @@ class MarkerPainter:
         ]
         markers = []
         for row, (look, line) in enumerate(lines):
-            markers.append(self.brush.text("status", row, look, line, height))
+            markers.append(self.factory.text("status", row, look, line, height))
             move(markers[-1].pose.position, top - [0.0, 0.0, 1.25 * height * row])
         return markers
 
@@ -162,7 +162,7 @@ class MarkerPainter:
         before, self._shown = self._shown, {(marker.ns, marker.id) for marker in markers}
         if before is not None and before <= self._shown:
             return []
-        clear = self.brush.marker("", 0, WHITE)
+        clear = self.factory.marker("", 0, WHITE)
         clear.action = Marker.DELETEALL
         return [clear]
 

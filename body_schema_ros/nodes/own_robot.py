@@ -11,12 +11,12 @@ from visualization_msgs.msg import Marker
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.live.description import Description
-from body_schema_ros.nodes.brushes import (
+from body_schema_ros.nodes.marker_factory import (
     AMBER,
     BRIGHT_RED,
     MOST_NAMED_IMUS,
     WHITE,
-    Brush,
+    MarkerFactory,
     move,
     place,
 )
@@ -52,14 +52,16 @@ class _Part:
 class OwnRobot:
     """A URDF with a schema laid over it. Markers are posed in the frame of the URDF's root."""
 
-    def __init__(self, description: Description, schema: Schema | None, brush: Brush) -> None:
+    def __init__(
+        self, description: Description, schema: Schema | None, factory: MarkerFactory
+    ) -> None:
         """Raises `InputError` if the two share no joint."""
         assert description.nominal is not None
         self.laid = overlay(schema, description.nominal) if schema else Overlay(description.nominal)
         self.root = next(iter(self.laid.nominal.links))
         self._frames = {name: schema.imus[name].frame for name in self.laid.imus if schema}
         self._shapes = shapes_of(description.content, description.folder)
-        self._brush = brush
+        self._factory = factory
         self._blame: Mapping[str, bool] | None = None
         self._parts: list[_Part] = []
 
@@ -98,18 +100,18 @@ class OwnRobot:
             look = damaged.get(joint, _OWN_COLOURS if coloured else _GREY)
             # rviz keeps a mesh's materials for as long as its id lives, so red takes another id.
             identity = 2 * number + (joint in damaged)
-            marker = self._brush.solid("links", identity, look, _TYPES[shape.kind], shape.size)
+            marker = self._factory.solid("links", identity, look, _TYPES[shape.kind], shape.size)
             marker.mesh_resource, marker.mesh_use_embedded_materials = shape.mesh, coloured
             parts.append(_Part(marker, joint, pose @ shape.pose))
         rods = [(j.parent, j.origin[:3, 3]) for j in nominal.joints]
         rods += [(j.name, j.tip) for j in nominal.joints if j.name not in nominal.parents.values()]
         for number, (joint, end) in enumerate(rods, 2 * len(self._shapes)):
             look = damaged.get(joint, _GREY)
-            marker = self._brush.line("links", number, look, _ROD, end)
+            marker = self._factory.line("links", number, look, _ROD, end)
             parts.append(_Part(marker, joint, np.eye(4)))
         for number, name in enumerate(nominal.parents):
             if name in damaged:
-                text = self._brush.text("joint_names", number, _INKS[damaged[name]], name, _TEXT)
+                text = self._factory.text("joint_names", number, _INKS[damaged[name]], name, _TEXT)
                 parts.append(_Part(text, name, np.eye(4)))
         return parts
 
@@ -118,10 +120,10 @@ class OwnRobot:
         for number, (name, imu) in enumerate(self.laid.imus.items()):
             joint, pose = self.laid.nominal.links[imu.link]
             look, ink = (damaged[name], _INKS[damaged[name]]) if name in damaged else (_IMU, WHITE)
-            markers = [self._brush.solid("imus", number, look, Marker.CUBE, np.array(_CHIP))]
+            markers = [self._factory.solid("imus", number, look, Marker.CUBE, np.array(_CHIP))]
             if name in damaged or len(self.laid.imus) <= MOST_NAMED_IMUS:
                 markers.append(
-                    self._brush.text("imu_names", number, ink, self._frames[name], _TEXT)
+                    self._factory.text("imu_names", number, ink, self._frames[name], _TEXT)
                 )
             parts += [_Part(marker, joint, pose @ imu.pose) for marker in markers]
         return parts

@@ -41,7 +41,7 @@ _LEVER = 0.1  # m between parallel axes that fix a frame as well as crossed axes
 
 
 @dataclass(frozen=True)
-class Laid:
+class LinkFrames:
     """A URDF laid on a model."""
 
     frames: Array  # (J + 1, 4, 4) T_base_link at the model's reference pose; the last is the root's
@@ -66,9 +66,9 @@ class Alignment:
         travel = zip(nominal.joints, model.reference[self._rows], strict=True)
         steps = np.array([joint.step(position) for joint, position in travel])
         self._back, self._local = np.linalg.inv(steps), self._origin @ steps
-        self._last: tuple[BodyModel, Laid] | None = None
+        self._last: tuple[BodyModel, LinkFrames] | None = None
 
-    def lay(self, model: BodyModel) -> Laid:
+    def lay(self, model: BodyModel) -> LinkFrames:
         """The frames that make the model likeliest under the URDF."""
         axis, point = self._sign * model.axis[self._rows], model.point[self._rows]
         frames, freedoms = self._first_frames(axis, point), self._freedoms(axis)
@@ -100,7 +100,7 @@ class Alignment:
         scale = gain / widths
         return residual, scale[:, None] * (laid.by_twist @ self._twists(model, laid, scale))
 
-    def errors(self, model: BodyModel, laid: Laid, changes: Array) -> tuple[Array, Array]:
+    def errors(self, model: BodyModel, laid: LinkFrames, changes: Array) -> tuple[Array, Array]:
         """For (K, size) small changes, the frames' (K, J + 1, 6) and departures' (K, J, SIZE)."""
         scale = 1 / np.sqrt(_TAIL * _WIDTHS**2 + laid.departure**2).ravel()
         by_change = self._twists(model, laid, scale)
@@ -108,7 +108,7 @@ class Alignment:
         departures = twists @ laid.by_twist.T
         return twists.reshape(len(changes), -1, 6), departures.reshape(len(changes), -1, SIZE)
 
-    def _twists(self, model: BodyModel, laid: Laid, scale: Array) -> Array:
+    def _twists(self, model: BodyModel, laid: LinkFrames, scale: Array) -> Array:
         """How the frames follow the joints' changes, if each departure weighs as its `scale`."""
         by_change = np.zeros((laid.by_twist.shape[1], JOINT_SIZE * len(model.joint_names)))
         for joint, row in enumerate(self._rows):
@@ -127,7 +127,7 @@ class Alignment:
             blocks += [along, np.eye(3) if prismatic else along]
         return np.asarray(block_diag(*blocks, np.eye(6)))
 
-    def _departures(self, frames: Array) -> Laid:
+    def _departures(self, frames: Array) -> LinkFrames:
         count, axis = len(self._axis), self._axis
         claimed, found = frames[self._parent] @ self._origin, frames[:-1] @ self._back
         into = claimed[:, :3, :3].swapaxes(1, 2)
@@ -148,7 +148,7 @@ class Alignment:
             block[:, SHIFT, :3] = into @ skew(frames[links, :3, 3] - found[:, :3, 3])
             block[:, SHIFT, 3:] = into
             by_twist[np.arange(count), :, links] = sign * block
-        return Laid(frames, departure, by_twist.reshape(count * SIZE, -1))
+        return LinkFrames(frames, departure, by_twist.reshape(count * SIZE, -1))
 
     def _first_frames(self, axis: Array, point: Array) -> Array:
         """Each frame on its line, turned so that its children's lines are as the URDF has them."""

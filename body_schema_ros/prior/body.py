@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ class NominalBody:
         index: dict[str | None, int] = {None: BASE} | {name: at for at, name in enumerate(names)}
         joints = {joint.name: joint for joint in self.nominal.joints}
         axis = np.array([self._poses[name][:3, :3] @ joints[name].axis for name in names])
-        imus = ideal_imus(len(mounts))
+        imus: dict[str, Any] = ideal_imus(len(mounts))
         for at, mount in enumerate(mounts.values()):
             pose = self.pose(mount)
             imus["imu_rotation"][at], imus["imu_position"][at] = pose[:3, :3], pose[:3, 3]

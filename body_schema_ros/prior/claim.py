@@ -9,12 +9,12 @@ import numpy as np
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.kinematics.noise import sensor_noise
-from body_schema_ros.prior.attempt import Attempter
-from body_schema_ros.prior.entries import Tested, tested
+from body_schema_ros.prior.entries import UrdfClaim, claim_of
+from body_schema_ros.prior.fitting import UrdfFitter
 from body_schema_ros.prior.gearing import regeared
 from body_schema_ros.prior.matching import match
+from body_schema_ros.prior.placing import CLEARLY
 from body_schema_ros.prior.repairs import differences_from, repairs_for
-from body_schema_ros.prior.seating import CLEARLY
 from body_schema_ros.schema.schema import JointEntry, Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.settings import Settings
@@ -26,7 +26,7 @@ _GEARING_ROUNDS = 3
 
 def best_claim(
     nominal: Nominal, recording: Recording, settings: Settings, alone: Schema | None
-) -> Tested | None:
+) -> UrdfClaim | None:
     """The best fit of a URDF; None with too little motion, or if no IMU follows a joint of it.
 
     It starts from the transmissions and repairs that a schema learned `alone` shows.
@@ -34,29 +34,31 @@ def best_claim(
     repairs = repairs_for(differences_from(alone, nominal)) if alone else []
     may_float, noise = alone is None or alone.base == "floating", sensor_noise(recording)
 
-    def fit(learned: Mapping[str, JointEntry]) -> tuple[Tested | None, dict[str, JointEntry]]:
+    def fit_with(
+        learned: Mapping[str, JointEntry],
+    ) -> tuple[UrdfClaim | None, dict[str, JointEntry]]:
         matched = match(nominal, recording, learned)
         names = list(matched.nominal.parents)
         if not names or not recording.imu_names:
             return None, {}
         signals = smooth(matched.recording, patch=True).select(names, recording.imu_names)
-        attempter, best = Attempter(signals, noise, settings), None
-        if len(attempter.seater.signals) < _FEWEST_SAMPLES:
+        fitter, best = UrdfFitter(signals, noise, settings), None
+        if len(fitter.placer.signals) < _FEWEST_SAMPLES:
             return None, {}
         known = [repair for repair in repairs if set(repair.joints) <= set(names)]
-        for attempt in attempter.attempts(matched.nominal, known, may_float):
-            other = tested(attempt, matched, nominal, settings)
+        for fit in fitter.fits(matched.nominal, known, may_float):
+            other = claim_of(fit, matched, nominal, settings)
             best = other if best is None or _prefer(other, best) else best
-        return best, regeared(best.attempt.geometry, signals, matched.joints) if best else {}
+        return best, regeared(best.fit.geometry, signals, matched.joints) if best else {}
 
     learned = dict(alone.joints) if alone else {}
-    plain, ratios = fit(learned)
+    plain, ratios = fit_with(learned)
     geared = None
     for _ in range(_GEARING_ROUNDS):
         if ratios:
             learned |= ratios
-            geared, ratios = fit(learned)
-    if plain is None or geared is None or geared.attempt.unexplained:
+            geared, ratios = fit_with(learned)
+    if plain is None or geared is None or geared.fit.unexplained:
         return plain
     return geared if advantage(geared.schema, plain.schema) > CLEARLY else plain
 
@@ -75,9 +77,9 @@ def advantage(schema: Schema, other: Schema) -> float:
     return float(max(gains, key=abs, default=0.0))
 
 
-def _prefer(claim: Tested, other: Tested) -> bool:
+def _prefer(claim: UrdfClaim, other: UrdfClaim) -> bool:
     """Whether a claim fits clearly better than another, or as well with fewer differences."""
-    if len(claim.attempt.unexplained) != len(other.attempt.unexplained):
-        return len(claim.attempt.unexplained) < len(other.attempt.unexplained)
+    if len(claim.fit.unexplained) != len(other.fit.unexplained):
+        return len(claim.fit.unexplained) < len(other.fit.unexplained)
     gain = advantage(claim.schema, other.schema)
     return gain > CLEARLY or (gain > -CLEARLY and len(claim.differences) <= len(other.differences))

@@ -9,9 +9,9 @@ from dataclasses import replace
 from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.prior.claim import advantage, best_claim
-from body_schema_ros.prior.entries import Tested, with_doubts
+from body_schema_ros.prior.entries import UrdfClaim, with_doubts
+from body_schema_ros.prior.placing import CLEARLY
 from body_schema_ros.prior.repairs import differences_from
-from body_schema_ros.prior.seating import CLEARLY
 from body_schema_ros.schema import names
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
@@ -63,23 +63,23 @@ def conclude_from(
     return _with_free_frames(replace(schema, warnings=(*schema.warnings, *warnings)), nominal)
 
 
-def _speaks_for_itself(claim: Tested) -> bool:
+def _speaks_for_itself(claim: UrdfClaim) -> bool:
     """Whether it leaves nothing for a second opinion to find.
 
     A fixed robot with a mistake near its base can pass for one that floats from a later link.
     """
-    attempt = claim.attempt
-    if attempt.seating.anchor is not None and not attempt.seating.spans_root:
+    fit = claim.fit
+    if fit.placing.anchor is not None and not fit.placing.spans_root:
         return False
-    return not (claim.doubtful or attempt.unexplained or attempt.geometry.approximate)
+    return not (claim.doubtful or fit.unexplained or fit.geometry.approximate)
 
 
-def _overrules(alone: Schema, claim: Tested) -> bool:
+def _overrules(alone: Schema, claim: UrdfClaim) -> bool:
     """Whether the data by itself resolves another tree, or fits clearly better."""
     placed = {name for name, entry in alone.imus.items() if entry.status == "resolved"}
-    differences = compare_resolved(alone, claim.attempt.nominal).differences
+    differences = compare_resolved(alone, claim.fit.nominal).differences
     return (
-        bool(placed - set(claim.attempt.mounts))
+        bool(placed - set(claim.fit.mounts))
         or (alone.base == "fixed" and claim.schema.base == "floating" and len(placed) > 1)
         or any(each.kind in _TREE_KINDS for each in differences)
         or advantage(alone, claim.schema) > CLEARLY
@@ -95,8 +95,8 @@ def _ratio_warnings(schema: Schema) -> list[str]:
     ]
 
 
-def _tilt_warning(claim: Tested) -> list[str]:
-    tilt = claim.attempt.tilt
+def _tilt_warning(claim: UrdfClaim) -> list[str]:
+    tilt = claim.fit.tilt
     if tilt < _TILTED or any(each.kind == "accel_negated" for each in claim.differences):
         return []
     return [

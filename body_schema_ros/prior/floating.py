@@ -15,23 +15,23 @@ from body_schema_ros.core.rotations import nearest_rotation
 from body_schema_ros.core.statistics import centred
 from body_schema_ros.kinematics.motion import RATE, link_motions
 from body_schema_ros.prior.body import NominalBody
+from body_schema_ros.prior.placing import Anchor, Placer, Placing
 from body_schema_ros.prior.regressions import FEWEST_SAMPLES
-from body_schema_ros.prior.seating import Anchor, Seater, Seating
 from body_schema_ros.schema.urdf.nominal import Nominal
 
-_ANCHORS, _PARTNERS, _GUESSES, _SEATED = 2, 4, 3, 4  # how many of each are tried
+_ANCHORS, _PARTNERS, _GUESSES, _PLACED = 2, 4, 3, 4  # how many of each are tried
 
 
-def seat_floating(seater: Seater, nominal: Nominal) -> Seating | None:
-    """The best seating on a floating base; None unless it has IMUs on two links."""
-    names, lively = seater.signals.imu_names, seater.swing[:, 0]
+def place_floating(placer: Placer, nominal: Nominal) -> Placing | None:
+    """The best placing on a floating base; None unless it has IMUs on two links."""
+    names, lively = placer.signals.imu_names, placer.swing[:, 0]
     order = [imu for imu in np.argsort(lively).tolist() if lively[imu] > 0]
     if len(order) < 2:
         return None
-    body = NominalBody(nominal, seater.signals)
-    links: list[str | None] = [None, *seater.moving]
+    body = NominalBody(nominal, placer.signals)
+    links: list[str | None] = [None, *placer.moving]
     rates = np.stack([_rates_against(body, link, links) for link in links])
-    gyro = centred(seater.signals.gyro)
+    gyro = centred(placer.signals.gyro)
     guesses: list[Anchor] = []
     for anchor in order[:_ANCHORS]:
         others = [imu for imu in order[::-1] if imu != anchor]
@@ -39,14 +39,14 @@ def seat_floating(seater: Seater, nominal: Nominal) -> Seating | None:
             for link, rotation in _guesses(rates, gyro[:, anchor], gyro[:, partner]):
                 centre = body.centre(links[link])
                 guesses.append((names[anchor], body.mount(links[link], rotation, centre)))
-    guesses.sort(key=lambda guess: seater.gyro_misfit(nominal, guess))
-    seatings = sorted(
-        (seater.seat(nominal, guess) for guess in guesses[:_SEATED]), key=lambda s: s.misfit
+    guesses.sort(key=lambda guess: placer.gyro_misfit(nominal, guess))
+    placings = sorted(
+        (placer.place(nominal, guess) for guess in guesses[:_PLACED]), key=lambda s: s.misfit
     )
-    if not seatings or len({mount.link for mount in seatings[0].mounts.values()}) < 2:
+    if not placings or len({mount.link for mount in placings[0].mounts.values()}) < 2:
         return None
-    best, rivals = seatings[0], dict(seatings[0].rivals)
-    for other in (each for each in seatings[1:] if each.misfit < best.misfit + seater.margin):
+    best, rivals = placings[0], dict(placings[0].rivals)
+    for other in (each for each in placings[1:] if each.misfit < best.misfit + placer.margin):
         for name, mount in other.mounts.items():
             if mount.link not in (best.mounts[name].link, *rivals.get(name, [])):
                 rivals[name] = [*rivals.get(name, []), mount.link]

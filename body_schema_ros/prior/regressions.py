@@ -8,6 +8,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import nearest_rotation, skew
+from body_schema_ros.core.statistics import mean
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, lever_force
 
 FEWEST_SAMPLES = 20
@@ -26,13 +27,14 @@ class AccelFit:
     variance: float  # (m/s²)² left a channel; 0 without an accelerometer
 
 
-def gyro_fits(rates: Array, gyro: Array) -> tuple[Array, Array]:
+def gyro_fits(rates: Array, gyro: Array, runs: Array) -> tuple[Array, Array]:
     """Each of L links' rates (N, L, 3) turned onto each of S gyros (N, S, 3), by Procrustes.
 
     Gives the (L, S) variance left a channel and the (L, S, 3, 3) covariances. The variance is 0 for
-    an IMU that has no gyro, and infinite where the two share too few samples.
+    an IMU that has no gyro, and infinite where the two share too few samples. Each of
+    the pooled `runs` (N,) has its own offsets.
     """
-    link, imu = _powers(rates), _powers(gyro)
+    link, imu = _powers(rates, runs), _powers(gyro, runs)
     sums = np.tensordot(link, imu, (0, 0)).transpose(0, 2, 1, 3)
     count = sums[..., 0, 0]
     means = sums / np.maximum(count, 1)[..., None, None]
@@ -79,8 +81,11 @@ def accel_fit(
     return AccelFit(rotation, centre + found[:3], found[3:6], float(left))
 
 
-def _powers(vectors: Array) -> Array:
-    """(..., 5) one, the squared length and the vector itself; all zero where it is unknown."""
+def _powers(vectors: Array, runs: Array) -> Array:
+    """(..., 5) one, the squared length and the vector less its run's mean; zero if unknown."""
+    vectors = vectors.copy()
+    for run in np.unique(runs):
+        vectors[runs == run] -= mean(vectors[runs == run])
     known = np.isfinite(vectors).all(-1, keepdims=True)
     vectors = np.where(known, vectors, 0.0)
     return np.concatenate([known, (vectors**2).sum(-1, keepdims=True), vectors], axis=-1)

@@ -12,7 +12,7 @@ import numpy as np
 from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.compare.result import Difference
 from body_schema_ros.core.tree import ancestors
-from body_schema_ros.prior.seating import Seater, Seating
+from body_schema_ros.prior.placing import Placer, Placing
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import mirrored, moved, reversed_axis, swapped
@@ -20,7 +20,7 @@ from body_schema_ros.schema.urdf.variants import mirrored, moved, reversed_axis,
 EXPLAINED = 0.15  # the share of a gyro's signal that a right URDF leaves before the fit, at most
 _MOST_REPAIRS = 4
 _MOST_SUSPECTS = 8  # joints; beyond that the search that needs no URDF is quicker
-_MOST_SEATED = 24
+_MOST_PLACED = 24
 
 
 @dataclass(frozen=True)
@@ -69,44 +69,44 @@ def repaired(nominal: Nominal, repairs: list[Repair]) -> Nominal:
     return nominal
 
 
-def search_repairs(seater: Seater, seating: Seating) -> tuple[Seating, list[Repair]]:
+def search_repairs(placer: Placer, placing: Placing) -> tuple[Placing, list[Repair]]:
     """Make one repair after another, for as long as one explains the IMUs clearly better."""
     repairs: list[Repair] = []
     for _ in range(_MOST_REPAIRS):
-        nominal, anchor = seating.body.nominal, seating.anchor
-        limit = seater.gyro_misfit(nominal, anchor) + seater.margin
+        nominal, anchor = placing.body.nominal, placing.anchor
+        limit = placer.gyro_misfit(nominal, anchor) + placer.margin
         screened = [
-            (seater.gyro_misfit(repair.apply(nominal), anchor), repair)
-            for repair in _candidates(seater, seating)
+            (placer.gyro_misfit(repair.apply(nominal), anchor), repair)
+            for repair in _candidates(placer, placing)
         ]
         screened.sort(key=lambda each: each[0])
-        limit = min(limit, screened[0][0] + 2 * seater.margin)
+        limit = min(limit, screened[0][0] + 2 * placer.margin)
         tried = [
-            (seater.seat(repair.apply(nominal), anchor), repair)
-            for misfit, repair in screened[:_MOST_SEATED]
+            (placer.place(repair.apply(nominal), anchor), repair)
+            for misfit, repair in screened[:_MOST_PLACED]
             if misfit < limit
         ]
-        better = [each for each in tried if each[0].misfit < seating.misfit - seater.margin]
+        better = [each for each in tried if each[0].misfit < placing.misfit - placer.margin]
         if not better:
             break
-        seating, repair = min(better, key=lambda each: each[0].misfit)
+        placing, repair = min(better, key=lambda each: each[0].misfit)
         repairs.append(repair)
-    return seating, repairs
+    return placing, repairs
 
 
-def _candidates(seater: Seater, seating: Seating) -> Iterator[Repair]:
+def _candidates(placer: Placer, placing: Placing) -> Iterator[Repair]:
     """What can hide behind gyros that fit, and anything at the joints of those that do not."""
-    nominal, moving = seating.body.nominal, seater.moving
-    paths = {name: ancestors(nominal.parents, m.link) for name, m in seating.mounts.items()}
+    nominal, moving = placing.body.nominal, placer.moving
+    paths = {name: ancestors(nominal.parents, m.link) for name, m in placing.mounts.items()}
     cleared = {
-        j for name, share in seating.shares.items() if share < EXPLAINED for j in paths[name]
+        j for name, share in placing.shares.items() if share < EXPLAINED for j in paths[name]
     }
-    failing = any(share >= EXPLAINED for share in seating.shares.values())
+    failing = any(share >= EXPLAINED for share in placing.shares.values())
     suspects = [name for name in moving if failing and name not in cleared][:_MOST_SUSPECTS]
     axes = {n: p[:3, :3] for n, p in nominal.poses({}).items()}
     axes = {joint.name: axes[joint.name] @ joint.axis for joint in nominal.joints}
     sliders = {joint.name for joint in nominal.joints if joint.type == "prismatic"}
-    carrying = {link.link for link in seating.mounts.values()}
+    carrying = {link.link for link in placing.mounts.values()}
     yield Repair("accel_negated")
     yield from (Repair("direction", (name,)) for name in moving)
     for first, second in combinations(nominal.parents, 2):

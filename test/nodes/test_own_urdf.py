@@ -91,7 +91,7 @@ def test_the_imu_hangs_from_the_robots_own_link_on_tf_and_the_meshes_stand_right
 
     painter, pose = MarkerPainter(), dict.fromkeys(truth.types, 0.7)
     alert = {"class": "damage", "joint": "elbow_joint", "message": "it slipped"}
-    own = OwnRobot(description, schema_of(), painter.brush)
+    own = OwnRobot(description, schema_of(), painter.factory)
     markers = painter.paint(schema_of(), pose, [alert], own=own).markers
     assert len({(marker.ns, marker.id) for marker in markers}) == len(markers)
     assert [name.rpartition("/")[2] for name in red_meshes(markers)] == ["forearm.dae"]

@@ -125,6 +125,16 @@ def test_half_an_imu_finds_its_link(sensor):
     assert (schema.status, schema.imus[TOOL].joint) == ("confirmed", "wrist_3_joint")
 
 
+def test_two_pooled_runs_with_other_offsets():
+    recording = run_of().recording
+    later = (np.arange(len(recording)) > len(recording) // 2).astype(float)
+    gyro = recording.gyro + later[:, None, None] * [0.3, -0.2, 0.25]
+    schema = learn_from(
+        stated(), replace(recording, time=recording.time + 72000 * later, gyro=gyro)
+    )
+    assert (schema.status, not_given(schema), complaints(schema)) == ("confirmed", set(), [])
+
+
 def test_sliders_and_an_imu_that_is_not_on_the_robot():
     robot = make_robot("random", seed=3, joints=5, prismatic=0.4, strays=("moving",))
     run = simulate(robot, 15.0, Rich(), 3)

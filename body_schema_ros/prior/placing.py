@@ -33,7 +33,7 @@ _LEVEL, _ANY_WAY_UP = 0.01, 2.0  # rad
 
 
 @dataclass(frozen=True)
-class Seating:
+class Placing:
     """Every IMU's best place on a body."""
 
     body: NominalBody
@@ -55,7 +55,7 @@ class Seating:
         return not set.intersection(*paths)
 
 
-class Seater:
+class Placer:
     """A few hundred samples of the motion, on which any URDF can be tried in milliseconds."""
 
     def __init__(self, signals: Signals, noise: Array) -> None:
@@ -84,16 +84,16 @@ class Seater:
         )
 
     def gyro_misfit(self, nominal: Nominal, anchor: Anchor | None) -> float:
-        """`seat(...).misfit` by the gyros alone, which is much quicker."""
+        """`place(...).misfit` by the gyros alone, which is much quicker."""
         view = _View(NominalBody(nominal, self.signals), anchor, self.moving)
         return float(np.log(view.left.min(0) + self._floor[:, 0])[view.others].sum())
 
-    def seat(self, nominal: Nominal, anchor: Anchor | None) -> Seating:
+    def place(self, nominal: Nominal, anchor: Anchor | None) -> Placing:
         """Place every IMU. Without an `anchor` the base is fixed, and may stand any way up."""
         view = _View(NominalBody(nominal, self.signals), anchor, self.moving)
         if anchor is None and self.signals.gravity:
             view = _View(NominalBody(nominal, self.signals, view.up()), anchor, self.moving)
-        seating = Seating(view.body, anchor, dict([anchor] if anchor else []), {}, {}, {})
+        placing = Placing(view.body, anchor, dict([anchor] if anchor else []), {}, {}, {})
         by_gyro = np.log(view.left + self._floor[:, 0])
         for imu in view.others:
             name, level = self.signals.imu_names[imu], by_gyro[:, imu]
@@ -104,13 +104,13 @@ class Seater:
             misfit = {k: level[k] + np.log(fits[k].variance + self._floor[imu, 1]) for k in near}
             best, *others = sorted(near, key=misfit.__getitem__)
             fit = fits[best]
-            seating.mounts[name] = view.body.mount(view.links[best], fit.rotation, fit.position)
-            seating.misfits[name] = float(misfit[best])
+            placing.mounts[name] = view.body.mount(view.links[best], fit.rotation, fit.position)
+            placing.misfits[name] = float(misfit[best])
             left = np.array([[view.left[best, imu], fit.variance]])
-            seating.shares[name] = float(self.share([imu], left)[0])
+            placing.shares[name] = float(self.share([imu], left)[0])
             close = (link for link in others if misfit[link] < misfit[best] + self.margin)
-            seating.rivals[name] = [view.links[link] for link in close]
-        return seating
+            placing.rivals[name] = [view.links[link] for link in close]
+        return placing
 
 
 class _View:
@@ -127,7 +127,7 @@ class _View:
         self._index = [index[link] for link in self.links]
         self._motions = link_motions(self._model, self._signals)
         rates = np.stack([self._motions[link][:, RATE] for link in self._index], axis=1)
-        self.left, self._covariance = gyro_fits(rates, body.signals.gyro)
+        self.left, self._covariance = gyro_fits(rates, body.signals.gyro, body.signals.runs())
         self._attitudes: Array | None = None
 
     def accel_fit(self, link: int, imu: int, tilt: float) -> AccelFit:

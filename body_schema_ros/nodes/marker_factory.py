@@ -17,7 +17,7 @@ AMBER, BRIGHT_RED = Look((1.0, 0.72, 0.2), 1.0), Look((1.0, 0.36, 0.32), 1.0)
 MOST_NAMED_IMUS = 24  # beyond this, only a damaged IMU is named
 
 
-class Brush:
+class MarkerFactory:
     """Markers in one frame. Each is known by its namespace and number."""
 
     def __init__(self, frame_id: str) -> None:
