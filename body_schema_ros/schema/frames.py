@@ -12,7 +12,7 @@ from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.schema.names import imu_frames, link_names, printable
 from body_schema_ros.schema.placement import Placement, joint_step, place
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.tree import Tree, tree_of
+from body_schema_ros.schema.tree import PlacedTree, tree_of
 
 __all__ = ["Frame", "Skeleton", "imu_frames", "roll_pitch_yaw", "skeleton_of"]
 
@@ -33,7 +33,7 @@ class Skeleton:
     """Every placed joint, parents first, and every placed IMU, by their own names."""
 
     schema: Schema
-    tree: Tree
+    tree: PlacedTree
     base_link: str
     joints: dict[str, Frame]
     imus: dict[str, Frame]

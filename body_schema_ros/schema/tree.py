@@ -9,7 +9,7 @@ from body_schema_ros.schema.schema import Schema
 
 
 @dataclass(frozen=True)
-class Tree:
+class PlacedTree:
     """A link is known by the joint that drives it; None is the base."""
 
     depth: dict[str, int]  # the placed joints, depth first; 0 on the base
@@ -20,7 +20,10 @@ class Tree:
     unplaced_imus: list[str]
 
 
-def tree_of(schema: Schema) -> Tree:
+Tree = PlacedTree
+
+
+def tree_of(schema: Schema) -> PlacedTree:
     """Unobserved entries, whatever hangs from them, and IMUs off the robot have no place."""
     joints = sorted(schema.joints.items())
     below = children_of(
@@ -40,7 +43,7 @@ def tree_of(schema: Schema) -> Tree:
             imus[imu.joint].append(name)
         else:
             unplaced_imus.append(name)
-    return Tree(
+    return PlacedTree(
         depth=depth,
         size=size,
         children={link: below.get(link, []) for link in links},

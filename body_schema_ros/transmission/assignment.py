@@ -17,6 +17,7 @@ _RELATED = 0.5  # share of a hinge's rate left by an encoder that surely has to 
 # A joint that no encoder names must stand out: the gyros leave at most this share of its rate,
 # and it swings by 2 deg RMS or more. Flex on the real logs stays outside both.
 _SHARP, _LEAST_SWING = 0.1, 0.035
+_SHARP_SLIDER = 0.45  # share of the weld's residual; chance leaves 0.7 on the real logs
 _NEARLY_EXACT = 4.0  # misfit
 
 
@@ -74,7 +75,7 @@ def _precedence(connection: Connection, ratios: Ratios) -> tuple[float, ...]:
 
 def _stands_out(connection: Connection) -> bool:
     if connection.fit is None:  # a slider, which an arc of a linkage could pass for
-        return connection.exact and connection.single
+        return connection.exact and connection.single and connection.share < _SHARP_SLIDER
     sharp = connection.share < _SHARP and connection.swing > _LEAST_SWING
     return sharp and _is_one_joint(connection) and (connection.exact or connection.fit.is_long)
 

@@ -10,7 +10,8 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import centred
 from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt, regress
-from body_schema_ros.transmission.hinge import GYRO_OFFSET, SIZE, Hinge, Pair, across, fit_hinge
+from body_schema_ros.transmission.hinge import GYRO_OFFSET, SIZE, Hinge, Pair, across
+from body_schema_ros.transmission.hinge_fit import fit_hinge
 
 _DIRECTIONS = 100  # 20 deg apart, well inside the fit's reach
 _SHORTEST_RUN = 5  # samples

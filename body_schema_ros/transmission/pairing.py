@@ -20,7 +20,7 @@ from body_schema_ros.transmission.screens import hinge_screen, one_to_one_guesse
 _SURELY_HINGED, _PERHAPS_HINGED = 0.03, 0.15
 _FAILURES = 3  # pairs that settled nothing, after which an end waits for the others
 _AS_GOOD = 1.3  # ratio of variances: twice the scatter of one from 100 independent samples
-_MUCH_BETTER = 3.0  # on the real logs no false pair of links fits twice as well as the true one
+_MUCH_BETTER = 4.5  # through its body's flex, a false pair of the real hexapod's links gains 3.7
 _WELD_WINS = 4.0  # a weld replaces a joint unless it leaves this many times the joint's variance
 
 

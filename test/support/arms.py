@@ -1,64 +1,64 @@
-"""An arm that goes where the controller model says, and keeps the extremes of its commands."""
+"""Small simulated robots for the tests of transmissions, and what is learned of them."""
+
+import json
 
 import numpy as np
 
-from body_schema_ros.excitation.settings import UR5E_LIMITS
-from body_schema_ros.sim.controller import TrajectoryController
+from body_schema_ros.pipeline import conclude
+from body_schema_ros.quality.normalise import normalise
+from body_schema_ros.schema.json.format import to_json
+from body_schema_ros.schema.urdf.nominal import Joint
+from body_schema_ros.settings import Settings
+from body_schema_ros.sim.mechanisms import simulate_mechanism
+from body_schema_ros.sim.mounting import mount
+from body_schema_ros.sim.robot import Robot, pose_of
+from body_schema_ros.sim.robots import make_robot
+from body_schema_ros.sim.score import score
 
-JOINTS = tuple(UR5E_LIMITS)
-HOME = np.array([0.3, -1.2, 1.0, -0.5, 0.7, 0.1])
-CYCLE = 0.002  # s, the UR5e's
+PAN, LIFT, ELBOW = "shoulder_pan_joint", "shoulder_lift_joint", "elbow_joint"
+WRIST_1, WRIST_2, WRIST_3 = (f"wrist_{number}_joint" for number in (1, 2, 3))
+UR5E_JOINTS = PAN, LIFT, ELBOW, WRIST_1, WRIST_2, WRIST_3
+UR5E_DISTANCES = [0.0, 0.425, 0.3922, 0.1333, 0.0997]  # m, of the second joint to the sixth
+Y, Z = (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)
 
 
-class Arm:
-    """Its clock is `now`. The stops of a pause or a deactivation are the robot's, not commands."""
+def ur5e(**mounting):
+    """With one IMU a link."""
+    return make_robot("ur5e", imus_per_link=1, **mounting)
 
-    def __init__(self, names=JOINTS, home=HOME):
-        self.controller, self.home, self.now = TrajectoryController(names), np.array(home), 0.0
-        self.controller.hold(0.0, home)
-        self.low, self.high = self.home, self.home
-        self.speed = self.acceleration = self.jump = self.played = 0.0
-        self._audited = 0.0
 
-    def state(self, order=0):
-        return self.controller.command(np.array([self.now]), order)[0]
+def built(*rows):
+    """A robot of (name, parent, place, axis[, type]) with one IMU a link."""
+    joints = tuple(
+        Joint(name, parent, pose_of(np.eye(3), np.array(place)), np.array(axis), *kind)
+        for name, parent, place, axis, *kind in rows
+    )
+    counts = {joint.name: 1 for joint in joints}
+    return mount(Robot("built", joints), counts, (), np.random.default_rng(0))
 
-    def remaining(self):
-        return self.controller.remaining(self.now)
 
-    def run(self, cycle):
-        """Do something in this control cycle."""
-        self._audit()
-        position, velocity = self.state(), self.state(1)
-        cycle(self.now, position, velocity)
-        self.jump = max(self.jump, np.abs(self.state() - position).max())
+def learn_mechanism(robot, seconds=20.0, **options):
+    """The schema that the recording gives with no options, and its score."""
+    run = simulate_mechanism(robot, seconds, **options)
+    schema = conclude(normalise(run.recording, Settings()), None, Settings())
+    return schema, score(schema, run.truth)
 
-    def scale(self, factor):
-        self.run(lambda now, *_: self.controller.scale(factor, now))
 
-    def play_out(self):
-        """Resume at full speed, and return the seconds of motion that were left."""
-        self.scale(1.0)
-        left = self.remaining()
-        self.now += left
-        self._audit()
-        return left
+def assert_right_ur5e(schema, mark):
+    """The exact tree, confirmed, with ratios within 1% and lengths within 5 mm."""
+    assert mark.exact, mark
+    assert (schema.status, schema.base) == ("confirmed", "fixed")
+    assert max(mark.ratio_errors.values()) < 0.01
+    joints = list(json.loads(to_json(schema))["geometry"]["joints"].values())
+    distances = [joint["distance"] for joint in joints[1:]]
+    np.testing.assert_allclose(distances, UR5E_DISTANCES, atol=0.005)
 
-    def assert_within(self, settings):
-        self._audit()
-        lower, upper = settings.limits()
-        assert self.jump < 1e-9
-        assert self.speed <= settings.speed and self.acceleration <= settings.acceleration
-        assert (self.low > lower).all() and (self.high < upper).all()
-        assert max(*(self.home - self.low), *(self.high - self.home)) <= settings.amplitude
 
-    def _audit(self):
-        controller = self.controller
-        times = np.append(np.arange(self._audited, self.now, CYCLE), self.now)
-        position, velocity, acceleration = (controller.command(times, n) for n in range(3))
-        self.low = np.minimum(self.low, position.min(axis=0))
-        self.high = np.maximum(self.high, position.max(axis=0))
-        self.speed = max(self.speed, np.abs(velocity).max())
-        self.acceleration = max(self.acceleration, np.abs(acceleration).max())
-        self.played += controller.remaining(self._audited) - controller.remaining(self.now)
-        self._audited = self.now
+def transmissions(schema):
+    """Those that are not one to one."""
+    return {n: j.transmission for n, j in schema.joints.items() if j.transmission is not None}
+
+
+def warned(schema, *words):
+    """Whether one warning has all these words."""
+    return any(all(word in warning for word in words) for warning in schema.warnings)
