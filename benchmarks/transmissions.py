@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.trials import print_table
-from body_schema_ros.pipeline import conclude
+from body_schema_ros.pipeline import conclude, learn
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
@@ -18,7 +18,9 @@ from body_schema_ros.sim.drivers import spoil_driver
 from body_schema_ros.sim.robot import Robot
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
-from body_schema_ros.sim.simulate import Simulation
+from body_schema_ros.sim.simulate import Simulation, simulate
+from body_schema_ros.transmission.discovery import find_transmissions
+from body_schema_ros.transmission.refinement import screen_ratios
 
 SECONDS = 30
 KINDS = ("gear", "ticks", "coarse", "ahead", "coupling", "differential", "follower", "no encoder")
@@ -124,6 +126,24 @@ def four_bars(seeds: range) -> Iterator[dict[str, bool]]:
         yield {"named in a reason": named, "false `resolved`": bool(mark.falsely_resolved)}
 
 
+def cost(joints: int, imus_per_link: int, seed: int) -> list[object]:
+    """The CPU time that looking for transmissions adds to `learn` on a plain robot."""
+    name = "ur5e" if joints == 6 else "random"
+    robot = make_robot(name, joints=joints, imus_per_link=imus_per_link, seed=seed)
+    recording = normalise(simulate(robot, SECONDS, seed=seed).recording, Settings())
+    start = time.process_time()
+    geometry = learn(recording).schema.geometry
+    middle = time.process_time()
+    screen_ratios(geometry, find_transmissions(recording))
+    whole, own = middle - start, time.process_time() - middle
+    return [
+        f"{name}, {joints} joints",
+        len(robot.imus),
+        f"{whole:.1f}",
+        f"{own / (whole - own):.0%}",
+    ]
+
+
 SETS: dict[str, tuple[Callable[[range], Iterator[dict[str, bool]]], int]] = {
     "mixtures": (mixtures, 300),
     "plain": (plain, 300),
@@ -134,7 +154,8 @@ SETS: dict[str, tuple[Callable[[range], Iterator[dict[str, bool]]], int]] = {
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS))
+    parser.add_argument("--sets", nargs="*", choices=SETS, default=list(SETS))
+    parser.add_argument("--cost", type=int, nargs="*", default=[6, 100], help="numbers of joints")
     parser.add_argument("--size", type=float, default=1.0, help="share of the runs")
     parser.add_argument("--seed", type=int, default=1000, help="the first seed")
     arguments = parser.parse_args()
@@ -147,6 +168,8 @@ def main() -> None:
         return [name, len(results), counts, f"{time.process_time() - start:.0f}"]
 
     print_table(["robots", "runs", "counts", "CPU seconds"], map(row, arguments.sets))
+    rows = (cost(joints, 2 if joints == 6 else 1, arguments.seed) for joints in arguments.cost)
+    print_table(["plain robot", "IMUs", "CPU seconds of `learn`", "added by transmissions"], rows)
 
 
 if __name__ == "__main__":

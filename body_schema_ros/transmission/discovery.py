@@ -31,8 +31,12 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
     drivetrain = Drivetrain(recording, signals, steps=steps)
     if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
         return drivetrain
-    excerpt = take_excerpt(signals, sensor_noise(recording) if noise is None else noise)
-    connections, contested = connect(excerpt)
+    noise = sensor_noise(recording) if noise is None else noise
+    excerpts = (take_excerpt(part, noise) for part in _whole_and_longest(signals))
+    excerpt, connections, contested = max(
+        ((excerpt, *connect(excerpt)) for excerpt in excerpts),
+        key=lambda found: sum(each.exact for each in found[1]),
+    )
     names, taken = recording.joint_names, set(recording.joint_names)
     joints, doubts = {}, {}
     for each in contested:
@@ -49,6 +53,13 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
             doubts[name] = wording.contested(name)
     hidden = tuple((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
     return replace(drivetrain, joints=joints, doubts=doubts, hidden=hidden)
+
+
+def _whole_and_longest(signals: Signals) -> list[Signals]:
+    """Pooled runs may move different joints, but may also differ in offsets, which pairs cannot."""
+    run = signals.runs()
+    longest = signals.rows(run == np.bincount(run).argmax())
+    return [signals, longest] if 3 * FEWEST_ROWS <= len(longest) < len(signals) else [signals]
 
 
 def _transmission(joint: TrueJoint, recording: Recording, signals: Signals) -> Transmission:

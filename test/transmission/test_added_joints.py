@@ -21,8 +21,11 @@ from arms import (
 )
 from urchin import URDF
 
+from body_schema_ros.io.pooling import pool
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.json.format import from_json, to_json
 from body_schema_ros.schema.urdf.writer import to_urdf
+from body_schema_ros.settings import Settings
 from body_schema_ros.sim.mechanisms import (
     following,
     four_bar,
@@ -53,6 +56,17 @@ def test_the_angle_of_such_a_hinge_is_measured_across_gaps_and_a_drifting_gyro()
     angle = find_transmissions(replace(recording, gyro=gyro)).recording.position[:, -1]
     assert np.isnan(angle[1000:1200]).all() and np.isnan(angle).sum() < 210
     assert min(np.nanstd(angle - sign * true) for sign in (1, -1)) < np.radians(0.25)
+
+
+def test_pooled_runs_with_other_offsets_share_one_hinge():
+    first = normalise(simulate_mechanism(without_encoder(ur5e(), ELBOW), 20).recording, Settings())
+    offsets = np.random.default_rng(0).normal(0, 0.05, first.gyro.shape[1:])
+    pooled = pool({"first": first, "second": replace(first, gyro=first.gyro + offsets)})
+    drivetrain = find_transmissions(pooled)
+    assert [joint.ratios for joint in drivetrain.joints.values()] == [{}]
+    angle = drivetrain.recording.position[:, -1].reshape(2, -1)
+    assert np.nanstd(angle) > 0.1
+    assert np.nanstd(angle[0] - angle[1]) < np.radians(0.5)
 
 
 def test_one_encoder_drives_a_gripper_and_the_urdf_has_mimics(tmp_path):

@@ -75,7 +75,7 @@ def test_a_parallelogram_in_gentle_motion_is_never_falsely_resolved():
 
 @pytest.mark.parametrize("bare", [(), (WRIST_2,)])
 def test_a_differential_wrist(bare):
-    schema, mark = learn_mechanism(differential(ur5e(bare=bare), WRIST_2, WRIST_3))
+    schema, mark = learn_mechanism(differential(ur5e(bare=bare), WRIST_2, WRIST_3), 30)
     assert_right_ur5e(schema, mark)
     assert set(transmissions(schema)) == {WRIST_2, WRIST_3}
 
