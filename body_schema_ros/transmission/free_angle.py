@@ -47,13 +47,21 @@ def free_angle(
         np.nan_to_num(across(values[0]) * across(values[1]).conj() / variance)
         for values, variance in zip((rates, forces), hinge.variance + _WANDER**2, strict=True)
     )
+    pieces = [
+        (np.arange(*np.searchsorted(piece, [number, number + 1])), piece[rows] == number)
+        for number in np.unique(piece[rows])
+    ]
+    # A steady drift is an offset that is not the one fitted, as in another run.
+    for _ in range(2):
+        drift = _drift(seen * np.exp(-1j * integral[rows]), piece[rows], signals.time)
+        for inside, anchors in (each for each in pieces if each[1].sum() > _BLOCK):
+            slope = np.polyfit(rows[anchors], drift[anchors], 1)[0]
+            rate[inside] += slope / recording.period
+            integral[inside] += slope * (inside - inside.mean())
     drift = _drift(seen * np.exp(-1j * integral[rows]), piece[rows], signals.time)
     angle = np.full(len(rate), np.nan)
-    for number in np.unique(piece[rows]):
-        inside, anchors = np.flatnonzero(piece == number), piece[rows] == number
+    for inside, anchors in pieces:
         angle[inside] = integral[inside] + np.interp(inside, rows[anchors], drift[anchors])
-        if anchors.sum() > _BLOCK:  # an offset that is not the one fitted, as in another run
-            rate[inside] += np.polyfit(rows[anchors], drift[anchors], 1)[0] / recording.period
     angle[np.isnan(rate)] = np.nan
     return angle - median(angle), np.where(np.isnan(angle), np.nan, rate)
 

@@ -98,5 +98,11 @@ def test_a_scara_with_a_belt_and_a_lead_screw():
 
 def test_encoders_that_run_ahead_are_no_gears():
     schema, mark = learn_mechanism(running_ahead(running_ahead(ur5e(), ELBOW, 0.1), WRIST_1, 0.04))
-    assert_right_ur5e(schema, mark)
+    assert mark.exact and schema.status == "confirmed"
     assert not transmissions(schema)
+    model = schema.geometry.model
+    leads = {
+        model.joint_names[j]: v
+        for j, v in zip(model.coupling.joint, model.coupling.value, strict=True)
+    }
+    assert leads == pytest.approx({ELBOW: -0.1, WRIST_1: -0.04}, abs=0.005)
