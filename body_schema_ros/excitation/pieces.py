@@ -19,7 +19,7 @@ PEAK_SPEED, PEAK_ACCELERATION = 15 / 8, 10 / math.sqrt(3)
 _ADDED_SPEED, _ADDED_ACCELERATION = 0.512, 3.95
 # How far a piece that takes over in mid-step can overshoot, in d. Its peak is 0.15, for a copy.
 OVERSHOOT = 0.2
-# A piece is done within `tolerance` of its end, and always with less than this share of it to go.
+# A piece is done within `tolerance` of its end, and within this share of the longest step.
 LAST_SHARE = 0.25
 
 

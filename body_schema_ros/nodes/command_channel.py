@@ -1,5 +1,6 @@
 """Sends pieces to a trajectory controller: as goals of its action, or else on its topic."""
 
+import time
 from typing import Any
 
 from action_msgs.msg import GoalStatus
@@ -7,11 +8,15 @@ from rclpy.action import ActionClient
 from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
+from body_schema_ros.excitation.delivery import Receipt
 from body_schema_ros.excitation.pieces import Piece
-from body_schema_ros.excitation.sequencer import Receipt
 from body_schema_ros.excitation.settings import UR_TOPICS, ExcitationSettings
 from body_schema_ros.nodes.excite_guards import InterpolationCheck
 from body_schema_ros.nodes.runtime import BaseNode
+
+# s from the first sight of a controller until its other endpoints have shown, and it has seen this
+# node's publisher: it would drop a message that came earlier.
+_DISCOVERY = 1.0
 
 
 def trajectory_action() -> Any:
@@ -51,16 +56,20 @@ class RosChannel:
             for name in map(action_name, self.topics if self._action else [])
         }
         self._checks = [InterpolationCheck(node, parent_of(topic)) for topic in self.topics]
+        self._absent = time.monotonic()  # when no controller was last seen
         self._route = ""
 
     def objection(self) -> str | None:
         """Why nothing can be sent, with the remedy; None if a controller is there."""
-        if self._server() or any(one.get_subscription_count() for one in self._publishers):
-            return next(filter(None, [check.objection() for check in self._checks]), None)
-        return (
-            f"no controller listens on {' or '.join(self.topics)}. "
-            "Start it, or set trajectory_topic."
-        )
+        now = time.monotonic()
+        if not (self._server() or any(one.get_subscription_count() for one in self._publishers)):
+            self._absent = now
+        if now - self._absent < _DISCOVERY:
+            return (
+                f"no controller listens on {' or '.join(self.topics)}. "
+                "Start it, or set trajectory_topic."
+            )
+        return next(filter(None, [check.objection() for check in self._checks]), None)
 
     def send(self, piece: Piece) -> Receipt:
         """Send a piece, with a stamp of zero so that it starts when it arrives."""
