@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from arms import HOME, Arm
+from commanded_arm import HOME, Arm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from arms import HOME, JOINTS
 from cells import TICK, Cell
+from commanded_arm import HOME, JOINTS
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -128,7 +128,7 @@ def test_nothing_more_is_sent_once_the_joint_states_fail(action, fault, cause, w
 @both_ways
 def test_an_arm_that_someone_else_moves_is_left_to_them(action):
     def take_over(cell):
-        goal = Waypoints(JOINTS, [3.0], [HOME + 1.5])
+        goal = Waypoints(JOINTS, [2.5], [HOME + 1.5])
         cell.arm.run(partial(cell.arm.controller.follow, goal))
 
     cell = Cell(action)

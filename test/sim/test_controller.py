@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from arms import Arm
+from commanded_arm import Arm
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.sim.controller import ControlCycle, TrajectoryController, Waypoints

@@ -5,7 +5,7 @@ from collections import deque
 from functools import partial
 
 import pytest
-from arms import HOME, JOINTS, Arm
+from commanded_arm import HOME, JOINTS, Arm
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.excitation.delivery import Receipt
@@ -83,7 +83,7 @@ class Cell:
         while self.flying:
             self.advance()
         arm.play_out()
-        assert self.outliving <= 3
+        assert self.outliving <= 2.5
         return outcome
 
     def assert_carried_out(self):

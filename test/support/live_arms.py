@@ -4,7 +4,7 @@ import time
 import traceback
 from collections import deque
 
-from arms import JOINTS, Arm
+from commanded_arm import JOINTS, Arm
 from live_nodes import TIMEOUT
 
 from body_schema_ros.excitation.settings import UR_TOPICS, ExcitationSettings
