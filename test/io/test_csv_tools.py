@@ -100,3 +100,21 @@ def test_the_samples_come_back(tmp_path, joints, imu):
     np.testing.assert_allclose(found.time - 1.7e9, wanted.time, atol=1e-6)
     for field in ("position", "gyro", "accel"):
         np.testing.assert_allclose(getattr(found, field), getattr(wanted, field), atol=1e-6)
+
+
+def test_a_spreadsheet_may_reorder_the_columns_and_add_remarks(tmp_path):
+    kalibr_imu(tmp_path)
+    bagpy_joints(tmp_path)
+    rows = [line.split(",")[::-1] for line in (tmp_path / "states.csv").read_text().splitlines()]
+    write(
+        tmp_path / "states.csv", [*map(str.upper, rows[0]), "Remarks"], rows[1:], [["fine"]] * ROWS
+    )
+    found = concatenate(list(read_chunks(tmp_path)))
+    np.testing.assert_allclose(found.position, source().position, atol=1e-6)
+
+    (tmp_path / "states.csv").unlink()
+    columns = one(nanoseconds()), source().position, [["fine"]] * ROWS
+    write(tmp_path / "joints.csv", ["time (ns)", *source().joint_names, "Remarks"], *columns)
+    found = concatenate(list(read_chunks(tmp_path)))
+    assert found.joint_names == source().joint_names
+    assert "Remarks: these columns are not understood, and not used." in found.warnings

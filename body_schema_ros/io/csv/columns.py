@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from body_schema_ros.core.unit_names import DEGREE, unit_factor
@@ -53,7 +53,7 @@ class Columns:
     stamps: dict[str, list[Cell]] = field(default_factory=dict)  # by topic; they add up to seconds
     unknown: list[str] = field(default_factory=list)
     converted: list[str] = field(default_factory=list)
-    listed: int | None = None  # the column from which each row lists joints' names and values
+    listed: dict[str, list[int]] = field(default_factory=dict)  # see `dialects.joint_lists`
 
     def used(self) -> list[int]:
         """The columns that hold joints, IMUs or their stamps."""
@@ -84,11 +84,11 @@ def with_unit(heading: str, unit: str) -> str:
     """The heading with a unit from the row below it, unless it has one of its own."""
     unit = unit.strip("()[] ")
     plain = heading.strip() and unit and not _split_unit(heading)[1]
-    return f"{heading.strip()} ({unit})" if plain and _split_unit(f"x ({unit})")[1] else heading
+    return f"{heading.strip()} ({unit})" if plain and (is_unit(unit) or unit.isalpha()) else heading
 
 
-def read_columns(headings: Sequence[str], stem: str) -> Columns:
-    """`stem`, the file's name, names a stream whose headings do not."""
+def read_columns(headings: Sequence[str], stem: str, texts: Collection[int] = ()) -> Columns:
+    """`stem`, the file's name, names a stream whose headings do not. `texts` hold no numbers."""
     columns = Columns()
     parts = [_split_unit(heading[:_LONGEST_HEADING]) for heading in headings]
     topics = [match["owner"] for name, _ in parts if (match := _STAMP.fullmatch(name))]
@@ -114,7 +114,9 @@ def read_columns(headings: Sequence[str], stem: str) -> Columns:
             bare[index] = (name, unit)
     if "joint" in stem.lower() and not columns.positions and not columns.imus:
         for index, (name, unit) in bare.items():
-            if not re.fullmatch(r"[\d\s.,:/+-]*", name):
+            if index in texts:
+                columns.unknown.append(name)
+            elif not re.fullmatch(r"[\d\s.,:/+-]*", name):
                 cell = (index, _joint_factor(unit))
                 _put(columns.positions.setdefault("", {}), name, cell, headings[index], columns)
     else:

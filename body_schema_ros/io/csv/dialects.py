@@ -10,8 +10,8 @@ UR_JOINTS = tuple(
     for name in ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
 )
 # Kalibr's, and those of the EuRoC data sets, on which Kalibr's are modelled.
-_KALIBR = re.compile(r"(?:(?P<gyro>omega|w_RS_S)|alpha|a_RS_S)_(?P<axis>[xyz])(?P<unit>\s*\[.*\])?")
-_ROS_LIST = re.compile(r"(name|position|velocity|effort)_?\d+")
+_KALIBR = re.compile(r"(?:(?P<gyro>omega|w_rs_s)|alpha|a_rs_s)_(?P<axis>[xyz])(\s*\[.*\])?")
+_ROS_LIST = re.compile(r"(name|position|velocity|effort)_?(\d{1,4})")
 _ROS_STAMPS = {
     "header.stamp": "header/stamp (ns)",
     "header.stamp.secs": "header/stamp/sec",
@@ -21,22 +21,32 @@ _ROS_STAMPS = {
 
 def translate(headings: Sequence[str]) -> tuple[list[str], str]:
     """The headings in the usual words, empty for columns not to be used; and a note, if any."""
-    names = [heading.strip() for heading in headings]
+    names = [heading.strip().lower() for heading in headings]
     for kind in ("actual", "target"):
         if all(f"{kind}_q_{index}" in names for index in range(len(UR_JOINTS))):
             note = f"UR's RTDE log; its {kind}_q columns are taken as {', '.join(UR_JOINTS)}"
-            return [_rtde(name, kind) for name in names], note
+            return _changed(headings, [_rtde(name, kind) for name in names]), note
     if sum(bool(_KALIBR.fullmatch(name)) for name in names) == 6:
-        return [_kalibr(name) for name in names], ""
+        return _changed(headings, [_kalibr(name) for name in names]), ""
     if any(name.removeprefix("field.") in _ROS_STAMPS for name in names):
-        return [_ros(name) for name in names], ""
+        return _changed(headings, [_ros(name) for name in names]), ""
     return list(headings), ""
 
 
-def listed_names(headings: Sequence[str]) -> int | None:
-    """The column at which a JointState's lists begin, if each row gives its joints' names."""
-    starts = (re.fullmatch(r"(field\.)?name_?0", heading.strip()) for heading in headings)
-    return next((index for index, match in enumerate(starts) if match), None)
+def joint_lists(headings: Sequence[str]) -> dict[str, list[int]]:
+    """The columns of a JointState's names, positions and so on, if each row names its joints."""
+    lists: dict[str, dict[int, int]] = {"name": {}, "position": {}, "velocity": {}, "effort": {}}
+    for column, heading in enumerate(headings):
+        if match := _ROS_LIST.fullmatch(heading.strip().lower().removeprefix("field.")):
+            lists[match[1]][int(match[2])] = column
+    found = {kind: [own[index] for index in sorted(own)] for kind, own in lists.items()}
+    return found if found["name"] else {}
+
+
+def _changed(headings: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The new names, but the headings in their own letter case where nothing else differs."""
+    pairs = zip(headings, names, strict=True)
+    return [old if old.strip().lower() == new else new for old, new in pairs]
 
 
 def _rtde(name: str, kind: str) -> str:

@@ -6,12 +6,12 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.csv.columns import Columns, is_time, is_unit, read_columns, with_unit
-from body_schema_ros.io.csv.dialects import listed_names, translate
+from body_schema_ros.io.csv.dialects import joint_lists, translate
 
 _WITHIN = 100  # lines
 _DELIMITERS = ",;\t| "
@@ -48,14 +48,14 @@ def find_header(path: Path, lines: Iterator[str]) -> Header:
                 headings.pop()
             timed, (names, note) = True, translate(headings)
             units = _units(head[number : number + 1], delimiter, len(names))
+            names = list(map(with_unit, names, units or [""] * len(names)))
             try:
-                columns = read_columns(
-                    list(map(with_unit, names, units or [""] * len(names))), stem
-                )
+                texts = _text_columns(head[number + bool(units) :], delimiter)
+                columns = read_columns(names, stem, texts)
             except InputError as error:
                 raise InputError(f"{path}, line {number}: {error}") from error
-            columns.listed = listed_names(headings)
-            if columns.listed is not None:
+            columns.listed = joint_lists(headings)
+            if columns.listed:
                 columns.positions.setdefault("", {})
             if columns.positions or columns.imus:
                 cell = units[columns.time] if units else ""
@@ -76,6 +76,16 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return next(split([line.lstrip("#")], delimiter), [])
     except csv.Error:
         return []
+
+
+def _text_columns(lines: list[str], delimiter: str) -> set[int]:
+    """Those that have words, but no digits, in the first rows."""
+    rows = [_cells(line, delimiter) for line in lines if not line.startswith("#")]
+    columns = (" ".join(cells) for cells in zip_longest(*rows, fillvalue=""))
+    words = re.compile(r"(?!nan|null|none)[^\W\d]{4}", re.I)
+    return {
+        i for i, text in enumerate(columns) if words.search(text) and not re.search(r"\d", text)
+    }
 
 
 def _units(lines: list[str], delimiter: str, width: int) -> list[str]:

@@ -42,7 +42,7 @@ class FileMessages:
     def find_time_unit(self, setting: str) -> None:
         """From the setting, the heading, or else the rate of the file's fastest stream."""
         columns, path = self.table.columns, self.table.path
-        firsts = [min(axes.values()) for axes in self.imus.values()] + [*self._joints.values()][:1]
+        firsts = [min(axes.values()) for axes in self.imus.values()] + [*self._joints.values()][:3]
         probes = [index for index, _ in firsts] or [columns.time]
         fastest = np.zeros(0)
         for block in self.table.blocks(500 + 30 * len(probes)):

@@ -26,7 +26,7 @@ _TYPOGRAPHY = {0x2212: "-", 0xA0: None, 0x202F: None}
 _CLOCK = re.compile(
     r"(?:(\d{4})-(\d\d)-(\d\d)[T ])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[+-][\d:]+)?"
 )
-_NUMBER = re.compile(r"[+-]?(nan|inf|[\d.]+(e[+-]?\d+)?)?", re.I)
+_NUMBER = re.compile(r"[+-]?(nan|inf|[\d.,]+(e[+-]?\d+)?)?", re.I)
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,10 @@ class CsvTable:
         with self._lines() as lines:
             self.header = find_header(path, lines)
         self.columns = self.header.columns
-        self._width = self.columns.listed or len(self.header.headings)
+        self._width = len(self.header.headings)
         self._used = self.columns.used()
+        if self.columns.listed:  # each message has lists of its own length
+            self._width = max([self.columns.time, *self._used]) + 1
 
     @property
     def cut_short(self) -> bool:
@@ -98,7 +100,7 @@ class CsvTable:
                 row = None if self._is_blank(cells) else self._row(cells, line)
                 if row is not None:
                     rows.append(row)
-                    if self.columns.listed is not None:
+                    if self.columns.listed:
                         joints.append(self._joint_lists(cells, line))
         except csv.Error as error:
             line = before + reader.line_num  # type: ignore[attr-defined]
@@ -116,7 +118,7 @@ class CsvTable:
 
     def _row(self, cells: list[str], line: int) -> list[float | None] | None:
         """None for a row that is incomplete or has no time."""
-        long = self.columns.listed is None and any(cell.strip() for cell in cells[self._width :])
+        long = not self.columns.listed and any(cell.strip() for cell in cells[self._width :])
         if self._short or long:
             raise self._error(
                 self._short or line,
@@ -140,16 +142,17 @@ class CsvTable:
         return row
 
     def _joint_lists(self, cells: list[str], line: int) -> JointLists:
-        """A row has as many names as its own message had, whatever the headings say."""
-        lists = [cell.strip() for cell in cells[self._width :]]
-        names = list(takewhile(lambda cell: not _NUMBER.fullmatch(cell), lists))
-        count, last = len(names), len(self.header.headings) - 1
-        numbers = [
-            self._number(cell, min(self._width + index, last), line)
-            for index, cell in enumerate(lists[count : 3 * count], count)
-        ]
-        values = [math.nan if number is None else number for number in numbers]
-        return names, values[:count], values[count:]
+        """By the headings, unless the row is plainly a message with another number of joints."""
+        listed, width = self.columns.listed, len(self.header.headings)
+        names, numbers = listed["name"], listed["position"] + listed["velocity"]
+        rest = cells[names[0] :]
+        count = len(list(takewhile(lambda cell: not _NUMBER.fullmatch(cell.strip()), rest)))
+        if len(cells) != width or (count != len(names) and len(rest) in (2 * count, 3 * count)):
+            columns = range(names[0], len(cells))
+            names, numbers = list(columns[:count]), list(columns[count : 3 * count])
+        found = (self._number(cells[index], min(index, width - 1), line) for index in numbers)
+        values = [math.nan if number is None else number for number in found]
+        return [cells[index].strip() for index in names], values[: len(names)], values[len(names) :]
 
     def _number(self, cell: str, index: int, line: int) -> float | None:
         if self._decimal[0] == ".":
