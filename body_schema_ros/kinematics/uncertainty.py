@@ -11,8 +11,9 @@ from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights
 
 # The fit absorbs model error that no residual shows: this many times the variance that the visible
-# part would cause if it were random. It is set so that benchmarks.error_bars covers about 90%.
-_ABSORBED = 6.0
+# part would cause if it were random. A short recording visits few poses, so more of it is absorbed:
+# twice as much at `_SHORT` samples. Both are set on the real logs of benchmarks.error_bars.
+_ABSORBED, _SHORT = 7.0, 150
 _NOISE_MARGIN = 1.25  # `sensor_noise` is good to about a fifth
 _PARTS = 4  # of the recording, whose model errors are taken as independent
 
@@ -44,9 +45,10 @@ def draw_errors(
     weights = problem.spectral_weights(fit)
     bands, whitened = weights.bands, weights.whitened(fit.residual)
     share = model_error_share(fit.model, weights, noise)
+    absorbed = _ABSORBED * (1 + _SHORT / weights.rows.size) * share
     scattered, in_place = (
         whitened * np.repeat(np.sqrt(variance), 3, axis=2)[bands.of]
-        for variance in (bands.boost * (1 + _ABSORBED * share), share)
+        for variance in (bands.boost * (1 + absorbed), share)
     )
     shape = (*weights.rows.shape, count)
     block = random.integers(shape[0], size=shape)

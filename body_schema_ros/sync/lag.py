@@ -60,8 +60,8 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
 def find_delays(recording: Recording) -> dict[str, Delay]:
     """The delays that are too large to leave to the rigid-body fit.
 
-    Where the IMUs that can be timed agree, the cause lies with the joint states or with the kind
-    of sensor, and the other IMUs get the same delay.
+    Where all the IMUs that can be timed are late, the cause lies with the joint states or with
+    the kind of sensor, and the other IMUs get their median.
     """
     measured = measure_delays(recording)
     if not measured:
@@ -71,11 +71,14 @@ def find_delays(recording: Recording) -> dict[str, Delay]:
     apart = float(np.median(accel[accel != 0])) if 2 * (accel != 0).sum() >= len(accel) else 0.0
     common = Delay(float(np.median(latest)), float(np.median(drift)), apart, float(np.median(sd)))
     agree = np.abs(latest - common.latest) < SMALLEST + SIGNIFICANT * sd
-    if len(measured) > 1 and agree.all() and _worth_moving(common, span):
+    late = {name: delay for name, delay in measured.items() if _worth_moving(delay, span)}
+    shared = all(name in late or alike for name, alike in zip(measured, agree, strict=True))
+    if not (len(measured) > 1 and shared and _worth_moving(common, span)):
+        return late
+    if agree.all():
         sharp = (name for name, delay in measured.items() if SIGNIFICANT * delay.sd < SMALLEST / 2)
-        own = {name: replace(measured[name], accel=apart) for name in sharp}
-        return dict.fromkeys(recording.imu_names, common) | own
-    return {name: delay for name, delay in measured.items() if _worth_moving(delay, span)}
+        measured = {name: replace(measured[name], accel=apart) for name in sharp}
+    return dict.fromkeys(recording.imu_names, common) | measured
 
 
 def shift_imus(recording: Recording, delays: Mapping[str, Delay | float]) -> Recording:

@@ -20,6 +20,8 @@ _LONGEST_STEP = 0.15  # s; about as far as a reading is linear in its delay
 _BLOCKS = 16  # of time, taken as independent for the standard deviations
 _OUTLIER = 10.0  # median absolute residuals
 SIGNIFICANT = 4.0  # standard deviations
+_CRYSTAL, _FASTEST = 1e-3, 0.01  # s/s; more than any crystal, and any RC oscillator, is off
+_PLAIN = 20.0  # blurs; what a drift faster than a crystal's must amount to
 _MIMICKED = 0.1  # of a delay's effect, left once the regressors have taken what they can
 _NOISE_TIME = 0.03  # s; smoothed noise over its own slope comes to 0.045
 _SMALLEST_DRIFT = 0.01  # s over the recording; the rigid-body fit takes up less
@@ -126,9 +128,11 @@ def fit_timings(
     timings = {}
     for at, imu in enumerate(starts):
         (mean, change), own = delays[at].tolist(), slice(2 * at, 2 * at + 2)
-        (sd, change_sd), blur = sds[own].tolist(), float(hidden[2 * at])
+        (sd, change_sd), blur = sds[own].tolist(), float(hidden[2 * at] * inflation)
         drifts = abs(change) > max(_SMALLEST_DRIFT, SIGNIFICANT * change_sd, blur / 2)
         drift = change / span if drifts else 0.0
+        if abs(drift) > _FASTEST or (abs(drift) > _CRYSTAL and abs(change) < _PLAIN * blur):
+            return {}  # no clock does that; a stream that stalled or jumped looks like it
         latest = mean - drift * float(tracks.age.mean())
         timings[imu] = Timing(mean, drift, latest, sd, blur, float(shares[0] * inflation))
     return timings

@@ -21,7 +21,7 @@ SMALLEST = 0.02  # s; an MPU6050's own filter stays below this, and the rigid-bo
 _TIGHT, _LOOSE, _UNRELATED = 0.003, 0.1, 0.9
 _TRIES = 3  # IMUs that get the costly searches, in a round
 _ROWS_A_COLUMN = 4
-_SENSORS_APART = 0.5  # s; the most that filters put between the two halves of one IMU
+_FILTERED = 0.5  # s; the most that filters and queues delay a sensor; more takes a wrong clock
 
 
 def time_gyros(tracks: Tracks) -> dict[int, Timing]:
@@ -53,7 +53,7 @@ def time_accelerometer(tracks: Tracks, imu: int, gyro: Timing | None) -> Timing 
     if gyro is not None:
         rate, spin_up = tracks.at(imu, GYRO, gyro.late(tracks))
         columns += [spin_up, rate**2, rate * np.roll(rate, 1, axis=1)]
-        steps, start = steps[np.abs(steps * tracks.step - gyro.mean) < _SENSORS_APART], gyro.mean
+        steps, start = steps[np.abs(steps * tracks.step - gyro.mean) < _FILTERED], gyro.mean
     regressors = Regressors(np.hstack(columns))
     if regressors.known.sum() < 2 * regressors.columns.shape[1]:
         return None
@@ -128,6 +128,8 @@ def _settle(
     for imu, timing in timings.items():
         # Among equals, a delay counts only if it is a small part of the motion's period.
         alone = all(8 * abs(timing.mean) < abs(rival) * tracks.step for rival in rivals)
+        # Among a hundred delays tried, a loose relation holds at some far one by chance.
+        alone &= abs(timing.mean) < _FILTERED or timing.left < _LOOSE / 10
         if not (alone and _sound(timing) and abs(timing.mean - starts[imu]) < 3 * tracks.step):
             return {}
     return timings

@@ -69,6 +69,14 @@ def test_a_gait_of_pure_sines_times_nothing():
     assert find_delays(simulated("go2", 10.0, "gait").recording) == {}
 
 
+@pytest.mark.parametrize("stalled", [0.08, 0.25])
+def test_a_stream_that_was_late_for_a_while_has_no_drift(stalled):
+    recording = simulated("ur5e", 20.0).recording.rows(slice(1000))
+    late = shift_imus(recording, dict.fromkeys(recording.imu_names[::3], -stalled))
+    gyro = np.concatenate([late.gyro[:400], recording.gyro[400:]])
+    assert not any(delay.drift for delay in find_delays(replace(recording, gyro=gyro)).values())
+
+
 def test_small_delays_are_measured_too():
     simulation = simulated("ur5e", 60.0)
     found = measure_delays(simulation.recording)
