@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from typing import Any
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -89,7 +91,7 @@ def refined(priors: Priors, model: BodyModel, errors: Array) -> Priors:
     """
     values = model.split(departure(model, model))[1]
     variance = model.split((errors**2).mean(0))[1]
-    widths = {}
+    widths: dict[str, Any] = {}
     for name, columns, typical in (
         ("scale", SCALES, priors.scale),
         ("cross_axis", CROSS_AXIS, priors.cross_axis),

@@ -66,10 +66,10 @@ class SpectralWeights(Weights):
         mean = predicted.sum(0) / np.maximum(np.repeat(valid.sum(0), 3, axis=1), 1)
         # Untapered, the motion leaks into every band and hides the encoders' noise there.
         taper = np.hanning(self.rows.shape[1] + 2)[1:-1, None] * np.sqrt(8 / 3)
-        white = (
+        left, moving = (
             self.noise.whitened(self._transform(x, taper)) for x in (residual, predicted - mean)
         )
-        self.trust = spectrum.trust(*white, bands)  # (bands, 2)
+        self.trust = spectrum.trust(left, moving, bands)  # (bands, 2)
         gain = np.sqrt(self.noise.block_weight * self.trust[:, None])
         self._mix = self.noise.whitener * gain[..., None, None]  # (B, bands, S, 2, 3, 3)
 

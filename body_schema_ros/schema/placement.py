@@ -12,7 +12,7 @@ from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.kinematics.poses import joint_steps
 from body_schema_ros.schema.conventions import Conventions
 from body_schema_ros.schema.schema import JointEntry, Schema
-from body_schema_ros.schema.tree import Tree
+from body_schema_ros.schema.tree import PlacedTree
 
 DRAWN_LENGTH = 0.2  # m, a link whose length is not known
 # With a standard deviation above these the data says nothing, and a legible value is put in.
@@ -42,7 +42,7 @@ class Placement:
         return float(np.arctan2(np.hypot(*self.origin[:2, 2]), self.origin[2, 2]))
 
 
-def place(schema: Schema, tree: Tree) -> tuple[dict[str, Placement], dict[str, Placement]]:
+def place(schema: Schema, tree: PlacedTree) -> tuple[dict[str, Placement], dict[str, Placement]]:
     """The placed joints, parents first, and the placed IMUs."""
     fitted_joints, fitted_imus = ({}, {}) if schema.geometry is None else _fitted(schema.geometry)
     joints = {
@@ -139,7 +139,7 @@ def _along(vector: Array, errors: Array, other: Array | None = None) -> float:
     return along if other is None else float(np.hypot(along, _rms(other)))
 
 
-def _drawn_joint(schema: Schema, tree: Tree, name: str) -> Placement:
+def _drawn_joint(schema: Schema, tree: PlacedTree, name: str) -> Placement:
     """A joint without geometry: all such axes are parallel, and in mid-range branches fan out."""
     siblings = tree.children[schema.joints[name].parent_joint]
     origin = np.eye(4)
@@ -152,7 +152,7 @@ def _drawn_joint(schema: Schema, tree: Tree, name: str) -> Placement:
     return Placement(origin @ np.linalg.inv(joint_step(schema.joints[name], np.nan)))
 
 
-def _lengthen_unmeasured(schema: Schema, tree: Tree, joints: dict[str, Placement]) -> None:
+def _lengthen_unmeasured(schema: Schema, tree: PlacedTree, joints: dict[str, Placement]) -> None:
     """Give a length to each link that no accelerometer has measured."""
     for name, placement in joints.items():
         entry, origin = schema.joints[name], placement.origin
@@ -166,7 +166,7 @@ def _lengthen_unmeasured(schema: Schema, tree: Tree, joints: dict[str, Placement
             origin[:3, 3] = DRAWN_LENGTH * np.array(direction)
 
 
-def _set_side_by_side(schema: Schema, tree: Tree, joints: dict[str, Placement]) -> None:
+def _set_side_by_side(schema: Schema, tree: PlacedTree, joints: dict[str, Placement]) -> None:
     """Space the limbs of a fixed base along y, each on the side that it leans to."""
     tip: dict[str, Array] = {}  # where a branch ends, in its parent's frame, in mid-range
     for name in reversed(joints):

@@ -36,8 +36,7 @@ class MotionBuffer:
     """
 
     def __init__(self, settings: Settings, whole: bool = False, share: float = 1.0) -> None:
-        """Where `buffer_seconds` is 0 it holds two minutes, or if `whole` as much as fits in its
-        `share` of a fixed memory."""
+        """A `buffer_seconds` of 0 means two minutes, or if `whole` a `share` of fixed memory."""
         self._seconds = settings.buffer_seconds or _SHORTEST
         self._numbers = share * _MOST_NUMBERS if whole and not settings.buffer_seconds else 0.0
         self._period = 1 / settings.rate

@@ -57,7 +57,7 @@ class Regressors:
     def __init__(self, columns: Array) -> None:
         self.columns = columns
         self.known = ~np.isnan(columns).any(axis=1)
-        self.basis = np.zeros((len(columns), 0))
+        self.basis: Array = np.zeros((len(columns), 0))
         if self.known.any():
             kept = columns[self.known]
             basis = orthonormal(np.column_stack([np.ones(len(kept)), centred(kept)]))
@@ -91,7 +91,7 @@ def fit_timings(
     delays = np.column_stack([list(starts.values()), np.zeros(count)])
     inlier = np.ones(len(age), bool)
     for iteration in range(_ITERATIONS):
-        found = [tracks.at(imu, sensor, powers @ at) for imu, at in zip(starts, delays)]  # noqa: B905
+        found = [tracks.at(imu, sensor, powers @ at) for imu, at in zip(starts, delays, strict=True)]
         values, slopes = (np.hstack(parts) for parts in zip(*found, strict=True))
         rows = regressors.known & inlier & ~np.isnan(values).any(axis=1)
         spare = rows.sum() - regressors.basis.shape[1] - 5 * count

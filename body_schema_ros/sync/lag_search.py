@@ -77,7 +77,7 @@ def _attempts(
     tracks: Tracks, regressors: Regressors, waiting: list[int]
 ) -> Iterator[dict[int, Timing]]:
     """Timings from ever costlier searches; the caller stops at the first tight one."""
-    found = {}
+    found: dict[int, Timing] = {}
     for imu in waiting:
         found |= fit_timings(tracks, regressors, GYRO, {imu: 0.0})
     yield {imu: t for imu, t in found.items() if abs(t.mean) < SMALLEST and _sound(t)}

@@ -9,7 +9,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
-from body_schema_ros.core.statistics import spread
+from body_schema_ros.core.statistics import count, spread
 
 LONGEST = 3.0  # s, the largest delay looked for
 FEWEST_ROWS = 60  # six seconds
@@ -60,7 +60,7 @@ class Tracks:
             values[rows][:, moving]
             for values in (signals.position, signals.velocity, signals.acceleration)
         )
-        self.has_gyro = ~np.isnan(signals.gyro[:, :, 0]).all(axis=0)
+        self.has_gyro: Array = count(signals.gyro[:, :, 0]) > 0
 
     def __len__(self) -> int:
         return len(self._slots)
