@@ -91,7 +91,9 @@ def fit_timings(
     delays = np.column_stack([list(starts.values()), np.zeros(count)])
     inlier = np.ones(len(age), bool)
     for iteration in range(_ITERATIONS):
-        found = [tracks.at(imu, sensor, powers @ at) for imu, at in zip(starts, delays, strict=True)]
+        found = [
+            tracks.at(imu, sensor, powers @ at) for imu, at in zip(starts, delays, strict=True)
+        ]
         values, slopes = (np.hstack(parts) for parts in zip(*found, strict=True))
         rows = regressors.known & inlier & ~np.isnan(values).any(axis=1)
         spare = rows.sum() - regressors.basis.shape[1] - 5 * count
