@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
+from math import factorial
 
 import numpy as np
 
@@ -16,11 +17,11 @@ _FEWEST_PRESENT = 0.7  # of a window
 
 
 @lru_cache(maxsize=16)
-def filter_kernels(half: int, period: float) -> Array:
-    """(3, 2·half + 1) weights that give the smoothed value and its two derivatives.
+def filter_kernels(half: int, period: float, count: int = 3) -> Array:
+    """(count, 2·half + 1) weights that give the smoothed value and its first derivatives.
 
     The kernel is a smooth bump, corrected to pass polynomials up to degree five unchanged. The
-    derivative kernels differentiate that same kernel, so all three share one frequency response.
+    derivative kernels differentiate that same kernel, so all share one frequency response.
     """
     x = np.arange(-half, half + 1) / (half + 1)
     bump = np.polynomial.Polynomial([1, 0, -1]) ** 4
@@ -28,9 +29,9 @@ def filter_kernels(half: int, period: float) -> Array:
     moments = powers.T @ (bump(x)[:, None] * powers)
     kernel = bump * np.polynomial.Polynomial(np.linalg.solve(moments, np.eye(_POWERS)[0]))
     span = (half + 1) * period
-    kernels = np.stack([kernel(x), -kernel.deriv()(x) / span, kernel.deriv(2)(x) / span**2])
+    kernels = np.stack([kernel.deriv(order)(x) / (-span) ** order for order in range(count)])
     # Sampling leaves the derivatives slightly off on low powers; the least change makes them exact.
-    exact = np.eye(_POWERS)[:3] * np.array([[1], [1 / span], [2 / span**2]])
+    exact = np.diag([factorial(order) / span**order for order in range(_POWERS)])[:count]
     return kernels + np.linalg.solve(moments, (exact - kernels @ powers).T).T @ powers.T * bump(x)
 
 

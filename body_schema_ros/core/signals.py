@@ -35,7 +35,9 @@ class Signals:
     imu_names: tuple[str, ...]
     readings: Array  # (N, S, 3, 6): value, first and second time derivative of (gyro, accel)
     gravity: float
-    jerk: Array | None = None  # (N, J); only an encoder's lead needs it
+    # (N, J) the joints' next two derivatives, which only an encoder's lead needs
+    jerk: Array | None = None
+    snap: Array | None = None
 
     def __len__(self) -> int:
         return len(self.time)
@@ -67,7 +69,7 @@ class Signals:
         return np.cumsum(np.abs(steps) >= RUN_GAP)
 
     def _mapped(self, function: Callable[[Array], Array]) -> Signals:
-        arrays = {name: getattr(self, name) for name in ("readings", "jerk", *_JOINT_FIELDS)}
+        arrays = {name: getattr(self, name) for name in ("readings", "jerk", "snap", *_JOINT_FIELDS)}
         mapped: dict[str, Any] = {k: function(x) for k, x in arrays.items() if x is not None}
         return replace(self, **mapped)
 
@@ -83,6 +85,7 @@ class Signals:
             velocity=velocity,
             acceleration=acceleration,
             jerk=None if self.jerk is None else _columns(self.jerk, self.joint_names, joint_names),
+            snap=None if self.snap is None else _columns(self.snap, self.joint_names, joint_names),
             imu_names=tuple(imu_names),
             readings=_columns(self.readings, self.imu_names, imu_names),
         )
@@ -121,7 +124,7 @@ def smooth(
             _patch(result, flat, centres, kernels, stretch)
         return result.reshape(len(centres), len(kernels), *values.shape[1:])
 
-    velocity = filtered(recording.velocity, kernels)
+    velocity = filtered(recording.velocity, filter_kernels(half, period, 4))
     readings = np.empty((len(centres), len(recording.imu_names), 3, 6))
     readings[..., :3] = filtered(recording.gyro, kernels).swapaxes(1, 2)
     readings[..., 3:] = filtered(recording.accel, kernels).swapaxes(1, 2)
@@ -135,6 +138,7 @@ def smooth(
         readings=readings,
         gravity=recording.gravity,
         jerk=velocity[:, 2],
+        snap=velocity[:, 3],
     )
 
 

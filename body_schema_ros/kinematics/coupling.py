@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields, replace
+from math import factorial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -52,18 +53,24 @@ class Coupling:
         return Coupling(*(getattr(self, item.name)[index] for item in fields(self)))
 
 
-def term_states(model: BodyModel, signals: Signals, share: float = 1.0) -> Array:
+def term_states(model: BodyModel, signals: Signals, mean: bool = False) -> Array:
     """(N, 3, K) the slope of position, velocity and acceleration by each term's value.
 
-    It is taken at that `share` of the value, which matters for a lead: a shift in time.
+    For a lead, a shift in time, the slope changes with the value; `mean` is its mean from 0 on.
     """
-    terms, further = model.coupling, signals.position.shape[1] - len(model.reference)
-    travel = signals.position - np.pad(model.reference, (0, further))
-    zero = np.zeros_like(travel)
-    jerk = zero if signals.jerk is None else signals.jerk
-    states = np.stack([travel, signals.velocity, signals.acceleration, jerk, zero], axis=1)
-    order, shift = np.arange(3)[:, None] + terms.order, share * terms.value * (terms.order == LEAD)
-    return states[:, order, terms.source] + shift * states[:, order + 1, terms.source]
+    terms, known = model.coupling, len(model.reference)
+    states = np.zeros((len(signals), 6, signals.position.shape[1]))
+    given = (signals.position, signals.velocity, signals.acceleration, signals.jerk, signals.snap)
+    for derivative, values in enumerate(given):
+        if values is not None:
+            states[:, derivative, : values.shape[1]] = values
+    states[:, 0, :known] -= model.reference
+    order, lead = np.arange(3)[:, None] + terms.order, terms.value * (terms.order == LEAD)
+    slope, leading = states[:, order, terms.source], np.flatnonzero(lead)
+    for power in (1, 2):  # Taylor's series, which holds to a phase of about 0.4 rad
+        higher = states[:, order[:, leading] + power, terms.source[leading]]
+        slope[..., leading] += lead[leading] ** power / factorial(power + mean) * higher
+    return slope
 
 
 def true_joints(model: BodyModel, signals: Signals) -> Signals:
@@ -72,7 +79,7 @@ def true_joints(model: BodyModel, signals: Signals) -> Signals:
     if not len(terms):
         return signals
     states = np.stack([signals.position, signals.velocity, signals.acceleration])
-    added = (term_states(model, signals, 0.5) * terms.value).T
+    added = (term_states(model, signals, mean=True) * terms.value).T
     for joint, term in zip(terms.joint, added, strict=True):
         states[:, :, joint] += term
     return replace(signals, position=states[0], velocity=states[1], acceleration=states[2])

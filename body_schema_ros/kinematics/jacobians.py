@@ -6,9 +6,6 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import skew
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics import model as layout
-from body_schema_ros.kinematics.joint_jacobian import BY_JOINT as BY_JOINT
-from body_schema_ros.kinematics.joint_jacobian import BY_PARENT as BY_PARENT
-from body_schema_ros.kinematics.joint_jacobian import joint_jacobian as joint_jacobian
 from body_schema_ros.kinematics.joint_jacobian import (
     lever_by_point,
     lever_by_rotation,

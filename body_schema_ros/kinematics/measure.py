@@ -9,7 +9,6 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import rms
 from body_schema_ros.kinematics.assessment import assess
-from body_schema_ros.kinematics.assessment import channel_rms as channel_rms
 from body_schema_ros.kinematics.compare_fits import fit_all
 from body_schema_ros.kinematics.coupling import Coupling
 from body_schema_ros.kinematics.drive_errors import leads, sag_and_gear_error, uneven_leads

@@ -9,6 +9,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 
+from typing import Any
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -109,7 +111,7 @@ class BodyModel:
         return chain_poses(self.parent, steps)
 
 
-def ideal_imus(count: int) -> dict[str, Array]:
+def ideal_imus(count: int) -> dict[str, Any]:
     """`BodyModel` fields for perfect IMUs that all sit in the base frame."""
     zero, identity = np.zeros((count, 3)), np.tile(np.eye(3), (count, 1, 1))
     return {

@@ -21,6 +21,7 @@ def test_values_and_derivatives_of_a_sine(rate):
     signals = smooth(sine(rate))
     phase = 3 * (signals.time - 1.7e9)
     np.testing.assert_allclose(signals.acceleration[:, 0], -9 * np.sin(phase), atol=1e-4)
+    np.testing.assert_allclose(signals.snap[:, 0], 81 * np.sin(phase), atol=0.05)
     expected = np.column_stack([np.sin(phase), 3 * np.cos(phase), -9 * np.sin(phase)])
     np.testing.assert_allclose(signals.readings[:, 0, :, 0], expected, atol=1e-3)
 

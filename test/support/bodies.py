@@ -171,6 +171,7 @@ def recording_of(model, seconds=6.0):
     signals = Signals(
         time, model.joint_names, position, velocity, acceleration, (), time, model.gravity, jerk
     )
+    signals = replace(signals, snap=travel * rate**4)
     readings = predict(replace(model, base_imu=None), signals)
     gyro, accel = readings[..., :3], readings[..., 3:]
     return Recording(
