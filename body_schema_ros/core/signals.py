@@ -69,7 +69,9 @@ class Signals:
         return np.cumsum(np.abs(steps) >= RUN_GAP)
 
     def _mapped(self, function: Callable[[Array], Array]) -> Signals:
-        arrays = {name: getattr(self, name) for name in ("readings", "jerk", "snap", *_JOINT_FIELDS)}
+        arrays = {
+            name: getattr(self, name) for name in ("readings", "jerk", "snap", *_JOINT_FIELDS)
+        }
         mapped: dict[str, Any] = {k: function(x) for k, x in arrays.items() if x is not None}
         return replace(self, **mapped)
 

@@ -8,7 +8,6 @@ form (a product of exponentials) a joint is a line in space, whichever joint it 
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-
 from typing import Any
 
 import numpy as np
