@@ -112,11 +112,11 @@ def plain(seeds: range) -> Iterator[dict[str, bool]]:
 
 
 def four_bars(seeds: range) -> Iterator[dict[str, bool]]:
-    """What holds of each robot that has one joint behind a four-bar linkage."""
+    """What holds of each robot that has one joint behind a four-bar; every third turns round."""
     for seed in seeds:
         robot = plain_robot(seed)
         name = next(j.name for j in reversed(robot.joints) if j.type != "prismatic")
-        robot = mechanisms.four_bar(robot, name)
+        robot = mechanisms.four_bar(robot, name, endless=seed % 3 == 0)
         simulation = mechanisms.simulate_mechanism(robot, SECONDS, seed=seed)
         schema = learned(simulation)
         mark, entry = score(schema, simulation.truth), schema.joints[name]

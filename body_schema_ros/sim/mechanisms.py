@@ -25,7 +25,7 @@ from body_schema_ros.sync.velocity import derivative
 
 _MARGIN = 1.0  # s at each end of a run: for constraints to settle, and for encoders to run ahead
 # A crank-rocker at position zero, in m across the axis. The rocker turns about the origin.
-_CRANK_PIVOT, _CRANK_END, _ROCKER_END = (-0.2, 0.0), (-0.2, 0.09), (0.0, 0.11)
+_CRANK_PIVOT, _CRANK_END, _ROCKER_END = (-0.2, 0.0), (-0.2, 0.07), (0.0, 0.13)
 
 
 def geared(robot: Robot, joint: str, ratio: float) -> Robot:
@@ -73,8 +73,11 @@ def following(robot: Robot, joint: str, leader: str, ratio: float) -> Robot:
     return replace(robot, joints=joints, constrained=robot.constrained | {joint})
 
 
-def four_bar(robot: Robot, joint: str) -> Robot:
-    """The joint is a rocker, and its encoder is on the crank `<joint>_crank` that drives it."""
+def four_bar(robot: Robot, joint: str, endless: bool = False) -> Robot:
+    """The joint is a rocker, and its encoder is on the crank `<joint>_crank` that drives it.
+
+    An `endless` crank turns round and round; another swings by up to 1 rad.
+    """
     rocker, crank, coupler = robot.joint(joint), f"{joint}_crank", f"{joint}_coupler"
     across = frame_along(rocker.axis)[:, :2]
     pivot, end, pin = (across @ point for point in (_CRANK_PIVOT, _CRANK_END, _ROCKER_END))
@@ -84,7 +87,8 @@ def four_bar(robot: Robot, joint: str) -> Robot:
             rocker.parent,
             rocker.origin @ pose_of(np.eye(3), pivot),
             rocker.axis,
-            limits=(-1.0, 1.0),
+            "continuous" if endless else "revolute",
+            (-math.inf, math.inf) if endless else (-1.0, 1.0),
         ),
         Joint(coupler, crank, pose_of(np.eye(3), end - pivot), rocker.axis, tip=pin - end),
     )

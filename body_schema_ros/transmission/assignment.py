@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Polynomial
 from scipy.optimize import linear_sum_assignment
 
 from body_schema_ros.core.statistics import correlations, spread
 from body_schema_ros.transmission.connections import Connection
+from body_schema_ros.transmission.curve import Curve
 from body_schema_ros.transmission.excerpt import Excerpt
 from body_schema_ros.transmission.ratios import Ratios, stand_ins
 
@@ -29,8 +29,7 @@ class TrueJoint:
     terms: dict[int, float]  # its motion for a unit of each encoder's; empty if it has none
     connection: Connection
     rivals: tuple[int, ...] = ()  # encoders that move so alike that they might drive it instead
-    curve: Polynomial | None = field(default=None, compare=False)
-    extent: tuple[float, float] | None = None  # of the curve's slope
+    curve: Curve | None = None
 
 
 def assign(excerpt: Excerpt, connections: list[Connection]) -> list[TrueJoint]:
@@ -58,7 +57,7 @@ def assign(excerpt: Excerpt, connections: list[Connection]) -> list[TrueJoint]:
                 unexplained.append(item[0])
                 continue
             found = _named(excerpt, *item, owned)
-        joints += [joint for joint in found if joint.terms != {joint.encoder: 1.0} or joint.extent]
+        joints += [joint for joint in found if joint.terms != {joint.encoder: 1.0} or joint.curve]
     # If no encoder explains anything, the clocks are apart: that is no robot of free hinges.
     if owned or not np.any(spread(excerpt.position) > _LEAST_SWING):
         joints += [TrueJoint(None, {}, each) for each in unexplained if _stands_out(each)]
@@ -108,19 +107,18 @@ def _named(
         # Two joints in a row that move as one pass for a geared one, but not to accelerometers.
         alike = np.flatnonzero(np.abs(correlations(excerpt.velocity)[own]) > _RELATED)
         simple = len(terms) == 1 and set(alike) <= owned and not connection.sliding
-        credible = _stands_out(connection) or (simple and _is_gross(connection, terms[own]))
+        credible = _stands_out(connection) or (simple and _is_gross(connection, ratios, terms[own]))
     if not credible:
         return []
     return [_joint(connection, ratios, terms, own, tuple(rivals))]
 
 
-def _is_gross(connection: Connection, ratio: float) -> bool:
+def _is_gross(connection: Connection, ratios: Ratios, ratio: float) -> bool:
     """Whether a ratio is further from 1 than a hinge that fits poorly could mismeasure it."""
-    assert connection.ratios is not None
-    error = max(connection.share, connection.ratios.share)
+    error = max(connection.share, ratios.share)
     if error > 2 * _SHARP or connection.swing < _LEAST_SWING:
         return False
-    return connection.ratios.curve is not None or abs(np.log(abs(ratio))) > 3 * error
+    return ratios.curve is not None or abs(np.log(abs(ratio))) > 3 * error
 
 
 def _joint(
@@ -132,10 +130,9 @@ def _joint(
 ) -> TrueJoint:
     """The joint turns the way that its own encoder, or else its first, counts."""
     sign = float(np.sign(terms[next(iter(terms)) if own is None else own]))
-    if ratios.curve is not None and ratios.extent is not None:
-        low, high = sorted(sign * slope for slope in ratios.extent)
+    if ratios.curve is not None:
         terms = {encoder: sign * ratio for encoder, ratio in terms.items()}
-        return TrueJoint(own, terms, connection, rivals, sign * ratios.curve, (low, high))
+        return TrueJoint(own, terms, connection, rivals, ratios.curve.times(sign))
     terms = {e: sign * float(np.sign(r) if ratios.is_unit(r) else r) for e, r in terms.items()}
     return TrueJoint(own, terms, connection, rivals)
 

@@ -38,7 +38,8 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
         key=lambda found: sum(each.exact for each in found[1]),
     )
     names, taken = recording.joint_names, set(recording.joint_names)
-    joints, doubts = {}, {}
+    joints: dict[str, Transmission] = {}
+    doubts: dict[str, str] = {}
     for each in contested:
         if each.plain and each.ratios is not None:
             doubts |= {names[own]: wording.contested(names[own]) for own in each.ratios.terms}
@@ -69,7 +70,6 @@ def _transmission(joint: TrueJoint, recording: Recording, signals: Signals) -> T
     return Transmission(
         ratios={names[encoder]: joint.terms[encoder] for encoder in own_first},
         curve=joint.curve,
-        ratio_range=joint.extent,
         between=(first, second),
         motion=free_angle(recording, signals, ends, fit.hinge) if fit and not joint.terms else None,
     )

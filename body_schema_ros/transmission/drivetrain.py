@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.transmission import wording
+from body_schema_ros.transmission.curve import Curve
 from body_schema_ros.transmission.true_joints import through
 
 Term = tuple[str, str]  # a joint and an encoder
@@ -24,10 +24,15 @@ class Transmission:
 
     ratios: dict[str, float]  # by encoder; empty if it has none
     sd: dict[str, float] = field(default_factory=dict)
-    curve: Polynomial | None = None  # its position by its one encoder's, if the ratio varies
-    ratio_range: tuple[float, float] | None = None
+    curve: Curve | None = None  # its position by its one encoder's, if the ratio varies
     between: tuple[str | None, str | None] = (None, None)  # IMUs on its two links; None: the base
     motion: tuple[Array, Array] | None = None  # (T,) rad and rad/s, if it has no encoder
+
+    @property
+    def ratio_range(self) -> tuple[float, float] | None:
+        """The least and greatest ratio, if it varies."""
+        slopes = None if self.curve is None else self.curve.slopes()
+        return None if slopes is None else (float(slopes.min()), float(slopes.max()))
 
 
 @dataclass(frozen=True)
@@ -61,8 +66,8 @@ class Drivetrain:
             elif joint.curve is not None:
                 source = encoders.joint_names.index(next(iter(joint.ratios)))
                 reading = encoders.position[:, source]
-                position[:, column] = joint.curve(reading)
-                velocity[:, column] = joint.curve.deriv()(reading) * encoders.velocity[:, source]
+                position[:, column] = joint.curve.position(reading)
+                velocity[:, column] = joint.curve.slope(reading) * encoders.velocity[:, source]
         return replace(encoders, joint_names=names, position=position, velocity=velocity)
 
     @cached_property

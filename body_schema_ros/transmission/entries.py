@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -71,13 +72,19 @@ def _lasting_names(schema: Schema, drivetrain: Drivetrain) -> dict[str, str]:
     names, taken = {}, set(schema.joints)
     added = sorted((name for name in drivetrain.joints if name not in encoders), key=order)
     for encoder in encoders:
-        alike = [name for name in added if drivetrain.ratios(name) == drivetrain.ratios(encoder)]
+        alike = [name for name in added if _alike(*map(drivetrain.ratios, (name, encoder)))]
         if alike and order(alike[0]) < order(encoder):
             names[alike[0]], added[added.index(alike[0])] = encoder, encoder
     for name in added:
         kind = "follower" if drivetrain.ratios(name) else "hinge"
         names[name] = claim(f"{frames.get(name, 'unnamed')}_{kind}", taken)
     return names
+
+
+def _alike(first: Mapping[str, float], second: Mapping[str, float]) -> bool:
+    """Whether two transmissions are the same, to the 2% that a gyro's scale may leave."""
+    same = (math.isclose(ratio, second[encoder], rel_tol=0.02) for encoder, ratio in first.items())
+    return first.keys() == second.keys() and all(same)
 
 
 def _renamed(schema: Schema, names: Mapping[str, str]) -> Schema:

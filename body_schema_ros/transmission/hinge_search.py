@@ -59,7 +59,7 @@ def _pair(excerpt: Excerpt, a: int, b: int) -> tuple[Array, Pair]:
     rows = np.flatnonzero(known & (np.bincount(run)[run] >= _SHORTEST_RUN))
     step = np.where(follows, np.diff(excerpt.time, prepend=0.0), 0.0)[rows]
     readings = readings[:, rows]
-    felt = np.isfinite(readings).all((0, 2, 3))
+    felt = np.isfinite(readings.sum((0, 2, 3)))
     return rows, Pair(np.nan_to_num(readings), step, felt, a == GROUND, excerpt.tolerance(a, b))
 
 

@@ -59,7 +59,8 @@ def fit_slider(excerpt: Excerpt, a: int, b: int) -> tuple[Ratios, float, bool] |
     terms, force = _weld_terms(excerpt, a, b), excerpt.readings[:, b, 0, 3:]
     lever, still = _lever_terms(excerpt, a), terms.shape[1]
     weights, left = regress(terms, force)
-    welded, pushes, chosen, axes = left, centred(excerpt.acceleration), [], np.zeros((0, 3))
+    welded, pushes, axes = left, centred(excerpt.acceleration), np.zeros((0, 3))
+    chosen: list[int] = []
     while len(chosen) < MOST_TERMS and excerpt.tolerance(a, b)[1] / 2 < left < np.inf:
         pull = ((pushes.T @ centred(force - terms @ weights)) ** 2).sum(1)
         trials = []

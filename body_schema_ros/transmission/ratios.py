@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import centred, spread
+from body_schema_ros.transmission.curve import Curve, curve_terms
 from body_schema_ros.transmission.excerpt import Excerpt, regress
 
 MOST_TERMS = 4  # encoders in one joint; a three-axis cable wrist has three
@@ -17,7 +17,6 @@ GAIN_ERROR = 0.08  # the most that gyros mismeasure a ratio: two MPU6050 at ±3%
 # the right encoders leave up to 0.09 on the real logs, through uneven stamps.
 _FAINT, _CLEAN = 0.04, 0.1
 _VARIES = 0.08  # of a ratio, lowest to highest; a magnetic encoder 1 deg off centre makes 0.035
-_DEGREE = 4  # of a varying ratio, as a polynomial in the encoder's position
 _TRIED = 3  # first encoders of the forward selection
 
 
@@ -29,8 +28,7 @@ class Ratios:
     share: float  # RMS of the motion that is left, over the whole
     clean: bool = True  # whether that is no more than the sensors' errors
     slack: float = 0.0  # share by which a servo's lag may have shrunk a ratio
-    curve: Polynomial | None = None  # the joint's position by its one encoder's, if not linear
-    extent: tuple[float, float] | None = None  # the least and greatest slope of the curve
+    curve: Curve | None = None  # the joint's position by its one encoder's, if not linear
 
     def is_unit(self, ratio: float) -> bool:
         """Whether gyros alone cannot tell a ratio from ±1."""
@@ -57,9 +55,9 @@ def explain_rate(excerpt: Excerpt, rate: Array, noise: float, carried: float) ->
     curves = (_curved(excerpt, rate, encoder) for encoder in range(excerpt.velocity.shape[1]))
     if left(best) > (2 * noise) ** 2 + (_VARIES / 8 * size) ** 2:
         curved = min(curves, key=lambda ratios: ratios.share)
-        if curved.extent and (curved.share * size) ** 2 < min(clean, left(best) / 4):
-            low, high = curved.extent
-            if high - low > _VARIES * max(abs(low), abs(high)):
+        if curved.curve and (curved.share * size) ** 2 < min(clean, left(best) / 4):
+            slopes = curved.curve.slopes()
+            if np.ptp(slopes) > _VARIES * np.abs(slopes).max():
                 return curved
     for first in firsts if left(best) > allowed else ():
         chosen = [first]
@@ -112,18 +110,15 @@ def _likeliest(excerpt: Excerpt, rate: Array, chosen: list[int]) -> list[int]:
 
 
 def _curved(excerpt: Excerpt, rate: Array, encoder: int) -> Ratios:
-    """The rate as this encoder's, times a polynomial in its position."""
+    """The rate as this encoder's, times a smooth function of its position."""
     position, velocity = excerpt.position[:, encoder], excerpt.velocity[:, encoder]
     known = np.isfinite(position + velocity + rate)
     if not known.any() or not np.ptp(position[known]) > 0:
         return Ratios({}, np.inf, clean=False)
     low, high = position[known].min(), position[known].max()
-    powers = np.vander((2 * position - low - high) / (high - low), _DEGREE + 1, increasing=True)
-    terms = np.column_stack([velocity[:, None] * powers, excerpt.acceleration[:, encoder]])
-    weights, left = regress(terms, rate)
-    slope = Polynomial(weights[:-1, 0], domain=[low, high])
-    slopes = slope(np.linspace(low, high, 21))
-    mean, curve = float(slopes.mean()), slope.integ()
-    curve += mean * (low + high) / 2 - curve((low + high) / 2)
-    extent = float(slopes[1:-1].min()), float(slopes[1:-1].max())
-    return Ratios({encoder: mean}, float(np.sqrt(left) / spread(rate)), curve=curve, extent=extent)
+    terms = velocity[:, None] * curve_terms(position, low, high)[1]
+    weights, left = regress(np.c_[terms, excerpt.acceleration[:, encoder]], rate)
+    curve, middle = Curve(low, high, weights[:-1, 0]), (low + high) / 2
+    ratio = float(curve.slopes().mean())
+    curve = replace(curve, offset=ratio * middle - curve.position(np.array([middle]))[0])
+    return Ratios({encoder: ratio}, float(np.sqrt(left) / spread(rate)), curve=curve)

@@ -6,6 +6,7 @@ It also finds those that two gyros cannot show: slight ones, and those across li
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import measure, try_coupling
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.transmission.drivetrain import Drivetrain, Term
+from body_schema_ros.transmission.ratios import GAIN_ERROR
 
 _PRIOR = 0.3  # standard deviation of a term, as a share of its joint's motion
 # One to one, or no coupling, is ruled out by a term of so many standard deviations that is also
@@ -84,7 +86,9 @@ def fit_ratios(
     values, sds = model.coupling.value[:count], rms(geometry.deviations[:, columns])
     ratios = values + [drivetrain.ratio(term) for term in terms]
     nearest = np.clip(np.round(ratios), -1, 1)
-    rounded = np.abs(ratios - nearest) < _limits(model, signals, coupling, sds)
+    limits = _limits(model, signals, coupling, sds)
+    limits[: len(free)] = np.minimum(limits[: len(free)], GAIN_ERROR)
+    rounded = np.abs(ratios - nearest) < limits
     # What two IMUs showed stays, unless it has turned out to be ±1; and a joint keeps its encoder.
     own = np.array([name == encoder for name, encoder in terms])
     rounded &= (nearest != 0) | (~own & (np.arange(count) >= len(free)))
@@ -120,7 +124,7 @@ def _extended(
     encoders = drivetrain.encoder_signals
     encoders = replace(encoders, position=encoders.position - _centres(drivetrain))
     encoders = encoders.select(names, ())
-    states = {
+    states: dict[str, Any] = {
         state: np.hstack([getattr(true, state), getattr(encoders, state)])
         for state in ("position", "velocity", "acceleration", "jerk")
     }

@@ -30,15 +30,15 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) 
     drivetrain = find_transmissions(recording, noise)
     drivetrain, schema = _with_hidden_joints(drivetrain, solve(drivetrain), solve)
     for _ in range(_ROUNDS):
-        if schema.geometry is None:
+        if (start := schema.geometry) is None:
             break
-        before, suspects = screen_ratios(schema.geometry, drivetrain)
-        geometry, drivetrain = fit_ratios(schema.geometry, before, noise, seed, suspects)
+        before, suspects = screen_ratios(start, drivetrain)
+        geometry, drivetrain = fit_ratios(start, before, noise, seed, suspects)
         if any(drivetrain.ratio(term) != before.ratio(term) for term in suspects):
             schema = solve(drivetrain)  # a wrong ratio may have left doubts, or a wrong tree
             continue
         if geometry is None and suspects:
-            geometry, drivetrain = fit_ratios(schema.geometry, before, noise, seed, [])
+            geometry, drivetrain = fit_ratios(start, before, noise, seed, [])
         if geometry is not None:
             return with_transmissions(replace(schema, geometry=geometry), drivetrain)
         schema = solve(drivetrain)

@@ -43,6 +43,6 @@ def test_ticks_are_whole_and_a_command_runs_ahead():
 def test_a_four_bar_stays_closed_and_its_ratio_varies():
     joints = joints_of(mechanisms.four_bar(ARM, ELBOW), 6)
     crank, rocker = joints[f"{ELBOW}_crank"], joints[ELBOW]
-    coupler = 0.11j * np.exp(1j * rocker) - (-0.2 + 0.09j * np.exp(1j * crank))
-    np.testing.assert_allclose(np.abs(coupler), np.hypot(0.2, 0.02), atol=2e-4)
+    coupler = 0.13j * np.exp(1j * rocker) - (-0.2 + 0.07j * np.exp(1j * crank))
+    np.testing.assert_allclose(np.abs(coupler), np.hypot(0.2, 0.06), atol=2e-4)
     assert np.ptp(np.polyval(np.polyder(np.polyfit(crank, rocker, 4)), crank)) > 0.05

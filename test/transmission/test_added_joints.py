@@ -87,9 +87,9 @@ def test_one_encoder_drives_a_gripper_and_the_urdf_has_mimics(tmp_path):
     assert sorted(mimic.multiplier for mimic in mimics) == pytest.approx([0.6, 1.0], rel=0.01)
 
 
-@pytest.mark.parametrize("imus_on_the_loop", [False, True])
-def test_a_four_bar_is_named_and_not_resolved(imus_on_the_loop):
-    robot = four_bar(ur5e(), ELBOW)
+@pytest.mark.parametrize(("imus_on_the_loop", "endless"), [(0, False), (1, False), (0, True)])
+def test_a_four_bar_is_named_and_not_resolved(imus_on_the_loop, endless):
+    robot = four_bar(ur5e(), ELBOW, endless)
     if imus_on_the_loop:
         robot = mount(robot, {j.name: 1 for j in robot.joints}, (), np.random.default_rng(0))
     schema, mark = learn_mechanism(robot, 30)
