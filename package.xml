@@ -7,7 +7,9 @@
   <maintainer email="maintainers@users.noreply.bodyschemaros.example">Bodyschemaros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -26,7 +28,6 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- torch, PuLP, rosbags, lz4, urchin and MuJoCo come from pip: see docs/install.md. -->
-  <exec_depend>python3-lxml</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>

@@ -41,7 +41,6 @@ setup(
     python_requires=">=3.10",
     install_requires=[
         'backports.zstd; python_version < "3.14"',
-        "lxml>=4.8",
         "lz4",
         "numpy>=1.21",
         "pillow>=9",

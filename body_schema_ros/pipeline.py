@@ -80,9 +80,9 @@ def conclude(
         if evidence.sufficient and evidence.live:
             report("testing the tree against its rivals")
             proposed = proposed_chains(evidence, dependencies, hint)
-            findings = search(evidence, proposed, _base_node(recording, settings), settings.seed)
-            found, loose = entries.tested(findings), findings.body.loose_parts()
-            start = assemble(findings.body) if findings.body.tree.parent else None
+            searched = search(evidence, proposed, _base_node(recording, settings), settings.seed)
+            found, loose = entries.tested(searched), searched.body.loose_parts()
+            start = assemble(searched.body) if searched.body.tree.parent else None
         found, start = place_accelerometers(evidence, noise, found, start, hint, settings.seed)
         geometry = None
         if start is not None:

@@ -9,7 +9,7 @@ from body_schema_ros.structure.causes import Cause, Kind, cause_of_misfit, cause
 from body_schema_ros.structure.chain import Chain, Step
 from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.evidence import WORLD
-from body_schema_ros.structure.search import Findings
+from body_schema_ros.structure.search import SearchResult
 from body_schema_ros.structure.soundness import Soundness
 from body_schema_ros.structure.tree import Tree, arcs_along
 
@@ -27,8 +27,8 @@ class Doubt:
 class Doubts:
     """The doubts about each joint, and about each node, of the robot's tree."""
 
-    def __init__(self, findings: Findings) -> None:
-        self._body = body = findings.body
+    def __init__(self, result: SearchResult) -> None:
+        self._body = body = result.body
         self._evidence, self._tree = body.evidence, body.tree
         self.joints: dict[int, Doubt] = {}
         self.nodes: dict[int, Doubt] = {}
@@ -38,10 +38,10 @@ class Doubts:
         self._doubt_floating()
         poor = [edge for edge in self._edges if self._soundness.is_poor(edge)]
         # No rival can take a joint from a sound edge that has ruled out every rival of its own.
-        firm = [edge for edge in self._edges if edge not in poor and not findings.rivals.get(edge)]
+        firm = [edge for edge in self._edges if edge not in poor and not result.rivals.get(edge)]
         taken = {joint for edge in firm for joint in edge.chain.joints}
         for edge in self._edges:
-            for rival in findings.rivals.get(edge, ()):
+            for rival in result.rivals.get(edge, ()):
                 if taken.isdisjoint(rival.joints):
                     self._doubt_rival(edge, rival)
         for edge in poor:

@@ -1,4 +1,4 @@
-"""The findings as a schema's entries, each with its honest status. `verdict` completes them."""
+"""The result of the search as a schema's entries. `verdict` completes them."""
 
 from typing import Any
 
@@ -13,16 +13,16 @@ from body_schema_ros.structure.causes import Cause, Kind, merged
 from body_schema_ros.structure.doubts import Doubt, Doubts
 from body_schema_ros.structure.evidence import WORLD, Evidence
 from body_schema_ros.structure.regression import unexplained
-from body_schema_ros.structure.search import Findings
+from body_schema_ros.structure.search import SearchResult
 from body_schema_ros.topology.proposal import Proposal
 
 Entries = tuple[dict[str, JointEntry], dict[str, ImuEntry]]
 _LEFT_BY_A_JOINT = 0.6  # of an IMU's rate variance; with less left, that joint moves it
 
 
-def tested(findings: Findings) -> Entries:
+def tested(result: SearchResult) -> Entries:
     """The entries after the rigid-body test."""
-    body, doubts = findings.body, Doubts(findings)
+    body, doubts = result.body, Doubts(result)
     evidence, signals = body.evidence, body.evidence.signals
     for joint in range(len(signals.joint_names)):
         if joint not in evidence.moving or joint in body.free:

@@ -18,7 +18,7 @@ _ROUNDS = 3
 
 
 @dataclass(frozen=True)
-class Findings:
+class SearchResult:
     """The best body, and for each edge the other chains that the data allows in its place."""
 
     body: Body
@@ -27,7 +27,7 @@ class Findings:
 
 def search(
     evidence: Evidence, proposed: Sequence[Chain], base_node: int | None, seed: int
-) -> Findings:
+) -> SearchResult:
     """Search from the networks' proposal, which also fills in where no rigid edge fits."""
     fitter = Fitter(evidence, seed)
     leaders, welds = find_welds(fitter)
@@ -60,7 +60,7 @@ def search(
     spare = _spare_joints(body, rivals)
     for edge, chains in rivals.items():
         chains += with_a_slider(fitter, edge, spare if edge.chain.steps else ())
-    return Findings(body, rivals)
+    return SearchResult(body, rivals)
 
 
 def _spare_joints(body: Body, rivals: dict[Edge, list[Chain]]) -> list[int]:
