@@ -1,5 +1,6 @@
 """The executables. This module imports little, so that Ctrl-C is handled from the first moment."""
 
+import gc
 import importlib
 import signal
 import sys
@@ -37,7 +38,7 @@ def run(name: str, argv: Sequence[str] | None = None) -> int:
     # The nodes and their workers run side by side; threads inside each would only crowd ingest.
     prefer_one_thread()
     with ExitStack() as teardown:
-        status = 0
+        refusal = None  # its traceback holds a half-built node, which must not be freed early
         try:
             require_ros()
             from body_schema_ros.nodes.runtime import spin
@@ -46,12 +47,16 @@ def run(name: str, argv: Sequence[str] | None = None) -> int:
             spin(getattr(module, name.title().replace("_", "")), argv, interrupted, teardown)
         except InputError as error:
             print(f"{name}: {error}", file=sys.stderr)
-            status = BAD_INPUT
+            refusal = error
         # Python drops its handlers as it exits, and a signal would then replace the exit status.
         for number in _SIGNALS:
             signal.signal(number, signal.SIG_IGN)
+        status = 0 if refusal is None else BAD_INPUT
         with exiting_anyway(name, status):
             teardown.close()
+            # Such a node, or an action, keeps the middleware up until it is freed.
+            del refusal
+            gc.collect()
     return status
 
 

@@ -21,6 +21,7 @@ NOT_MOVING = {
 def test_nothing_is_sent_unless_asked_and_then_only_what_was_allowed(graph):
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64
+    from std_srvs.srv import SetBool
     from trajectory_msgs.msg import JointTrajectory
 
     graph.start("sim", sim_motion="none", imu_rate=25, joint_rate=25, imus_per_link=1)
@@ -43,6 +44,15 @@ def test_nothing_is_sent_unless_asked_and_then_only_what_was_allowed(graph):
         expect(graph, observer, lambda: process.poll() is not None)
         assert process.returncode == 0
         expect(graph, observer, lambda: np.allclose(states[-1].position, states[0].position))
+
+        switch = observer.node.create_client(SetBool, "sim/activate")
+        expect(graph, observer, switch.service_is_ready)
+        expect(graph, observer, switch.call_async(SetBool.Request(data=False)).done)
+        moved = len(states)
+        refused = graph.start("excite", "inactive", excite=True, stale_after=5, timeout=3)
+        expect(graph, observer, lambda: refused.poll() is not None)
+        assert refused.returncode == 2
+        assert np.ptp([state.position for state in states[moved:]], axis=0).max() < 1e-3
     offset = np.array([state.position for state in states]) - states[0].position
     assert np.abs(offset).max(axis=0).min() > 0.02 and np.abs(offset).max() <= 0.1
     assert 0.1 < np.abs([state.velocity for state in states]).max() <= 0.8 * 0.2

@@ -162,7 +162,7 @@ def hung(_):
         ctypes.PyDLL(None).pthread_mutex_lock(mutex)
 def crashed(_):
     ctypes.string_at(0)
-rclpy.node.Node.destroy_node = globals()[sys.argv[1]]
+rclpy.node.Node.destroy_node = rclpy.node.Node.__del__ = globals()[sys.argv[1]]
 sys.exit(run("excite_node", sys.argv[1:]))
 """
 
@@ -172,6 +172,8 @@ def test_a_middleware_that_hangs_or_crashes_in_shutting_down_changes_no_exit_sta
     no_robot = ["--ros-args", "-p", "dry_run:=true", "-p", "timeout:=1"]
     hung = graph.run("hung", [*command, "hung"])
     crashed = graph.run("crashed", [*command, "crashed", *no_robot])
+    unbuilt = graph.run("unbuilt", [*command, "crashed", "--ros-args", "-p", "speed:=9"])
+    assert unbuilt.wait(TIMEOUT) == 2 and "the middleware crashed" in graph.log("unbuilt")
     assert hung.wait(TIMEOUT) == 0 and "the middleware hung" in graph.log("hung")
     assert crashed.wait(TIMEOUT) == 2 and "the middleware crashed" in graph.log("crashed")
     assert "no position for" in graph.log("crashed")
