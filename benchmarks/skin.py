@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks.trials import print_table
 from body_schema_ros import pipeline
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.presets import REALISTIC, REALISTIC_CONDITIONS
@@ -59,7 +60,7 @@ def run_kind(kind: str, runs: int, first: int) -> list[object]:
     errors, deviations, started = [], [], time.process_time()
     for seed in range(first, first + runs):
         run = skin_case(kind, seed)
-        schema = pipeline.conclude(run.recording, None, Settings())
+        schema = pipeline.conclude(normalise(run.recording, Settings()), None, Settings())
         marks = score(schema, run.truth)
         counts.update(entry.status for entry in [*schema.joints.values(), *schema.imus.values()])
         counts.update(exact=marks.exact, false=len(marks.falsely_resolved))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -44,6 +46,8 @@ class Consensus:
 
     def add(self, imu: int, candidates: Candidates) -> None:
         """Take in a sensor, and all that follows from it."""
+        if candidates.close and self._suspect(imu, candidates.fits[0]):
+            candidates = replace(candidates, misfit=True)
         self.sensors[imu] = candidates
         self._note_tilted(candidates)
         changed = self._settle(imu)
@@ -57,6 +61,22 @@ class Consensus:
     def paths(self, imu: int) -> list[Path]:
         """A sensor's paths that are still possible, best first."""
         return [fit.path for fit in self.fits(imu)]
+
+    def _suspect(self, imu: int, fit: PathFit) -> bool:
+        """Whether a close fit that leaves more than noise may be a wrong path that imitates well.
+
+        It may if the other sensors show that the robot is more rigid than that, or if the path has
+        links of its own that no sensor vouches for: each gives it four more parameters.
+        """
+        others = [found for other, found in self.sensors.items() if other != imu and found.close]
+        exact = [found.fits[0].at_noise for found in others if found.sound and found.fits[0].path]
+        if not fit.exact and 2 * sum(exact) > len(exact):
+            return True
+        carried = {each.path for found in others for each in found.fits}
+        return not fit.at_noise and any(
+            step.joint not in self.settled and fit.path[: at + 1] not in carried
+            for at, step in enumerate(fit.path[:-1])
+        )
 
     def _settle(self, imu: int) -> int:
         """Settle the joints on which all paths of a sound sensor agree; returns how many."""

@@ -96,6 +96,7 @@ class SensorGrowth:
                 self._start(imu, search, (*settled, step))
             found = search.run(thorough)
         consensus.add(imu, found)
+        found = consensus.sensors[imu]
         if found.sound or thorough:
             self._open.remove(imu)
         for fit in consensus.fits(imu)[:2] if found.credible else []:

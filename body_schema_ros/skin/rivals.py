@@ -17,6 +17,7 @@ from body_schema_ros.skin.starts import with_axes, with_sensors
 _MOST_FITS, _MOST_TIES = 50, 6  # of one sensor; a search that has more decides nothing
 _MOST_IN_VAIN = (6, 20)  # fits in a round that give no credible path, and no close one
 _PROMISING = 3  # additions that are tried on a poor fit
+_RESTARTS = 3
 _UPRIGHT = 0.95  # cosine
 _SHOWS = 0.25  # `Insertion.shows`; chance gives 6 parameters about 0.1 of a slow residual
 
@@ -27,12 +28,12 @@ class Candidates:
 
     fits: list[PathFit]  # the best, and all that it does not rule out
     complete: bool  # every neighbour of these has been tested
-    missing: bool  # another joint shows in the best's residual
+    misfit: bool  # the best leaves more than it should, or another joint shows in what it leaves
 
     @property
     def close(self) -> bool:
         """Whether the best path fits well enough to be believed."""
-        return bool(self.fits) and self.fits[0].close and not self.missing
+        return bool(self.fits) and self.fits[0].close and not self.misfit
 
     @property
     def sound(self) -> bool:
@@ -58,7 +59,7 @@ class SensorSearch:
         self._expanded: set[PathFit] = set()
         self._tried: set[tuple[PathFit, Path]] = set()
         self._leader: PathFit | None = None
-        self._mirrored: set[Path] = set()
+        self._restarted: set[Path] = set()
 
     def plausible(self) -> list[PathFit]:
         """The best fit so far, and all that it does not rule out."""
@@ -96,7 +97,7 @@ class SensorSearch:
 
     def _expand(self, known: PathFit) -> None:
         """Fit a path's neighbours, but return as soon as one fits better or as well."""
-        if self._mirror(known):
+        if self._restart(known):
             return
         fitter, close = self._fitter, known.close
         added = additions(known, self._tested(known), fitter.evidence)
@@ -118,17 +119,24 @@ class SensorSearch:
         leads = known.close and known is self._leader
         return leads and (known, path) not in self._tried and known.rules_out(self._fits[path])
 
-    def _mirror(self, known: PathFit) -> bool:
-        """Try the other sign of each axis whose sign gravity hardly shows. Did that improve it?"""
-        model = known.model
-        if known.path not in self._mirrored and known.credible and not known.at_noise:
-            self._mirrored.add(known.path)
+    def _restart(self, known: PathFit) -> bool:
+        """Fit a path that may be trapped again, from other axes. Did that improve it?
+
+        These are the other sign where gravity hardly shows it, and random axes for the last joint.
+        """
+        model, path = known.model, known.path
+        if path and path not in self._restarted and known.credible and not known.at_noise:
+            self._restarted.add(path)
             upright = (np.abs(model.axis[:, 2]) > _UPRIGHT) & ~model.prismatic
-            for index in np.flatnonzero(model.prismatic | upright):
+            levelled = np.where(upright[:, None], model.axis * [0.0, 0.0, 1.0], model.axis)
+            trials = [(at, -levelled[at]) for at in np.flatnonzero(model.prismatic | upright)]
+            trials += [(-1, axis) for axis in self._random.standard_normal((_RESTARTS, 3))]
+            for index, direction in trials:
                 axis = model.axis.copy()
-                axis[index] *= [0.0, 0.0, -1 / abs(axis[index, 2])] if upright[index] else -1
-                self.start(known.path, axis, 0 * model.point)
-        return self._fits[known.path] is not known
+                axis[index] = direction / np.linalg.norm(direction)
+                if self.start(path, axis, model.point * (index < 0)).at_noise:
+                    break
+        return self._fits[path] is not known
 
     def _fit(self, path: Path, start: BodyModel) -> PathFit:
         fit = self._fitter.fit(self._imu, path, start)

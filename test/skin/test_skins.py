@@ -15,6 +15,7 @@ pytest.importorskip("mujoco", reason="needs the sim extra")
 
 from simulated import simulated
 
+from benchmarks.skin import skin_case
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.score import geometry_errors, score
 
@@ -45,6 +46,9 @@ def test_an_arm_is_learned_and_measured(tmp_path):
     measured = errors.distance_deviation < 0.005
     assert measured.sum() >= 10 and np.abs(errors.distance[measured]).max() < 0.005
     assert np.all(np.abs(errors.distance) < 4 * errors.distance_deviation)
+    model, pose = schema.geometry.model, run.truth.pose({})
+    heights = [pose.imu[name][2, 3] for name in model.imu_names]
+    assert np.corrcoef(heights, model.imu_position[:, 2])[0, 1] > 0.9  # the right way up
     save_schema(schema, tmp_path / "schema.json")
     assert load_schema(tmp_path / "schema.json").status == "confirmed"
 
@@ -107,6 +111,11 @@ def test_limbs_that_repeat_each_other_stay_ambiguous():
     assert len(twins) == 2
     assert all(schema.imus[on(run, joint)].status == "ambiguous" for joint in twins)
     assert any(entry.status == "resolved" for entry in schema.joints.values())
+
+
+def test_on_a_short_cycle_a_longer_path_does_not_pass_for_the_true_one():
+    run = skin_case("limbs that repeat each other", 7117)
+    assert marked(run)[1].exact
 
 
 @pytest.mark.parametrize("coupling", [1.0, 0.0], ids=["parallelogram", "no encoder"])
