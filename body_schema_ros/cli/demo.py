@@ -7,12 +7,14 @@ import importlib.util
 import sys
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.live.private_graph import PrivateGraph
+from body_schema_ros.nodes.teardown import exiting_anyway
 from body_schema_ros.report.terminal import for_encoding, render_tree
 from body_schema_ros.schema.json.format import from_json
 from body_schema_ros.schema.urdf.writer import to_urdf
@@ -50,16 +52,21 @@ def run(arguments: argparse.Namespace) -> int:
         )
     from body_schema_ros.nodes.observer import Observer
 
-    with PrivateGraph() as graph:
-        for node in ("topology", "ingest", "sim", "learner"):
-            graph.start(node)
-        with Observer() as observer:
+    status = 0
+    with ExitStack() as teardown:
+        with PrivateGraph() as graph:
+            for node in ("topology", "ingest", "sim", "learner"):
+                graph.start(node)
+            observer = teardown.enter_context(Observer())
             try:
                 _Demo(graph, observer, arguments.timeout).play(arguments.out)
             except _Failure as failure:
                 print(f"body-schema: {failure}", file=sys.stderr)
-                return 1
-    return 0
+                status = 1
+        sys.stdout.flush()
+        with exiting_anyway("body-schema", status):
+            teardown.close()
+    return status
 
 
 class _Demo:
