@@ -1,5 +1,8 @@
 """The sizes past which input is refused. Each is well above real use."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from body_schema_ros.errors import InputError
 
 MAX_IMUS = 4096
@@ -12,6 +15,16 @@ MAX_LINE_LENGTH = 2**22  # characters in a row of a CSV file
 MAX_SETTINGS_BYTES = 2**20
 MAX_STAMP = 2.0**32  # s
 MAX_VALUE = 1e12  # a larger reading counts as NaN
+
+
+def check_size(files: Sequence[Path], limit: int, remedy: str) -> int:
+    """The bytes in a recording's files; refuses more than the limit."""
+    size = sum(file.stat().st_size for file in files)
+    if size > limit:
+        raise InputError(
+            f"{files[0]} is {size >> 30} GiB, over the limit of {limit >> 30} GiB. {remedy}"
+        )
+    return size
 
 
 def check_imu_count(count: int) -> None:

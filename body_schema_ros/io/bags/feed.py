@@ -11,7 +11,7 @@ from typing import Any
 
 from body_schema_ros import progress
 from body_schema_ros.core.findings import name_some
-from body_schema_ros.core.limits import MAX_BAG_BYTES
+from body_schema_ros.core.limits import MAX_BAG_BYTES, check_size
 from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic, is_own_output
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.bags.mcap import has_ordered_chunks, read_mcap
@@ -45,12 +45,7 @@ def feed_bag(
     files: list[Path], settings: Settings, synchroniser: Synchroniser, warnings: list[str]
 ) -> Iterator[None]:
     """Add the bag's messages, pausing now and then so that the caller can take chunks."""
-    size = sum(file.stat().st_size for file in files)
-    if size > MAX_BAG_BYTES:
-        raise InputError(
-            f"{files[0]} is {size / 2**30:.0f} GiB, over the limit of {MAX_BAG_BYTES // 2**30} GiB."
-            " Filter it to the joint state and IMU topics."
-        )
+    check_size(files, MAX_BAG_BYTES, "Filter it to the joint state and IMU topics.")
     with ExitStack() as stack:
         first = stack.enter_context(open_bag_file(files[0]))
         connections = list(first.connections)

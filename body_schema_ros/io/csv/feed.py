@@ -10,7 +10,7 @@ from pathlib import Path
 
 from body_schema_ros import progress
 from body_schema_ros.core.findings import name_some
-from body_schema_ros.core.limits import MAX_CSV_BYTES
+from body_schema_ros.core.limits import MAX_CSV_BYTES, check_size
 from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.csv.messages import FileMessages
@@ -46,12 +46,7 @@ def feed_csv(
     files: Sequence[Path], settings: Settings, synchroniser: Synchroniser, warnings: list[str]
 ) -> Iterator[None]:
     """Add the files' rows in order of time, pausing now and then."""
-    size = sum(file.stat().st_size for file in files)
-    if size > MAX_CSV_BYTES:
-        raise InputError(
-            f"{files[0]} is over the limit of {MAX_CSV_BYTES // 2**30} GiB for CSV. "
-            "Export a shorter stretch."
-        )
+    size = check_size(files, MAX_CSV_BYTES, "Export a shorter stretch.")
     tables = [CsvTable(file, settings.csv_encoding) for file in files]
     topic, imus = _choose_streams(tables, settings)
     for name in imus:
