@@ -1,4 +1,7 @@
-"""Many serialised messages in one buffer."""
+"""Many serialised messages in one buffer, so that steady streams can be decoded as arrays.
+
+`benchmarks.reading` measures what that saves.
+"""
 
 from __future__ import annotations
 

@@ -30,6 +30,7 @@ def on(link):
 
 def mended(raw, **settings):
     """Also checks that the stored units alone take a later chunk to the same samples."""
+    raw = RawRecording(**vars(raw))
     found = normalise(raw, make_settings({"clock": "stamps", **settings}))
     units = read_units(Field(write_units(found.units)))
     again = select(to_si(raw, units), found.joint_names, found.imu_names)
