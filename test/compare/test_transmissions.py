@@ -28,7 +28,7 @@ KINDS = {
 @cache
 def learned(kind):
     robot = KINDS[kind](make_robot("ur5e", imus_per_link=1))
-    recording = mechanisms.simulate_mechanism(robot, 20.0).recording
+    recording = mechanisms.simulate_mechanism(robot, 12.0).recording
     return conclude(recording, None, Settings()), Nominal("ur5e", robot.joints)
 
 
