@@ -1,4 +1,4 @@
-"""Time and memory to read a recording, and one three times as long, each in a fresh process."""
+"""Time and memory to read a recording, and one ten times as long, each in a fresh process."""
 
 import argparse
 import multiprocessing
@@ -38,18 +38,19 @@ def read(path: Path, buffer_seconds: float) -> tuple[float, float]:
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=600, help="of the shorter recording")
-    parser.add_argument("--buffer-seconds", type=float, default=0.0, help="0 is automatic")
+    parser.add_argument("--seconds", type=int, default=120, help="of the shorter recording")
+    parser.add_argument("--whole", action="store_true", help="keep as much as `learn` does")
     arguments = parser.parse_args()
     seconds = arguments.seconds
+    buffer_seconds = 0 if arguments.whole else min(max(seconds, 5), 120)
     context = multiprocessing.get_context("spawn")
     print("| recording | CPU time | peak memory |\n|---|---|---|")
     results = []
     with tempfile.TemporaryDirectory() as folder:
-        for length in (seconds, 3 * seconds):
+        for length in (seconds, 10 * seconds):
             write(Path(folder, str(length)), length)
             with ProcessPoolExecutor(1, context) as pool:
-                job = pool.submit(read, Path(folder, str(length)), arguments.buffer_seconds)
+                job = pool.submit(read, Path(folder, str(length)), buffer_seconds)
                 results.append(job.result())
             print(f"| {length} s | {results[-1][0]:.2f} s | {results[-1][1]:.0f} MB |")
     (short_time, short_memory), (long_time, long_memory) = results

@@ -41,7 +41,7 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
     tracks = Tracks(recording)
     if not tracks.sufficient or tracks.rate.shape[1] > MOST_JOINTS:
         return {}
-    gyros, delays = time_gyros(tracks), {}
+    gyros, delays, apart = time_gyros(tracks), {}, {}
     for imu, name in enumerate(recording.imu_names):
         gyro = gyros.get(imu)
         if gyro is None and tracks.has_gyro[imu]:
@@ -49,12 +49,14 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
         accel = time_accelerometer(tracks, imu, gyro)
         # An accelerometer's relation is never exact, so its delay counts as half as sure.
         if gyro is not None:
-            apart = 0.0 if accel is None else accel.mean - gyro.mean
-            apart = apart if accel is not None and _notable(apart / 2, _sd(accel)) else 0.0
-            delays[name] = Delay(gyro.latest, gyro.drift, apart, _sd(gyro))
+            delays[name] = Delay(gyro.latest, gyro.drift, 0.0, _sd(gyro))
+            if accel is not None:
+                later = accel.mean - gyro.mean
+                apart[name] = later if _notable(later / 2, accel.sd) else 0.0
         elif accel is not None:
             delays[name] = Delay(accel.mean, 0.0, 0.0, 2 * _sd(accel))
-    return delays
+    usual = _usual(np.array(list(apart.values())))  # for the accelerometers that were not timed
+    return {name: replace(delay, accel=apart.get(name, usual)) for name, delay in delays.items()}
 
 
 def find_delays(recording: Recording) -> dict[str, Delay]:
@@ -68,7 +70,7 @@ def find_delays(recording: Recording) -> dict[str, Delay]:
         return {}
     span = -float(row_ages(recording)[0])
     latest, drift, accel, sd = np.array([astuple(delay) for delay in measured.values()]).T
-    apart = float(np.median(accel[accel != 0])) if 2 * (accel != 0).sum() >= len(accel) else 0.0
+    apart = _usual(accel)
     common = Delay(float(np.median(latest)), float(np.median(drift)), apart, float(np.median(sd)))
     agree = np.abs(latest - common.latest) < SMALLEST + SIGNIFICANT * sd
     late = {name: delay for name, delay in measured.items() if _worth_moving(delay, span)}
@@ -122,6 +124,12 @@ def describe_delay(delay: Delay) -> tuple[str, str]:
     accel = (delay.latest + delay.accel) * 1e3
     figures = f"gyro {delay.latest * 1e3:+.0f} ms, accelerometer {accel:+.0f} ms{drift}"
     return f"{found}; {done}", figures
+
+
+def _usual(seconds: Array) -> float:
+    """The median of those that are not 0, if they are at least half."""
+    some = seconds[seconds != 0]
+    return float(np.median(some)) if len(some) and 2 * len(some) >= len(seconds) else 0.0
 
 
 def _sd(timing: Timing) -> float:

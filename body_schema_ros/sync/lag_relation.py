@@ -13,7 +13,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import centred
-from body_schema_ros.sync.lag_tracks import FEWEST_ROWS, Tracks
+from body_schema_ros.sync.lag_tracks import FEWEST_ROWS, GYRO, Tracks
 
 _ITERATIONS = 8
 _LONGEST_STEP = 0.15  # s; about as far as a reading is linear in its delay
@@ -132,7 +132,7 @@ def fit_timings(
         (mean, change), own = delays[at].tolist(), slice(2 * at, 2 * at + 2)
         (sd, change_sd), blur = sds[own].tolist(), float(hidden[2 * at] * inflation)
         drifts = abs(change) > max(_SMALLEST_DRIFT, SIGNIFICANT * change_sd, blur / 2)
-        drift = change / span if drifts else 0.0
+        drift = change / span if drifts and sensor == GYRO else 0.0  # only a gyro is so sharp
         if abs(drift) > _FASTEST or (abs(drift) > _CRYSTAL and abs(change) < _PLAIN * blur):
             return {}  # no clock does that; a stream that stalled or jumped looks like it
         latest = mean - drift * float(tracks.age.mean())

@@ -48,8 +48,10 @@ def test_a_floating_body_on_one_clock_or_many(scatter):
     np.testing.assert_allclose(latest, seconds + simulation.truth.calibration.delay, atol=1e-3)
 
 
-def test_smoothed_gyros_are_not_called_a_clock_offset():
+@pytest.mark.parametrize("imus", [slice(None), slice(0, None, 2), slice(1, 4)])
+def test_smoothed_gyros_are_not_called_a_clock_offset(imus):
     recording = simulated("ur5e", 60.0).recording
+    recording = select(recording, recording.joint_names, recording.imu_names[imus])
     found = find_delays(
         made_late(recording, dict.fromkeys(recording.imu_names, Delay(0.1, 0, -0.1)))
     )
@@ -103,3 +105,13 @@ def test_an_ankle_whose_imus_each_have_a_clock():
     assert [found[name].latest for name in ("mpu1", "mpu2")] == pytest.approx(
         [0.08, 0.13], abs=3e-3
     )
+
+
+@pytest.mark.skipif(
+    not os.environ.get("BODY_SCHEMA_ROBOTS"), reason="BODY_SCHEMA_ROBOTS is not set"
+)
+def test_a_smoothed_gyro_on_an_industrial_arms_tool():
+    recording = read_recording(Path(os.environ["BODY_SCHEMA_ROBOTS"], "aubo_sweep"))
+    assert recording.units.delay["bno055"] == pytest.approx(0.08, abs=0.01)
+    found = find_delays(made_late(recording, {"bno055": Delay(0.1, 0, -0.1)}))["bno055"]
+    assert (found.latest, found.accel) == pytest.approx((0.1, -0.111), abs=0.01)
