@@ -100,15 +100,12 @@ def _named(
         if free:
             terms, rivals = {free[0]: options[free[0]]}, free[1:]
     own = next((encoder for encoder in terms if encoder not in owned), None)
-    if own is None:
-        credible = _stands_out(connection)
-    else:
-        owned.add(own)
-        # Two joints in a row that move as one pass for a geared one, but not to accelerometers.
-        alike = np.flatnonzero(np.abs(correlations(excerpt.velocity)[own]) > _RELATED)
-        simple = len(terms) == 1 and set(alike) <= owned and not connection.sliding
-        credible = _stands_out(connection) or (simple and _is_gross(connection, ratios, terms[own]))
-    if not credible:
+    owned.update(terms)
+    (first, ratio), *more = terms.items()
+    # Two joints in a row that move as one pass for a geared one, but not to accelerometers.
+    alike = np.flatnonzero(np.abs(correlations(excerpt.velocity)[first]) > _RELATED)
+    simple = not more and set(alike) <= owned
+    if not (_stands_out(connection) or (simple and _is_gross(connection, ratios, ratio))):
         return []
     return [_joint(connection, ratios, terms, own, tuple(rivals))]
 
@@ -118,7 +115,9 @@ def _is_gross(connection: Connection, ratios: Ratios, ratio: float) -> bool:
     error = max(connection.share, ratios.share)
     if error > 2 * _SHARP or connection.swing < _LEAST_SWING:
         return False
-    return ratios.curve is not None or abs(np.log(abs(ratio))) > 3 * error
+    if ratios.curve is not None:
+        return True
+    return not ratios.is_unit(ratio) and abs(np.log(abs(ratio))) > 3 * error
 
 
 def _joint(

@@ -21,6 +21,7 @@ _SETTLED, _CREDIBLE = 0.015, 0.3
 # Each encoder beyond one, or a ratio, must leave this many times less variance than the simpler
 # joint does: where the accelerometers fit to their noise, and where they do not.
 _MARGIN_EXACT, _MARGIN = 1.7, 4.0
+_USUAL_SWING = 0.25  # rad RMS
 _SLOW = 5  # samples averaged: below 1 Hz, where levers show and vibration does not
 _CLOSEST_AXES = 0.015  # m; parallel joints are further apart than this, even in a gripper
 
@@ -61,7 +62,9 @@ class Connection:
         accel = self.misfit[1] if np.isfinite(self.misfit[1]) else 0.1 * max(self.misfit[0], 1.0)
         extras = 0 if self.plain or self.ratios is None else max(len(self.ratios.terms), 1)
         margin = _MARGIN if self.misfit[1] > 1 else _MARGIN_EXACT
-        return float(np.log(gyro * (accel + 1e-3) * margin ** np.sqrt(extras)))
+        # Of two mirror images that fit alike, the one that turns less is the likelier mechanism.
+        size = (self.swing / _USUAL_SWING) ** 0.1 if extras and self.swing else 1.0
+        return float(np.log(gyro * (accel + 1e-3) * size * margin ** np.sqrt(extras)))
 
 
 def one_to_one(excerpt: Excerpt, a: int, b: int, encoder: int) -> Connection | None:
@@ -87,7 +90,7 @@ def hinges(excerpt: Excerpt, a: int, b: int, axes: Array) -> Iterator[Connection
     """The credible hinges from several starts, until one leaves nothing to gain.
 
     In slight motion a link's turning has a mirror image that fits nearly as well, with another
-    sum of encoders. So an exact fit ends the search only if it is plain or sharp.
+    sum of encoders. So only a plain fit ends the search before its mirror image is tried.
     """
     tolerance = excerpt.tolerance(a, b)
     for number, fit in enumerate(hinge_fits(excerpt, a, b, axes)):
@@ -109,5 +112,5 @@ def hinges(excerpt: Excerpt, a: int, b: int, axes: Array) -> Iterator[Connection
         )
         yield found
         gyros_fit = found.misfit[0] < 1
-        if (gyros_fit and number % 2) or (found.exact and (found.plain or found.sharp)):
+        if (gyros_fit and number % 2) or (found.exact and found.plain):
             return

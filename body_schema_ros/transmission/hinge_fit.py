@@ -15,7 +15,8 @@ _WIDTHS = np.r_[[1.0] * 3, [0.02] * 9, [0.35] * 3, 0.02, [0.02] * 9, [4.0] * 3, 
 # Gains and delays stop here. A wrong hinge would otherwise turn a sensor's gain down to nothing.
 _WALLS = np.where(_WIDTHS == 0.02, 0.12, np.inf)
 _TAIL = 8.0  # degrees of freedom of the robust loss, a Student's t
-_STEPS, _PROGRESS = 25, 0.01
+_STEPS = 25
+_PROGRESS, _PROGRESS_AT_NOISE = 0.01, 0.3  # shares of the cost, below which a step is the last
 
 
 def fit_hinge(pair: Pair, start: Hinge) -> tuple[Hinge, Array]:
@@ -51,7 +52,8 @@ def fit_hinge(pair: Pair, start: Hinge) -> tuple[Hinge, Array]:
         else:
             break
         hinge, residual, damping = trial, left, damping / 5
-        if cost - trial_cost < _PROGRESS * cost:
+        at_noise = not (hinge.variance > pair.floor / 2).any()
+        if cost - trial_cost < (_PROGRESS_AT_NOISE if at_noise else _PROGRESS) * cost:
             break
     return hinge, residual
 

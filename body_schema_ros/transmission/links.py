@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.statistics import centred, spread
+from body_schema_ros.core.statistics import centred, rms, spread
 from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt, regress
-from body_schema_ros.transmission.ratios import MOST_TERMS, Ratios
+from body_schema_ros.transmission.ratios import GAIN_ERROR, MOST_TERMS, Ratios
 
 _SAME_RATE = 0.05  # share of a rate that flex may leave between two gyros on one link
 _NEAREST = 3  # groups tested for each IMU, of those whose angular speed is most alike
@@ -89,8 +89,11 @@ def fit_slider(excerpt: Excerpt, a: int, b: int) -> tuple[Ratios, float, bool] |
 
 
 def _turn_as_one(excerpt: Excerpt, a: int, b: int) -> bool:
-    swing = max(float(np.mean(spread(excerpt.gyro(end)) ** 2)) for end in (a, b))
-    limit = 4 * excerpt.tolerance(a, b)[0] + _SAME_RATE**2 * swing
+    rates = excerpt.readings[:, [a, b], 0, :3]
+    less, more = np.sort(rms(spread(rates[np.isfinite(rates).all((1, 2))]), axis=1))
+    limit = 4 * excerpt.tolerance(a, b)[0] + (_SAME_RATE * more) ** 2
+    if more - less > GAIN_ERROR * more + np.sqrt(limit):
+        return False  # one may well be a multiple of the other, as in a finger with parallel axes
     return _rate_variance(excerpt, a, b) < limit and _rate_variance(excerpt, b, a) < limit
 
 

@@ -17,7 +17,7 @@ from body_schema_ros.transmission.links import are_welded, group_ends
 from body_schema_ros.transmission.screens import hinge_screen, one_to_one_guesses
 
 # `hinge_screen` of a true hinge is under 0.015 in simulation; across two joints, 0.15 to 0.5.
-_SURELY_HINGED, _PERHAPS_HINGED = 0.03, 0.15
+_SURELY_HINGED, _PERHAPS_HINGED = 0.02, 0.15
 _FAILURES = 3  # pairs that settled nothing, after which an end waits for the others
 _AS_GOOD = 1.3  # ratio of variances: twice the scatter of one from 100 independent samples
 _MUCH_BETTER = 4.5  # through its body's flex, a false pair of the real hexapod's links gains 3.7
@@ -28,7 +28,6 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     """The joints of a forest over the links, and those of them that another could replace."""
     groups = group_ends(excerpt)
     ends = [end for group in groups for end in group]
-    group_of = {end: number for number, group in enumerate(groups) for end in group}
     at = {end: index for index, end in enumerate(ends)}
     mismatch, axes = hinge_screen(excerpt, ends)
 
@@ -46,6 +45,7 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     waiting = [each for pair in twins for each in weld_or_slider(excerpt, *pair)]
     waiting.sort(key=lambda each: each.cost)
     forest.take(each for each in waiting if each.exact and each.plain)
+    unturned = [set(each.ends) for each in waiting if each.misfit[1] < _WELD_WINS]
 
     near = np.argwhere(np.triu(mismatch < _PERHAPS_HINGED)).tolist()
     pairs = {(ends[a], ends[b]): float(mismatch[a, b]) for a, b in near}
@@ -53,7 +53,7 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     failures: Counter[int] = Counter()
     for a, b in sorted(pairs, key=pairs.__getitem__):
         tired = min(failures[a], failures[b]) >= _FAILURES
-        if forest.joins(a, b) or group_of[a] == group_of[b] or tired:
+        if forest.joins(a, b) or {a, b} in unturned or tired:
             continue
         found = list(hinges(excerpt, a, b, axes[[at[a], at[b]], [at[b], at[a]]]))
         least = min((each.misfit[0] for each in found), default=0.0)

@@ -87,6 +87,15 @@ def test_one_encoder_drives_a_gripper_and_the_urdf_has_mimics(tmp_path):
     assert sorted(mimic.multiplier for mimic in mimics) == pytest.approx([0.6, 1.0], rel=0.01)
 
 
+@pytest.mark.parametrize("ratio", [0.55, -0.7, -2.0])
+def test_a_finger_on_the_base_whose_gyros_all_read_multiples_of_one_rate(ratio):
+    finger = built(("knuckle", None, (0, 0, 0), Y), ("tip", "knuckle", (0.15, 0, 0), Y))
+    schema, mark = learn_mechanism(following(finger, "tip", "knuckle", ratio))
+    assert not mark.falsely_resolved and schema.joints["knuckle"].status == "resolved"
+    if ratio != -2:  # then the tip's turning is the mirror image of the knuckle's
+        assert mark.exact and max(mark.ratio_errors.values()) < 0.01
+
+
 @pytest.mark.parametrize(("imus_on_the_loop", "endless"), [(0, False), (1, False), (0, True)])
 def test_a_four_bar_is_named_and_not_resolved(imus_on_the_loop, endless):
     robot = four_bar(ur5e(), ELBOW, endless)
