@@ -20,9 +20,6 @@ class PlacedTree:
     unplaced_imus: list[str]
 
 
-Tree = PlacedTree
-
-
 def tree_of(schema: Schema) -> PlacedTree:
     """Unobserved entries, whatever hangs from them, and IMUs off the robot have no place."""
     joints = sorted(schema.joints.items())

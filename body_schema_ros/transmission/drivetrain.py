@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -105,6 +105,12 @@ class Drivetrain:
         """The terms of those of these joints that are a sum over encoders."""
         linear = (n for n in names if n not in self.joints or self.joints[n].curve is None)
         return [(name, encoder) for name in linear for encoder in self.ratios(name)]
+
+    def without(self, names: Collection[str]) -> Drivetrain:
+        """The drivetrain with no transmission and no doubt for these joints."""
+        joints = {name: joint for name, joint in self.joints.items() if name not in names}
+        doubts = {name: reason for name, reason in self.doubts.items() if name not in names}
+        return replace(self, joints=joints, doubts=doubts)
 
     def with_ratios(self, found: Mapping[Term, tuple[float, float]]) -> Drivetrain:
         """The drivetrain with these ratios and standard deviations. A ratio of 0 is no term."""

@@ -29,6 +29,10 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) 
     """
     drivetrain = find_transmissions(recording, noise)
     drivetrain, schema = _with_hidden_joints(drivetrain, solve(drivetrain), solve)
+    added = set(drivetrain.joints) - set(recording.joint_names)
+    if unplaced := {name for name in added if schema.joints[name].status == "unobserved"}:
+        drivetrain = drivetrain.without(unplaced)  # a joint that the tree does not need is none
+        schema = solve(drivetrain)
     for _ in range(_ROUNDS):
         if (start := schema.geometry) is None:
             break
