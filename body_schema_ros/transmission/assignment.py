@@ -61,7 +61,12 @@ def assign(excerpt: Excerpt, connections: list[Connection]) -> list[TrueJoint]:
     # If no encoder explains anything, the clocks are apart: that is no robot of free hinges.
     if owned or not np.any(spread(excerpt.position) > _LEAST_SWING):
         joints += [TrueJoint(None, {}, each) for each in unexplained if _stands_out(each)]
-    return joints
+    return [joint for joint in joints if _has_moved_enough(joint)]
+
+
+def _has_moved_enough(joint: TrueJoint) -> bool:
+    fit, bold = joint.connection.fit, joint.encoder is None or joint.curve is not None
+    return fit is None or fit.is_long or not bold
 
 
 def _precedence(connection: Connection, ratios: Ratios) -> tuple[float, ...]:

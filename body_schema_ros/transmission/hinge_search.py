@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.statistics import centred
+from body_schema_ros.core.statistics import centred, median, spread
 from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt, regress
 from body_schema_ros.transmission.hinge import GYRO_OFFSET, SIZE, Hinge, Pair, across
 from body_schema_ros.transmission.hinge_fit import fit_hinge
@@ -29,8 +29,10 @@ class HingeFit:
 
     @property
     def is_long(self) -> bool:
-        """Whether there are enough samples for a residual above the noise to mean something."""
-        return bool(np.isfinite(self.rates[0]).sum() >= 2 * FEWEST_ROWS)
+        """Whether the hinge moves for 8 s. In a move or two, any joint is a function of any."""
+        rate = np.nan_to_num(self.rates[1] - self.rates[0])
+        moving = np.abs(rate - median(rate)) > 0.05 * spread(rate)
+        return bool((moving & np.isfinite(self.rates[0])).sum() >= 2 * FEWEST_ROWS)
 
 
 def hinge_fits(excerpt: Excerpt, a: int, b: int, axes: Array) -> Iterator[HingeFit]:

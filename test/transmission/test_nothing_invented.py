@@ -28,6 +28,7 @@ PLAIN = {
     "lags that were not taken out": lambda: simulate(
         ur5e(), 30, errors=REALISTIC, conditions=REALISTIC_CONDITIONS
     ),
+    "the first moves of a cycle": lambda: simulate("ur5e", 7, "production"),
     "rest": lambda: simulate(ur5e(), 10, "none"),
 }
 
