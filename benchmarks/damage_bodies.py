@@ -50,17 +50,23 @@ class Body:
 
 
 @cache
-def body(name: str, seed: int) -> tuple[Body, Schema]:
-    """A robot, and its baseline from a minute of rich motion."""
+def make_body(name: str, seed: int) -> Body:
+    """One of `BODIES`, or `harsh`."""
     robot = {
         "tree": lambda: make_robot("tree4", seed=seed, imus_per_link=2),
         "go2": lambda: make_robot("go2", seed=seed, floating=True),
     }.get(name, lambda: make_robot("ur5e", seed=seed))()
-    made = {
+    return {
         "cycle": Body(
             robot, seed, "production", AT_WORK, (Sag(payload=0.17), GearError(), WanderingOffsets())
         ),
         "harsh": Body(robot, seed, "production", REALISTIC, REALISTIC_CONDITIONS),
     }.get(name, Body(robot, seed))
+
+
+@cache
+def body(name: str, seed: int) -> tuple[Body, Schema]:
+    """A robot, and its baseline from a minute of rich motion."""
+    made = make_body(name, seed)
     recording = replace(made, motion="rich").simulator(seed).step(60.0).recording
     return made, conclude(normalise(recording, Settings()), None, Settings())

@@ -11,6 +11,7 @@ import numpy as np
 
 from benchmarks import damage_bodies
 from benchmarks.trials import print_table
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.sim import conditions
@@ -31,7 +32,6 @@ CONDITIONS = (
     "cycle",
 )
 RUN = 300.0  # s
-_CHUNK = 30.0  # s
 
 
 def events(condition: str, robot: Robot, seconds: float, random: np.random.Generator) -> list[Any]:
@@ -67,19 +67,22 @@ def events(condition: str, robot: Robot, seconds: float, random: np.random.Gener
     return [conditions.PowerCycle(0.0, pause=0.1), *happening]
 
 
-def run(number: int, seed: int, seconds: float = RUN) -> tuple[str, list[Alert]]:
-    """One run's condition and alerts."""
+def recorded(number: int, seed: int, seconds: float) -> tuple[str, str, int, Recording]:
+    """One run's condition, its body's name and seed, and its recording."""
     random = np.random.default_rng([seed, number])
     condition, turn = CONDITIONS[number % len(CONDITIONS)], number // len(CONDITIONS)
     name = condition if condition in AT_WORK else ("ur5e", "tree", "go2")[(number + turn) % 3]
-    body, schema = damage_bodies.body(name, seed + turn % 2)
+    body = damage_bodies.make_body(name, seed + turn % 2)
     fine = condition in ("vibration", "backlash", "all")  # they are too quick for the sample rate
     changes = events(condition, body.robot, seconds, random)
     simulator = body.simulator(int(random.integers(1000, 2**30)), changes, fine)
-    monitor, alerts = Monitor(schema), []
-    for _ in range(round(seconds / _CHUNK)):
-        alerts += monitor.update(simulator.step(_CHUNK).recording)
-    return condition, alerts
+    return condition, name, body.seed, simulator.step(seconds).recording
+
+
+def run(number: int, seed: int, seconds: float = RUN) -> tuple[str, list[Alert]]:
+    """One run's condition and alerts."""
+    condition, name, body_seed, recording = recorded(number, seed, seconds)
+    return condition, Monitor(damage_bodies.body(name, body_seed)[1]).update(recording)
 
 
 def main() -> None:

@@ -1,7 +1,8 @@
-"""The live nodes on a simulated UR5e: drops, time to confirm, CPU share and memory. Linux only.
+"""The live nodes on a simulated robot: drops, time to confirm, CPU share and memory. Linux only.
 
 python -m benchmarks.live --imus 60 --minutes 1
 python -m benchmarks.live --imus 12 --minutes 30
+python -m benchmarks.live --stepping --minutes 1
 """
 
 import argparse
@@ -12,6 +13,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +49,7 @@ def wait(observer: Observer, goal: str, condition: Callable[[], object]) -> None
         raise SystemExit(f"gave up waiting for {goal}")
 
 
-def measure(graph: PrivateGraph, observer: Observer, imus: int, minutes: float) -> None:
+def measure(graph: PrivateGraph, observer: Observer, scene: dict[str, Any], minutes: float) -> None:
     """Run the scene and print its tables."""
     pids = [graph.start(node).pid for node in NODES]
     learner = "body_schema: learner main"
@@ -57,7 +59,7 @@ def measure(graph: PrivateGraph, observer: Observer, imus: int, minutes: float) 
         lambda: "waiting" in observer.diagnostics.get(learner, {}).get("message", ""),
     )
     # The robot is moving when its driver comes up, so discovery counts towards the time.
-    sim = graph.start("sim", imus_per_link=imus // 6)
+    sim = graph.start("sim", **scene)
     wait(observer, "the simulator", lambda: observer.node.count_publishers("joint_states"))
     start = time.monotonic()
     wait(observer, "a confirmed tree", lambda: observer.schema.get("status") == "confirmed")
@@ -101,9 +103,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--imus", type=int, default=12, help="a multiple of six")
     parser.add_argument("--minutes", type=float, default=3.0, help="after the tree is confirmed")
+    parser.add_argument("--stepping", action="store_true", help="a Go2 that steps, not the UR5e")
     arguments = parser.parse_args()
+    scene: dict[str, Any] = {"imus_per_link": max(1, arguments.imus // 6)}
+    if arguments.stepping:
+        scene = {"robot": "go2", "floating": True, "sim_motion": "stepping"}
     with PrivateGraph() as graph, Observer() as observer:
-        measure(graph, observer, max(6, arguments.imus), arguments.minutes)
+        measure(graph, observer, scene, arguments.minutes)
 
 
 if __name__ == "__main__":

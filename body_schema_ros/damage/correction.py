@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage.findings import Findings
+from body_schema_ros.damage.findings import FaultList
 from body_schema_ros.damage.pairs import make_pairs, nearest_ends
 from body_schema_ros.damage.tracking import Tracker
 
@@ -15,7 +15,7 @@ JointStates = dict[str, tuple[float, float]]  # position and velocity, by joint
 class Corrector:
     """`unmeasured` (J,) are the joints with no encoder; `imus` and `gyros` (S,) those to use."""
 
-    def __init__(self, findings: Findings, unmeasured: Array, imus: Array, gyros: Array) -> None:
+    def __init__(self, findings: FaultList, unmeasured: Array, imus: Array, gyros: Array) -> None:
         self._findings, self._unmeasured = findings, unmeasured
         model = findings.estimator.robot.model
         self._pairs = make_pairs(model, nearest_ends(model, imus, np.ones_like(unmeasured), gyros))
@@ -27,7 +27,7 @@ class Corrector:
         priors = {
             item.fault.joints[0]: item.prior
             for item in self._findings.all
-            if item.fault.kind == "joint_uncoupled"
+            if item.fault.kind == "joint_uncoupled" and item.fault.touches(estimator.pairs).any()
         }
         for joint in [*self._trackers]:
             if joint not in priors and not self._unmeasured[joint]:
@@ -40,7 +40,8 @@ class Corrector:
 
     def slips(self) -> dict[str, float]:
         """How far each slipped joint's link is ahead of its encoder."""
-        estimator, slips = self._findings.estimator, {}
+        estimator = self._findings.estimator
+        slips: dict[str, float] = {}
         for fault in estimator.faults:
             if fault.kind == "joint_slipped" and fault.joint is not None:
                 model = estimator.with_faults().model

@@ -1,237 +1,196 @@
-"""When each test is run, and what its verdict does. Time is counted in blocks."""
+"""When the filter learns and each test is run. Time is counted in blocks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage import review, triggers
-from body_schema_ros.damage.estimator import Snapshot
-from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
+from body_schema_ros.damage import backlash, review, triggers
+from body_schema_ros.damage.decision import HARMLESS_LAG, Decider, Question
+from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
-from body_schema_ros.damage.findings import Finding, Findings, region_around
-from body_schema_ros.damage.isolation.verdict import Verdict, judge
-from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
-from body_schema_ros.damage.prediction import Predictor
+from body_schema_ros.damage.findings import region_around
+from body_schema_ros.damage.history import LONGEST_WINDOW
+from body_schema_ros.damage.isolation.window import MOST_ROWS
+from body_schema_ros.damage.pairs import Ends
 from body_schema_ros.damage.residuals import Residuals, evaluate
+from body_schema_ros.damage.signatures import REVERSING_SPEED
 
-# Blocks after a trigger at which its pairs are tested, if the last blocks and if the last epoch
-# are still a surprise.
-_AGES = ((2, 3, 4, 6, 8, 11, 16, 24), (6, 11, 16, 24))
+# These schedules trade delay against processor time, and decide nothing.
+_AGES = (1, 3, 4, 5, 7, 11, 16, 22)  # blocks after a trigger at which its pairs may be tested
+_CLEAR = 4  # the age at which they always are: a knock of 0.1 s has left the last two blocks
 _LONG_TESTS = {3: 2, 8: 3, 20: 5}  # the epochs in a window, and between two tests of it
-_OLD_TEST = 6  # epochs between tests against the baseline alone
+_OLD_TEST, _PLAY_TEST = 6, 3  # epochs between tests against the baseline alone, and for backlash
 _AHEAD = 8  # epochs evaluated at once
-Excuse = Callable[[Fault, Window], Fault]
+
+
+@dataclass(eq=False)
+class _Trigger:
+    block: int
+    onset: int
+    promising: bool = False
 
 
 class Detector:
-    """`reconsider` may put a verdict of damage down to the streams."""
+    """`compared` says if any joint has been, and `departed` if a pair seems off the baseline."""
 
-    def __init__(self, findings: Findings, smallest: float, reconsider: Excuse) -> None:
-        self.findings, self._estimator = findings, findings.estimator
-        self._smallest, self._reconsider = smallest, reconsider
-        self.block, self.compared, self.departed = 0, False, False
-        self.late: list[Fault] = []  # lags that have jumped, for the caller to take
-        self._open: dict[tuple[int, int], tuple[int, int]] = {}  # a pair's trigger and onset
-        self._earlier = np.zeros((3, 0, EPOCH, 6))
+    def __init__(self, decider: Decider) -> None:
+        self.decider, self.findings = decider, decider.findings
+        self._estimator = decider.findings.estimator
+        self.block, self.compared, self.departed, self._moved = 0, False, False, False
+        self._open: dict[Ends, _Trigger] = {}
+        self._earlier = np.zeros((3, 0, EPOCH, 6))  # the last epoch's `innovation_terms`
         self._ahead: tuple[int, int, Residuals] | None = None  # a revision, a first block
 
     def advance(self) -> Iterator[int]:
-        """Test the blocks that are complete, and stop at each that has changed anything."""
+        """Test the blocks that are complete, and stop at each epoch's end and at each change."""
         estimator, findings = self._estimator, self.findings
         while self.block < estimator.history.blocks:
             start, revision = self.block // EPOCH * EPOCH, findings.revision
             epoch = self._epoch(start)
-            terms = triggers.innovation_terms(estimator.belief, epoch)
-            terms *= (np.arange(start, start + terms.shape[2]) >= estimator.since[:, None])[
-                ..., None
-            ]
+            terms, stop = (
+                triggers.innovation_terms(estimator.belief, epoch),
+                start + epoch.value.shape[1],
+            )
+            terms[:, np.arange(start, stop) < estimator.since[:, None]] = 0.0
             if self._earlier.shape[1] != terms.shape[1]:
                 self._earlier = np.zeros((3, terms.shape[1], EPOCH, 6))
             both = np.concatenate([self._earlier, terms], axis=2)
             surprised = triggers.surprises(estimator.belief, both) & estimator.used[:, None]
             self.compared |= bool(epoch.valid[estimator.pairs.sign.any(axis=1)].any())
-            eventful = surprised.any(axis=(0, 1)).tolist()
-            while self.block < start + len(eventful) and findings.revision == revision:
+            eventful = np.asarray(surprised.any(axis=(0, 1))).tolist()
+            while self.block < stop and findings.revision == revision:
                 self.block += 1
-                if eventful[self.block - 1 - start] or self._open or findings.all:
-                    self._step(surprised[:, :, self.block - 1 - start])
+                if self._review() and (eventful[self.block - 1 - start] or self._open):
+                    self._follow_triggers(surprised[:, :, self.block - 1 - start])
             if findings.revision != revision:
                 self._earlier, terms = 0 * self._earlier, 0 * terms
             if self.block == start + EPOCH:
                 self._earlier = terms
-                self._end_epoch(self._epoch(start))
+                self._test_departures(self._learn(self._epoch(start)))
             if findings.revision != revision or self.block == start + EPOCH:
                 yield self.block
 
     def _epoch(self, start: int) -> Residuals:
+        """The complete blocks of the epoch that begins at `start`."""
         estimator, blocks = self._estimator, self._estimator.history.blocks
         stop = min(start + EPOCH, blocks)
         revision, first, ahead = self._ahead or (-1, 0, None)
-        if (
-            ahead is None
-            or revision != self.findings.revision
-            or first + ahead.value.shape[1] < stop
-        ):
-            calm = ahead is not None and revision == self.findings.revision
-            first, span = start, range(start, min(start + EPOCH * (_AHEAD if calm else 1), blocks))
+        unchanged = revision == self.findings.revision
+        if ahead is None or not unchanged or first + ahead.value.shape[1] < stop:
+            span = range(start, min(start + EPOCH * (_AHEAD if unchanged else 1), blocks))
             ahead = evaluate(estimator.history, span, estimator.with_faults(), estimator.pairs)
-            self._ahead = self.findings.revision, first, ahead
+            first, self._ahead = start, (self.findings.revision, start, ahead)
         return ahead.at(slice(start - first, stop - first))
 
-    def _step(self, surprised: Array) -> None:
-        """Follow up the triggers and the findings, with the block that has just ended."""
-        now, ends = self.block - 1, self._estimator.pairs.ends
+    def _review(self) -> bool:
+        """Review the findings that are due, and say whether the pairs are still the same."""
+        pairs = self._estimator.pairs
         for finding in list(self.findings.all):
             if finding.review_at <= self.block and finding in self.findings.all:
-                review.review(self.findings, finding, self.block, self._smallest)
-                if ends != self._estimator.pairs.ends:
-                    return
-        for pair in np.flatnonzero(surprised.any(axis=0)).tolist():
-            self._open.setdefault(
-                ends[pair], (now, now - (0 if surprised[0, pair] else EPOCH // 2))
-            )
-        self._open = {
-            k: v for k, v in self._open.items() if now - v[0] <= _AGES[0][-1] and k in ends
-        }
-        revision, waiting = self.findings.revision, np.array([pair in self._open for pair in ends])
-        waiting &= self._estimator.used & ~self._settling()
-        for index, suspect in self._regions(waiting):
-            trigger, onset = min(self._open[ends[pair]] for pair in index[suspect])
-            still = surprised[:, index[suspect]].any(axis=1) | (now - trigger == 6)
-            due = any(on and now - trigger in ages for on, ages in zip(still, _AGES, strict=True))
-            if due and self.findings.revision == revision:
-                start = max(
-                    min(onset + 2, now - 1),
-                    self.block - MOST_ROWS,
-                    self._estimator.since[index].max(),
-                )
-                prior = self._estimator.before(onset - 2, index)
-                if (
-                    self.block - start >= 2
-                    and self._test(index, suspect, start, prior)
-                    and now - trigger > 3
-                ):
-                    for pair in index:
-                        self._open.pop(ends[pair], None)
-        if self.findings.revision != revision:
-            self._open.clear()
+                review.review(self.findings, finding, self.block, self.decider.smallest)
+        return pairs is self._estimator.pairs
 
-    def _settling(self) -> Array:
-        """(E,) the pairs of a finding so new that its reviews look after them."""
-        pairs, settling = self._estimator.pairs, np.zeros(len(self._estimator.pairs), bool)
-        for finding in self.findings.all:
-            if finding.fault.correctable and self.block - finding.start < review.YOUTH:
-                settling |= pairs.touching(pairs.select(finding.fault.touches(pairs)).imus)
-        return settling
+    def _follow_triggers(self, surprised: Array) -> None:
+        """`surprised` (spans, E) is of the block that has just ended."""
+        estimator, now, revision = self._estimator, self.block - 1, self.findings.revision
+        ends = estimator.pairs.ends
+        for pair in np.flatnonzero(surprised.any(axis=0)).tolist():
+            onset = now if surprised[0, pair] else now - EPOCH // 2
+            self._open.setdefault(ends[pair], _Trigger(now, onset))
+        self._open = {pair: v for pair, v in self._open.items() if now - v.block <= _AGES[-1]}
+        for index, suspect in self._regions(np.array([pair in self._open for pair in ends])):
+            own = {ends[pair]: self._open[ends[pair]] for pair in index[suspect]}
+            trigger = min(own.values(), key=lambda item: item.block)
+            age, since = now - trigger.block, int(estimator.since[index].max())
+            wanted = age == _CLEAR or trigger.promising or surprised[0, index[suspect]].any()
+            settled = min(trigger.onset + 2 + (age > _CLEAR), now - 1)
+            span = range(max(settled, self.block - MOST_ROWS, since), self.block)
+            if age in _AGES and wanted and len(span) > 1:
+                prior = estimator.before(trigger.onset - 2, index)
+                question = Question(index, suspect, span, prior, trigger.onset - 1)
+                trigger.promising = self.decider.test(question)
+                if self.findings.revision != revision:
+                    self._open.clear()
+                    return
+                for pair, item in own.items():
+                    if age >= _CLEAR and not trigger.promising and now - item.block >= _CLEAR - 1:
+                        del self._open[pair]
 
     def _regions(self, waiting: Array) -> list[tuple[Array, Array]]:
-        regions, waiting = [], waiting.copy()
+        """Each test's pairs, and which are suspect. A new finding's are left to its reviews."""
+        pairs, used, regions = self._estimator.pairs, self._estimator.used, []
+        waiting = waiting & used
+        for finding in self.findings.all:
+            if finding.fault.correctable and self.block - finding.start < review.YOUTH:
+                waiting &= ~pairs.touching(pairs.select(finding.fault.touches(pairs)).imus)
         while waiting.any():
-            index = region_around(self._estimator.pairs, waiting, self._estimator.used)
+            index = region_around(pairs, waiting, used)
             regions.append((index, waiting[index]))
             waiting[index] = False
         return regions
 
-    def _end_epoch(self, epoch: Residuals) -> None:
-        estimator, findings = self._estimator, self.findings
-        missing = np.isnan(epoch.blocks.readings[:-1]).all(axis=1)
-        interrupted = np.flatnonzero(missing.sum(axis=1) >= EPOCH // 2)
-        if len(interrupted):
+    def _learn(self, epoch: Residuals) -> Array:
+        """End an epoch, and give (E,) the pairs that the filter cannot follow."""
+        estimator, findings, decider = self._estimator, self.findings, self.decider
+        missing = np.asarray(np.isnan(epoch.blocks.readings[:-1]).all(axis=1))
+        if len(interrupted := np.flatnonzero(missing.sum(axis=1) >= EPOCH // 2)):
             findings.restarted(interrupted, self.block)
         estimator.learn(epoch, self.block)
         lost = triggers.far_off(estimator.belief, epoch) & (estimator.since <= self.block - EPOCH)
-        absent = missing[:, EPOCH // 2 :].all(axis=1)
+        absent = np.asarray(missing[:, EPOCH // 2 :].all(axis=1))
         if (absent != findings.absent).any():
             findings.absent = absent
             findings.apply(self.block)
             lost = np.zeros(len(estimator.pairs), bool)
+        self._moved = bool((np.abs(epoch.blocks.joints[1]) > REVERSING_SPEED).any())
+        astray = bool(lost[estimator.used].any())
+        decider.lost &= astray or not self._moved
+        lagging = astray or np.abs(estimator.belief.state[:, 6]).max() > HARMLESS_LAG / 2
+        if self._moved and lagging and not decider.in_step:
+            early = self.block < LONGEST_WINDOW // 4
+            if (early or self.block // EPOCH % _OLD_TEST == 0) and decider.find_lag(self.block):
+                return np.zeros_like(lost)
+            if early and astray:
+                return lost
         starting = (self.block - estimator.since[estimator.used] < 3 * EPOCH).any()
-        for _ in range(3 if starting else not self._open):
+        for _ in range(3 if starting else not self._open):  # Gauss-Newton steps
             if not estimator.recentre(estimator.used & ~lost):
                 break
             findings.revision += 1
-        predictor = Predictor(estimator.with_faults().model, estimator.pairs)
-        departed, loose = triggers.departures(estimator.belief, predictor, self._smallest)
-        departed = (departed | lost) & estimator.used & ~self._settling()
-        self.departed = bool(departed.any())
-        number, revision = self.block // EPOCH, findings.revision
-        for index, suspect in self._regions(departed):
+        return lost
+
+    def _test_departures(self, lost: Array) -> None:
+        """Test the pairs that seem to have left the baseline, over long windows."""
+        estimator, decider, block = self._estimator, self.decider, self.block
+        predictor = estimator.with_faults().predictor(estimator.pairs)
+        departed, loose = triggers.departures(estimator.belief, predictor, decider.smallest)
+        self.departed = bool(((departed | lost) & estimator.used).any())
+        quiet = not (self.departed or self._open) or (block > LONGEST_WINDOW and not lost.any())
+        decider.in_step |= self._moved and quiet and bool(estimator.belief.score.any())
+        # A window must not span the onset of what a trigger is still following.
+        recent = {pair for pair, item in self._open.items() if block - item.block < EPOCH}
+        free = np.array([pair not in recent for pair in estimator.pairs.ends])
+        number, revision = block // EPOCH, self.findings.revision
+        for index, suspect in self._regions(
+            (departed | lost) & (free | (lost & (not decider.in_step)))
+        ):
             since = int(estimator.since[index].max())
-            age = (self.block - since) // EPOCH
-            if findings.revision == revision and age and (age <= 4 or number % _OLD_TEST == 0):
-                self._test(index, suspect, since, None)
+            age, questions = (block - since) // EPOCH, []
+            if age and (age <= 4 or number % _OLD_TEST == 0):
+                questions.append(Question(index, suspect, range(since, block)))
             for length, interval in _LONG_TESTS.items():
-                start = self.block - length * EPOCH
-                prior = estimator.before(start - 1, index)
-                if findings.revision == revision and prior and number % interval == 0:
-                    self._test(index, suspect, start, prior)
-        if number % 3 == 0 and findings.revision == revision:
+                span = range(block - length * EPOCH, block)
+                if number % interval == 0 and (prior := estimator.before(span.start - 1, index)):
+                    questions.append(Question(index, suspect, span, prior))
+            for question in questions:
+                decider.test(question)
+                if self.findings.revision != revision:
+                    return
+        if number % _PLAY_TEST == 0:
             for joint in np.unique(estimator.pairs.path[loose & estimator.used[:, None]]).tolist():
-                review.find_backlash(
-                    findings, joint, 4 * self._smallest, self.block, self._smallest
-                )
-
-    def _test(self, index: Array, suspect: Array, start: int, prior: Snapshot | None) -> bool:
-        """Test the blocks from `start` on, act on the verdict, and say if they look healthy."""
-        findings, span = self.findings, range(start, self.block)
-        robot = self._estimator.with_faults()
-        window = findings.window(index, span, prior, robot)
-        verdict = judge(window, suspect, self._smallest)
-        if verdict.fault is verdict.best.fault is None and verdict.explained:
-            return True
-        if verdict.fault is None and not verdict.explained and len(span) > MOST_ROWS:
-            window = findings.window(index, span[-MOST_ROWS:], prior, robot)
-            verdict = judge(window, suspect, self._smallest)
-        elif (
-            verdict.fault is None and not verdict.explained and prior is not None and len(span) > 4
-        ):
-            recent = findings.window(index, span[-4:], prior, robot)
-            settled = judge(recent, suspect, self._smallest)
-            if settled.explained and (settled.fault is None or settled.fault.kind in DAMAGE_KINDS):
-                window, verdict = recent, settled
-        if verdict.fault is not None:
-            self._act(verdict, window, index, prior)
-        return False
-
-    def _act(self, verdict: Verdict, window: Window, index: Array, prior: Snapshot | None) -> None:
-        findings, estimator, fault = self.findings, self._estimator, verdict.fault
-        assert fault is not None
-        start, smallest = window.span.start, self._smallest
-        if fault.kind in ("offsets", "stream_late"):
-            if fault.kind == "stream_late":
-                estimator.shift(verdict.best.step)
-                variance = np.einsum("eii->ei", window.belief.covariance)[:, 6]
-                self.late += [fault] * bool(variance.min() < (fault.size / 5) ** 2)
-            findings.restarted(np.array(fault.imus), self.block)
-            if fault.kind == "stream_late":
-                estimator.relearn(
-                    np.flatnonzero(estimator.pairs.touching(fault.imus)), None, self.block
-                )
-            findings.revision += 1
-            return
-        if fault.kind in DAMAGE_KINDS:
-            fault = self._reconsider(fault, window)
-        if (
-            fault.kind in ("joint_slipped", "joint_uncoupled", "joint_backlash")
-            and fault.joint is not None
-        ):
-            play = max(2 * fault.angle, 4 * smallest)
-            if review.find_backlash(findings, fault.joint, play, self.block, smallest):
-                return
-            unsure = prior is None and any(tie.kind == "joint_backlash" for tie in verdict.ties)
-            if fault.kind == "joint_backlash" or (unsure and len(window.span) < 6 * EPOCH):
-                return
-        if fault.rigid and review.supersede(
-            findings, index, window.span, prior, window.cost(verdict.best), smallest
-        ):
-            return
-        old = next((item for item in findings.all if item.fault.site == fault.site), None)
-        if old is not None and fault.rigid and old.fault.imus == fault.imus:
-            fault = old.fault.then(fault)
-        elif fault.rigid:
-            old = None
-        ties = verdict.ties if fault.kind in DAMAGE_KINDS else ()
-        findings.revise(old, Finding(fault, ties, prior, start, start, self.block + 2), self.block)
+                seen = Fault("joint_backlash", joint)
+                backlash.find_backlash(self.findings, seen, block, decider.smallest)

@@ -14,6 +14,7 @@ from body_schema_ros.damage import healthy
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH, Belief, first_belief, updated
 from body_schema_ros.damage.history import LONGEST_WINDOW, History
+from body_schema_ros.damage.noise import first_noise
 from body_schema_ros.damage.pairs import Ends, Pairs, among, make_pairs
 from body_schema_ros.damage.residuals import Calibrated, Residuals, evaluate
 from body_schema_ros.damage.signatures import DRIFTING
@@ -46,6 +47,7 @@ class Estimator:
         self.pairs = make_pairs(geometry.model, [])
         self.used, self.since = np.zeros(0, bool), np.zeros(0, int)  # the first block that counts
         self._relearned = np.zeros(0, int)  # the first snapshot that holds
+        self.restarted_at = np.zeros(len(delays), int)  # (S,) the block
         self._first: dict[tuple[Ends, ...], Belief] = {}
 
     @property
@@ -53,11 +55,11 @@ class Estimator:
         """That of the last whole epoch."""
         return self.snapshots[-1].belief
 
-    def with_faults(self, without: Fault | None = None) -> Calibrated:
-        """The robot with every correctable fault, or with all but one."""
+    def with_faults(self, *without: Fault) -> Calibrated:
+        """The robot with every correctable fault, but for those given."""
         robot = self.robot
         for fault in self.faults:
-            robot = robot if fault is without else fault.applied(robot)
+            robot = robot if any(fault is other for other in without) else fault.applied(robot)
         return robot
 
     def watch(self, ends: list[Ends], block: int) -> None:
@@ -69,7 +71,8 @@ class Estimator:
         self.since, self._relearned = np.array([known.get(pair, (block, 0)) for pair in ends]).T
         if tuple(ends) not in self._first:
             covariance = healthy.prior_covariance(self.geometry, self.pairs, self._guessed)
-            first = first_belief(covariance, *healthy.baseline_variances(self.geometry, self.pairs))
+            noise = first_noise(*healthy.baseline_variances(self.geometry, self.pairs))
+            first = first_belief(covariance, noise)
             self._first = dict([*self._first.items()][-3:]) | {tuple(ends): first}
         index = np.arange(len(ends))
         if self.snapshots:
@@ -112,8 +115,14 @@ class Estimator:
     def restart(self, imus: Array, block: int) -> None:
         """These IMUs may have other offsets and lags from this block on."""
         ends = np.column_stack([among(self.pairs.target, imus), among(self.pairs.source, imus)])
-        self.since[ends.any(axis=1)] = block
+        self.since[ends.any(axis=1)] = self.restarted_at[imus] = block
         self._set(self.belief.restarted(ends))
+
+    def start_over(self, step: Array, block: int) -> None:
+        """Add (S, 8) to the model's offsets and lags, and forget all else, the noise included."""
+        self.robot, self.since[:] = self.robot.recentred(step), block
+        self.restarted_at[:] = block
+        self._set(self._first[tuple(self.pairs.ends)])
 
     def relearn(self, index: Array, prior: Snapshot | None, start: int) -> None:
         """Filter these pairs again from block `start`, as the faults or the lags have changed."""

@@ -27,9 +27,10 @@ class Finding:
     start: int = 0  # since when it has been as it is now
     first: int = 0  # since when its place has been at fault
     review_at: int = 0
+    may_be_play: bool = False  # a slip against the way its joint moved, which has not yet reversed
 
 
-class Findings:
+class FaultList:
     """`imus` (S,) and `joints` (J,) are the parts to watch, and `gyros` (S,) the IMUs with one."""
 
     def __init__(self, estimator: Estimator, imus: Array, joints: Array, gyros: Array) -> None:
@@ -48,6 +49,10 @@ class Findings:
                 self.all = [
                     item for item in self.all if item.fault.joint not in new.fault.joints[1:]
                 ]
+            for twin in [item for item in self.all if item.fault.site == new.fault.site]:
+                if twin.fault.imus == new.fault.imus:
+                    new.fault = twin.fault.then(new.fault) if new.fault.rigid else new.fault
+                    self.all.remove(twin)
             self.all.append(new)
         self.apply(block)
         changed = np.zeros(len(self.estimator.pairs), bool)
@@ -70,6 +75,11 @@ class Findings:
             estimator.watch(ends, block)
         estimator.used = np.array([pair in usable for pair in ends])
         estimator.faults = [finding.fault for finding in self.all]
+        slack = np.zeros(len(joints))
+        for finding in self.all:
+            if finding.may_be_play and finding.fault.kind == "joint_slipped":
+                slack[finding.fault.joint] = 2 * (finding.fault.angle or finding.fault.shift)
+        estimator.robot = replace(estimator.robot, slack=slack)
         self.revision += 1
 
     def pairs_of(self, finding: Finding) -> tuple[Array, Array]:
@@ -113,8 +123,3 @@ def region_around(pairs: Pairs, suspect: Array, usable: Array) -> Array:
             others.sort(key=lambda other: (not suspect[other], not pairs.sign[other].any()))
             region += others[: MOST_PAIRS - len(region)]
     return np.array(region)
-
-
-def with_slack(robot: Calibrated, joint: int, play: float) -> Calibrated:
-    """The robot with the blocks left out in which a joint may be crossing this much play."""
-    return replace(robot, slack=np.where(np.arange(len(robot.slack)) == joint, play, robot.slack))

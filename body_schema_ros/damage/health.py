@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.estimator import Estimator
 from body_schema_ros.damage.faults import REACH
 from body_schema_ros.damage.healthy import HALF_PLAY
-from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.threshold import least_damage
 
 # rad. The prior of a pair's joints, which parts those that the motion cannot tell apart. A figure
@@ -37,7 +36,7 @@ class JointHealth:
 def joint_health(estimator: Estimator, smallest: float) -> dict[str, JointHealth]:
     """The health of each of the model's joints, faults that stand included."""
     robot, pairs = estimator.with_faults(), estimator.pairs
-    model, length, predictor = robot.model, pairs.path.shape[1], Predictor(robot.model, pairs)
+    model, length, predictor = robot.model, pairs.path.shape[1], robot.predictor(pairs)
     slips = layout.slip_directions(predictor)
     plays = np.eye(slips.shape[2])[layout.play_columns(length)] * (pairs.sign != 0)[..., None] / 2
     units = np.where(model.prismatic, REACH, 1.0)
@@ -72,9 +71,10 @@ def joint_health(estimator: Estimator, smallest: float) -> dict[str, JointHealth
             detects = float(
                 units[joint] * max(smallest, least_damage(alone[joint] ** -0.5, smallest))
             )
-        figures = (
-            *(offset if seen[0, joint] else (None, None)),
-            *(backlash if seen[1, joint] else (None, None)),
-        )
-        health[name] = JointHealth(*figures, detects)
+        own = JointHealth(detects=detects)
+        if seen[0, joint]:
+            own = replace(own, offset=offset[0], offset_sd=offset[1])
+        if seen[1, joint]:
+            own = replace(own, backlash=backlash[0], backlash_sd=backlash[1])
+        health[name] = own
     return health

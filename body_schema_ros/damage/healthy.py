@@ -6,7 +6,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
-from body_schema_ros.damage.history import Samples
+from body_schema_ros.damage.history import Readings
 from body_schema_ros.damage.pairs import Pairs, among
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.geometry import Geometry
@@ -65,7 +65,7 @@ def _baseline_errors(geometry: Geometry, pairs: Pairs, widths: Array) -> Array:
     readings[:, 3:] *= 5.0
     joints[:, -1] = readings[-1] = slopes[-1] = 0.0
     readings[-1, 5] = model.gravity
-    probes = Samples(joints, readings, slopes)
+    probes = Readings(joints, readings, slopes)
     errors = -geometry.errors(lambda changed: Predictor(changed, pairs).residual(probes))
     errors = errors.transpose(1, 3, 2, 0).reshape(len(pairs), 6 * _PROBES, -1)
     widths = widths.copy()

@@ -19,23 +19,23 @@ LONGEST_LAG = 3.0  # s, as far as learning looks
 
 
 @dataclass(frozen=True)
-class Samples:
+class Readings:
     """N samples. The last joint stands still and the last IMU is a fixed base: index -1 pads."""
 
     joints: Array  # (3, J + 1, N) position, velocity, acceleration
     readings: Array  # (S + 1, 6, N) gyro, accelerometer
     slopes: Array  # (S + 1, 6, N) their time derivatives
 
-    def at(self, index: slice | Array) -> Samples:
+    def at(self, index: slice | Array) -> Readings:
         """A copy of some of the samples."""
-        return Samples(*(np.array(part[..., index]) for part in self.parts))
+        return Readings(*(np.array(part[..., index]) for part in self.parts))
 
     @property
     def parts(self) -> tuple[Array, Array, Array]:
         """The three arrays."""
         return self.joints, self.readings, self.slopes
 
-    def with_joint_change(self, joint: int, change: Array) -> Samples:
+    def with_joint_change(self, joint: int, change: Array) -> Readings:
         """With (3, N) added to one joint's position, velocity and acceleration."""
         joints = self.joints.copy()
         joints[:, joint] += change
@@ -77,7 +77,7 @@ class History:
         """The time of that row."""
         return float(self._values[0, self.last_row(block) - self._first])
 
-    def rows(self, span: range, delays: Array) -> Samples:
+    def rows(self, span: range, delays: Array) -> Readings:
         """The rows of these blocks, with sensors that lag by (S, 2) s put in step.
 
         No stream is moved forward: the others are held back for the latest.
@@ -100,16 +100,16 @@ class History:
         imus[0, :-1] = values[border:].reshape(len(delays), 6, -1)
         imus[1, :-1] = slopes[border:].reshape(len(delays), 6, -1)
         imus[0, -1, 5] = self._gravity
-        return Samples(joints, imus[0], imus[1])
+        return Readings(joints, imus[0], imus[1])
 
     def filtered(self, values: Array) -> Array:
         """(..., N) blocks of values (..., T) at the rows that `rows` gives."""
         windows = sliding_window_view(values, len(self._weights), axis=-1)[..., :: self.step, :]
         return np.asarray(np.einsum("...k,k->...", windows, self._weights))
 
-    def blocks_of(self, rows: Samples) -> Samples:
+    def blocks_of(self, rows: Readings) -> Readings:
         """The blocks of what `rows` gave."""
-        return Samples(*map(self.filtered, rows.parts))
+        return Readings(*map(self.filtered, rows.parts))
 
     def newest(self, count: int, block: int | None = None) -> Array:
         """(2, J, count) the joints' last positions and velocities, or those up to a block's end."""

@@ -12,19 +12,23 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import stretches
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_VALUE
-from body_schema_ros.core.recording import Event, Recording
+from body_schema_ros.core.recording import STANDARD_GRAVITY, Event, Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.history import BLOCK_SECONDS
 from body_schema_ros.damage.joint_checks import JointChecks, continued_runs
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.geometry import Geometry
-from body_schema_ros.quality.checks import StreamChecks
+from body_schema_ros.kinematics.model import BASE
+from body_schema_ros.quality.checks import FROZEN_SECONDS, StreamChecks
 from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.transmission.true_joints import to_true_joints
 
 SILENCE = 0.6  # s; real links drop out for a third of a second
+# Common ranges are these times a power of two. A reading that has stepped to the end of one never
+# shows the corner by which saturation is found, so it is left out on sight.
+_FULL_SCALE = np.array([[np.radians(250)], [2 * STANDARD_GRAVITY]])
 _LONGEST_PIECE = 8.0  # s
 _EVENTS = {
     "clock_jump": ("clock_jumped", ""),
@@ -36,7 +40,7 @@ _SENSORS = ("its gyro", "its accelerometer")
 
 
 @dataclass(frozen=True)
-class Piece:
+class CheckedRows:
     """Rows for the history, and the signs of input faults among them."""
 
     rows: Array
@@ -53,10 +57,14 @@ class Inputs:
         self._imu_checks = StreamChecks(np.where(self._present, geometry.noise, np.nan))
         self.joint_checks = JointChecks(schema, geometry.model, joints)
         self._silent = np.zeros(len(imus) + len(joints), int)
+        self._frozen = np.zeros((len(imus), 2), int)
+        # A coarsely rounded IMU on a fixed base may repeat itself for minutes.
+        resting = (self._model.imu_link == BASE) & (self._model.base_imu is None)
+        self._patience = np.where(resting, np.inf, SILENCE - FROZEN_SECONDS)[:, None]
         self._events: list[Event] = []
         self._last: float | None = None
 
-    def pieces(self, chunk: Recording) -> Iterator[Piece]:
+    def pieces(self, chunk: Recording) -> Iterator[CheckedRows]:
         """The chunk in pieces of a few seconds. A break in time becomes rows of NaN."""
         chunk = to_si(chunk, self._schema.units)
         self._events += [event for event in chunk.events if event.kind in _EVENTS]
@@ -72,16 +80,16 @@ class Inputs:
                 yield self._gap(rows, skipped)
             yield self._checked(rows)
 
-    def _gap(self, after: Recording, skipped: float) -> Piece:
+    def _gap(self, after: Recording, skipped: float) -> CheckedRows:
         jumped = not 0 < skipped < SILENCE
         count = round((EPOCH * BLOCK_SECONDS if jumped else skipped) / after.period)
         rows = np.full((count, 1 + 2 * len(self._joints) + 6 * len(self._imus)), np.nan)
         rows[:, 0] = after.time[0]
         self.joint_checks.interrupt()
         alert = input_alert(0.0, "clock_jumped", size=skipped)
-        return Piece(rows, after.period, [(np.array([count - 1]), alert)] * jumped)
+        return CheckedRows(rows, after.period, [(np.array([count - 1]), alert)] * jumped)
 
-    def _checked(self, chunk: Recording) -> Piece:
+    def _checked(self, chunk: Recording) -> CheckedRows:
         model, count = self._model, len(chunk)
         joints = to_true_joints(
             chunk, {name: self._schema.joints[name] for name in model.joint_names}
@@ -103,7 +111,11 @@ class Inputs:
         suspect = faults.suspect & ~np.any(
             faults.found.get("imu_copied", 0) + np.zeros((count, 1, 1)), axis=2, keepdims=True
         )
-        for kind, flags in faults.found.items():
+        found = dict(faults.found)
+        frozen = found.get("imu_frozen", np.zeros_like(faults.suspect))
+        lengths = continued_runs(frozen, self._frozen)
+        self._frozen, found["imu_frozen"] = lengths[-1], lengths * chunk.period > self._patience
+        for kind, flags in found.items():
             for imu, sensor in np.argwhere(flags.any(axis=0) & self._imus[:, None]).tolist():
                 if kind != "imu_copied":  # only the model can tell the copy from the original
                     detail = _SENSORS[sensor] * (kind == "imu_saturated")
@@ -114,15 +126,16 @@ class Inputs:
                         0.0, "imu_frozen" if half else kind, model.imu_names[imu], detail
                     )
                     signs.append((np.flatnonzero(flags[:, imu, sensor]), alert))
-        readings[suspect] = np.nan
-        found = self.joint_checks.update(chunk, states)
+        octaves = np.log2(np.maximum(np.abs(readings) / _FULL_SCALE, 0.7))
+        readings[suspect | (np.abs(octaves - np.round(octaves)) < 1e-4).any(axis=3)] = np.nan
+        signs += self.joint_checks.update(chunk, states)
         for event in [event for event in self._events if event.time <= chunk.time[-1]]:
             self._events.remove(event)
             if event.imu is None or event.imu in model.imu_names:
                 (kind, detail), row = _EVENTS[event.kind], np.searchsorted(chunk.time, [event.time])
                 signs.append((row, input_alert(0.0, kind, event.imu, detail)))
         rows = np.column_stack([chunk.time, states.reshape(count, -1), readings.reshape(count, -1)])
-        return Piece(rows, chunk.period, signs + found)
+        return CheckedRows(rows, chunk.period, signs)
 
     def _silences(self, missing: Array, period: float) -> list[tuple[Array, Alert]]:
         missing &= np.append(self._imus, self._joints)

@@ -117,7 +117,7 @@ class JointChecks:
         if leapt or (len(position) > 1 and not position.any()):
             return everything
         turning = np.ptp(window.innovation[..., :3], axis=1) > 10 * np.sqrt(
-            window.belief.floor[:, :3]
+            window.belief.noise.floor[:, :3]
         )
         moving = damage.kind in ("joint_uncoupled", "body_changed")
         moving |= not damage.correctable and turning.any(axis=1).sum() > 2

@@ -12,14 +12,15 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.correction import Corrector, JointStates
+from body_schema_ros.damage.decision import Decider
 from body_schema_ros.damage.detector import Detector
 from body_schema_ros.damage.estimator import Estimator
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
-from body_schema_ros.damage.findings import Finding, Findings
+from body_schema_ros.damage.findings import FaultList, Finding
 from body_schema_ros.damage.health import JointHealth, joint_health
 from body_schema_ros.damage.history import History
-from body_schema_ros.damage.inputs import Inputs, Piece
+from body_schema_ros.damage.inputs import CheckedRows, Inputs
 from body_schema_ros.damage.pairs import make_pairs, nearest_ends
 from body_schema_ros.damage.saved import read_state
 from body_schema_ros.damage.standing import HeldAlerts, is_news
@@ -28,8 +29,6 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.transmission.true_joints import is_measured
-
-_HARMLESS_LAG = 0.04  # s; a smaller step in a lag is made up for in silence
 
 
 def watched_parts(schema: Schema) -> tuple[Array, Array, Array] | None:
@@ -123,7 +122,7 @@ class Monitor:
         inputs = [alert.to_dict() for alert in self._held.standing(self._moment)]
         return {"findings": findings, "inputs": inputs}
 
-    def _take(self, piece: Piece, converted: bool) -> list[tuple[float, Alert]]:
+    def _take(self, piece: CheckedRows, converted: bool) -> list[tuple[float, Alert]]:
         detector = self._detector
         if detector is None or detector.findings.estimator.history.period != piece.period:
             detector = self._detector = self._start(piece.period, converted)
@@ -138,10 +137,9 @@ class Monitor:
             if detector.findings.revision != revision:
                 revision = detector.findings.revision
                 raised += [(moment, alert) for alert in self._follow(detector, time)]
-            while detector.late:
-                if abs((fault := detector.late.pop()).size) > _HARMLESS_LAG:
-                    alert = self._alert(time, fault, ())
-                    raised += self._held.hold(alert, np.array([moment]), np.array([time]))
+            while detector.decider.late:
+                alert = self._alert(time, detector.decider.late.pop(), ())
+                raised += self._held.hold(alert, np.array([moment]), np.array([time]))
         if self._corrector is not None:
             self._corrector.follow()
         self._moment = (history.count - 1) * piece.period
@@ -161,7 +159,7 @@ class Monitor:
             .T
         )
         guessed = [self._schema.joints[name].status != "resolved" for name in model.joint_names]
-        findings = Findings(
+        findings = FaultList(
             Estimator(self._geometry, np.flatnonzero(guessed), history, delays), *self._watched
         )
         self._alerts = {
@@ -171,7 +169,9 @@ class Monitor:
         findings.apply(0)
         unmeasured = np.array([not is_measured(self._schema.joints[n]) for n in model.joint_names])
         self._corrector = Corrector(findings, unmeasured, self._watched[0], self._watched[2])
-        return Detector(findings, self.smallest_damage, self._inputs.joint_checks.reconsider)
+        return Detector(
+            Decider(findings, self.smallest_damage, self._inputs.joint_checks.reconsider)
+        )
 
     def _follow(self, detector: Detector, time: float) -> list[Alert]:
         """An alert stays as it is until there is news. It gives those that are new."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import skew
-from body_schema_ros.damage.history import Samples
+from body_schema_ros.damage.history import Readings
 from body_schema_ros.damage.pairs import Pairs
+from body_schema_ros.kinematics.coupling import LEAD
 from body_schema_ros.kinematics.model import BodyModel
 
 LinkMotion = tuple[Array, Array, Array]
@@ -39,21 +40,24 @@ class Predictor:
         self.source_offset, self.target_offset = offsets[source, :, None], offsets[target, :, None]
         self._reference = np.append(model.reference, 0.0)
 
-    def joint_state(self, samples: Samples, step: int) -> Array:
+    def joint_state(self, samples: Readings, step: int) -> Array:
         """(3, E, 1, N) travel, velocity and acceleration of each pair's joint of this number."""
         joints, terms = self.pairs.path[:, step], self.model.coupling
         state = self._from_reference(samples, joints)
         pair, term = np.nonzero(joints[:, None] == terms.joint)
         if len(term):
             source = self._from_reference(samples, terms.source[term])
-            source = np.concatenate(
-                [source, 0 * source[:1]]
-            )  # a lead's share of the jerk is slight
-            added = source[np.arange(3)[:, None] + terms.order[term], np.arange(len(term))]
-            np.add.at(state, (slice(None), pair), added * terms.value[term, None])
+            source = np.concatenate([source, 0 * source[:2]])  # the jerk's share is slight
+            order, lead = (
+                np.arange(3)[:, None] + terms.order[term],
+                terms.value * (terms.order == LEAD),
+            )
+            own, next_order = (source[order + k, np.arange(len(term))] for k in (0, 1))
+            added = own + lead[term, None] / 2 * next_order
+            np.add.at(state.swapaxes(0, 1), pair, (added * terms.value[term, None]).swapaxes(0, 1))
         return state[:, :, None]
 
-    def motions(self, samples: Samples) -> list[LinkMotion]:
+    def motions(self, samples: Readings) -> list[LinkMotion]:
         """The motion at the start of each segment, and last that at the target."""
         source = self.pairs.source
         reading = samples.readings[source] - self.source_offset
@@ -69,16 +73,16 @@ class Predictor:
         sensed = [self.to_target[:, 0] @ motion[0], self.to_target[:, 1] @ motion[2]]
         return np.concatenate(sensed, axis=1) + self.target_offset
 
-    def residual(self, samples: Samples) -> Array:
+    def residual(self, samples: Readings) -> Array:
         """(E, 6, N) measured less predicted, in rad/s and m/s² on the target's own axes."""
         return samples.readings[self.pairs.target] - self.reading(self.motions(samples)[-1])
 
-    def _from_reference(self, samples: Samples, joints: Array) -> Array:
+    def _from_reference(self, samples: Readings, joints: Array) -> Array:
         state = samples.joints[:, joints]
         state[0] -= self._reference[joints, None]
         return state
 
-    def _across(self, motion: LinkMotion, samples: Samples, step: int) -> LinkMotion:
+    def _across(self, motion: LinkMotion, samples: Readings, step: int) -> LinkMotion:
         travel, velocity, acceleration = self.joint_state(samples, step)
         axis, slides = self.axis[:, step], self.slides[:, step, None]
         rate, spin_up, force = motion

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
-from body_schema_ros.damage.history import History, Samples
+from body_schema_ros.damage.history import History, Readings
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.model import BodyModel
 
-Change = Callable[[Samples], Samples]  # undoes a fault of the streams
+Change = Callable[[Readings], Readings]  # undoes a fault of the streams
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Residuals:
     signatures: Array  # (E, N, 6, P)
     valid: Array  # (E, N, 6) bool
     roughness: Array  # (E, N, 6) mean square of the residual's steps from row to row
-    blocks: Samples
+    blocks: Readings
 
     def at(self, index: slice) -> Residuals:
         """Some of the blocks."""
@@ -47,6 +47,13 @@ class Calibrated:
     noise: Array  # (S + 1, 6) the sensors' own, in a block
     play: Array  # (J,) the whole backlash known of each joint
     slack: Array  # (J,) blocks within this travel of a joint's reversal are left out
+    _kept: list[Predictor] = field(default_factory=list, init=False)
+
+    def predictor(self, pairs: Pairs) -> Predictor:
+        """That of its model for these pairs; the last one is kept."""
+        if not self._kept or self._kept[0].pairs is not pairs:
+            self._kept[:] = [Predictor(self.model, pairs)]
+        return self._kept[0]
 
     @property
     def origin(self) -> Array:
@@ -65,7 +72,7 @@ def evaluate(
     history: History, span: range, robot: Calibrated, pairs: Pairs, change: Change | None = None
 ) -> Residuals:
     """Residuals are taken row by row and then filtered, so the filter adds no error of its own."""
-    predictor, rows = Predictor(robot.model, pairs), history.rows(span, robot.delays)
+    predictor, rows = robot.predictor(pairs), history.rows(span, robot.delays)
     rows = change(rows) if change else rows
     residual, blocks = predictor.residual(rows), history.blocks_of(rows)
     steps = np.diff(residual, axis=-1, prepend=residual[..., :1]) ** 2
@@ -75,7 +82,7 @@ def evaluate(
     valid = np.isfinite(roughness)
     signatures = layout.signatures(predictor, blocks, robot.noise / history.block_seconds)
     if robot.slack.any():
-        valid &= ~_within_play(blocks, np.append(robot.slack, 0.0))[pairs.path].any(1)[..., None]
+        valid &= ~np.asarray(_within_play(blocks, robot)[pairs.path].any(axis=1))[..., None]
         columns = signatures[..., layout.play_columns(pairs.path.shape[1])]
         value = value - np.einsum("enil,el->eni", columns, np.append(robot.play, 0)[pairs.path] / 2)
     if not valid.all():
@@ -84,8 +91,13 @@ def evaluate(
     return Residuals(value, signatures, valid, roughness, blocks)
 
 
-def _within_play(blocks: Samples, play: Array) -> Array:
-    """(J + 1, N) where a joint is so near a reversal that its link may be anywhere in its play."""
+def _within_play(blocks: Readings, robot: Calibrated) -> Array:
+    """(J + 1, N) where a joint is so near a reversal that its link may be anywhere in its slack.
+
+    Where a joint is known to have play, that includes its rests.
+    """
     speed, braking = np.abs(blocks.joints[1:])
-    reach = (2 * layout.REVERSING_SPEED + 0.1 * braking) ** 2 + 3 * braking * play[:, None]
-    return np.asarray((speed**2 < reach) & (play[:, None] > 0))
+    slack, play = (np.append(values, 0.0)[:, None] for values in (robot.slack, robot.play))
+    reach = (2 * layout.REVERSING_SPEED + 0.1 * braking) ** 2 + 3 * braking * slack
+    moving = speed > layout.REVERSING_SPEED / 5
+    return np.asarray((speed**2 < reach) & (slack > 0) & (moving | (play > 0)))

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.damage.backlash import JOINT_KINDS, find_backlash
 from body_schema_ros.damage.estimator import Snapshot
 from body_schema_ros.damage.faults import DAMAGE_KINDS, REACH, Fault
 from body_schema_ros.damage.filter import EPOCH
-from body_schema_ros.damage.findings import Finding, Findings, region_around, with_slack
+from body_schema_ros.damage.findings import FaultList, Finding, region_around
+from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
 from body_schema_ros.damage.isolation.verdict import TIE, Verdict, fits, judge
 from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
@@ -21,27 +23,21 @@ YOUTH = 3 * EPOCH  # blocks in which a part may still be settling, and a first v
 _LONGEST_WAIT = 8 * EPOCH
 
 
-def review(findings: Findings, finding: Finding, block: int, smallest: float) -> None:
+def review(findings: FaultList, finding: Finding, block: int, smallest: float) -> None:
     """Test the finding's place as though it had not been made."""
     age, fault = block - finding.start, finding.fault
     finding.review_at = block + min(max(age // 2, 2), _LONGEST_WAIT if fault.correctable else EPOCH)
     suspect, usable = findings.pairs_of(finding)
     if not suspect.any() or age < 2:
         return
-    if (
-        fault.kind in ("joint_slipped", "joint_uncoupled", "joint_backlash")
-        and fault.joint is not None
-    ):
-        young = fault.correctable or block - finding.first < 10 * EPOCH
-        play = 2 * max(fault.angle, fault.shift) or (fault.size if fault.correctable else 0.1)
-        if young and find_backlash(findings, fault.joint, play, block, smallest):
-            return
+    lately = fault.correctable or block - finding.first < 10 * EPOCH
+    if fault.kind in JOINT_KINDS and lately and find_backlash(findings, fault, block, smallest):
+        return
     index = region_around(findings.estimator.pairs, suspect, usable)
-    span = range(
-        finding.start + min(age // 4, EPOCH // 2), block
-    )  # the part may have been settling
+    settling = min(age // 4, EPOCH // 2) * (not fault.correctable or fault.angle > 3 * LINEAR)
+    span = range(finding.start + settling, block)
     span = span if fault.correctable else span[-MOST_ROWS:]
-    robot = findings.estimator.with_faults(without=fault)
+    robot = findings.estimator.with_faults(fault)
     if fault.kind == "joint_backlash":
         robot = replace(robot, slack=fault.applied(robot).slack)
     window = findings.window(index, span, finding.prior, robot)
@@ -56,41 +52,8 @@ def review(findings: Findings, finding: Finding, block: int, smallest: float) ->
         _review_unusable(findings, finding, window, suspect[index], smallest)
 
 
-def find_backlash(findings: Findings, joint: int, play: float, block: int, smallest: float) -> bool:
-    """Raise or resize a backlash, if that beats a slip once the reversals are left out."""
-    estimator = findings.estimator
-    own = [
-        item for item in findings.all if item.fault.joint == joint and "joint" in item.fault.kind
-    ]
-    old = own[0] if own else None
-    suspect, usable = findings.pairs_of(old) if old else (estimator.used, estimator.used)
-    suspect = suspect & estimator.pairs.crossing([joint])
-    if not suspect.any():
-        return False
-    index = region_around(estimator.pairs, suspect, usable)
-    start = old.first if old else max(int(estimator.since[index].max()), block - 10 * EPOCH)
-    robot = with_slack(estimator.with_faults(without=old and old.fault), joint, play)
-    if block - start < EPOCH:
-        return False
-    window = findings.window(index, range(start, block), old and old.prior, robot)
-    speed = window.residuals.blocks.joints[1, joint][window.residuals.valid[0].any(axis=1)]
-    if min((speed > 0).sum(), (speed < 0).sum()) < 3:
-        return False
-    fault = judge(window, suspect[index], smallest, thorough=False).fault
-    if fault is None or fault.site != ("joint_backlash", joint, None):
-        return False
-    if (
-        old is None
-        or old.fault.kind != fault.kind
-        or abs(fault.size - old.fault.size) > smallest / 5
-    ):
-        due = old.review_at if old else block + EPOCH
-        findings.revise(old, Finding(fault, (), old and old.prior, start, start, due), block)
-    return True
-
-
 def supersede(
-    findings: Findings,
+    findings: FaultList,
     index: Array,
     span: range,
     prior: Snapshot | None,
@@ -108,7 +71,7 @@ def supersede(
             continue
         robot = findings.estimator.with_faults()
         window = findings.window(index, span, prior, robot)
-        window = window.given(findings.estimator.with_faults(without=finding.fault))
+        window = window.given(findings.estimator.with_faults(finding.fault))
         verdict = judge(window, suspect, smallest)
         if not verdict.explained or window.cost(verdict.best) - verdict.best.price > cost + TIE:
             continue
@@ -131,7 +94,7 @@ def _harmless(verdict: Verdict, smallest: float) -> bool:
 
 
 def _review_size(
-    findings: Findings, finding: Finding, window: Window, verdict: Verdict, smallest: float
+    findings: FaultList, finding: Finding, window: Window, verdict: Verdict, smallest: float
 ) -> None:
     old, new, block = finding.fault, verdict.fault, window.span.stop
     young, standing = block - finding.start <= YOUTH, window.given(old.applied(window.robot))
@@ -143,7 +106,9 @@ def _review_size(
     if new.kind in ("offsets", "stream_late") or not (new.correctable or young):
         return
     causes = [new, *verdict.ties]
-    if new.site == old.site or (not young and gain < TIE):
+    if old.site in [cause.site for cause in causes if cause.kind == new.kind] or (
+        not young and gain < TIE
+    ):
         known = {cause.site for cause in (old, *finding.alternatives)}
         causes = [cause for cause in causes if cause.site in known] or [old]
         causes.sort(key=lambda cause: cause.site != old.site)
@@ -156,13 +121,13 @@ def _review_size(
         findings.revision += 1
 
 
-def _review_kind(findings: Findings, finding: Finding, window: Window, verdict: Verdict) -> None:
+def _review_kind(findings: FaultList, finding: Finding, window: Window, verdict: Verdict) -> None:
     """Take a new verdict that explains more, or that a part has come off."""
     old, new = finding.fault, verdict.fault
     if new is None or new.site == old.site or new.kind in ("offsets", "stream_late"):
         return
     if old.detail == DROPPED:  # a link that swings free is weightless too
-        better = new.kind == "joint_uncoupled" and verdict.explained
+        better = new.kind == "joint_uncoupled" and fits(2 * window.misfit(verdict.best))
     elif old.kind == "joint_uncoupled" and window.span.stop - finding.first > EPOCH:
         better = verdict.explained
     else:
@@ -173,7 +138,7 @@ def _review_kind(findings: Findings, finding: Finding, window: Window, verdict: 
 
 
 def _review_unusable(
-    findings: Findings, finding: Finding, window: Window, suspect: Array, smallest: float
+    findings: FaultList, finding: Finding, window: Window, suspect: Array, smallest: float
 ) -> None:
     """Clear it if the healthy model fits again, whatever the offsets; or name what is left."""
     block, robot = window.span.stop, window.robot

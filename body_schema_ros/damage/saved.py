@@ -38,6 +38,12 @@ def _fault(values: Any, model: BodyModel) -> Fault:
     )
     if fault.kind not in (*DAMAGE_KINDS, *INPUT_FAULTS):
         raise ValueError(f"{fault.kind!r} is no kind of fault")
+    if (
+        fault.kind.startswith("joint_")
+        and fault.kind in DAMAGE_KINDS
+        and fault.joint not in fault.joints
+    ):
+        raise ValueError(f"a {fault.kind} names no joint")
     for blamed, parts, names in (
         (fault.joint, fault.joints, model.joint_names),
         (fault.imu, fault.imus, model.imu_names),

@@ -11,7 +11,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import about_axis, skew
-from body_schema_ros.damage.history import Samples
+from body_schema_ros.damage.history import Readings
 from body_schema_ros.damage.prediction import Predictor
 
 TARGET, SOURCE = slice(0, 8), slice(8, 16)  # gyro and accelerometer offsets, then their two lags
@@ -51,12 +51,12 @@ def slip_directions(predictor: Predictor) -> Array:
     return directions
 
 
-def signatures(predictor: Predictor, blocks: Samples, slope_noise: Array) -> Array:
+def signatures(predictor: Predictor, blocks: Readings, slope_noise: Array) -> Array:
     """(E, N, 6, P) derivatives of the predicted readings. Missing values count as zero.
 
     `slope_noise` (S + 1, 6) is that of the readings' slopes; a slope within it shows no lag.
     """
-    blocks = Samples(*(np.where(np.isnan(part), 0.0, part) for part in blocks.parts))
+    blocks = Readings(*(np.where(np.isnan(part), 0.0, part) for part in blocks.parts))
     motions = [np.stack(motion, 1).transpose(0, 3, 1, 2) for motion in predictor.motions(blocks)]
     pairs, length = predictor.pairs, predictor.pairs.path.shape[1]
     shape = (len(pairs), blocks.joints.shape[-1], 6)

@@ -12,7 +12,7 @@ from body_schema_ros.damage.alerts import Alert
 # Seconds by which an input alert outlasts its last sign, so that it does not flap. A saturation
 # comes back with each fast movement, and a new lag is made up for at once.
 _HOLD, _LONG_HOLD = 3.0, 30.0
-_NEWS = 0.15  # a size that changes by this share is raised again
+_NEWS = 0.15  # a size that changes by this share is raised again; a backlash, by twice that
 
 
 class HeldAlerts:
@@ -49,4 +49,4 @@ def is_news(old: Alert | None, new: Alert) -> bool:
     if any(key.startswith("joint_slipped") for key in {*old.alternatives} - {*new.alternatives}):
         return True
     sizes = (old.size or 0.0, new.size or 0.0)
-    return max(sizes) - min(sizes) > _NEWS * max(sizes)
+    return max(sizes) - min(sizes) > _NEWS * max(sizes) * (1 + (new.kind == "joint_backlash"))

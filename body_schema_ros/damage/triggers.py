@@ -8,7 +8,6 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import REACH
 from body_schema_ros.damage.filter import EPOCH, Belief
-from body_schema_ros.damage.healthy import WANDER
 from body_schema_ros.damage.isolation.uncoupled import GROSS
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Residuals
@@ -21,7 +20,7 @@ _SURPRISE = 1.5 * DEVIATIONS**2  # the least damage has four times as much
 def innovation_terms(belief: Belief, blocks: Residuals) -> Array:
     """(3, E, N, 6) each block's weight, and that times its innovation and the filter's doubt."""
     doubt = belief.doubt(blocks.signatures)
-    weight = blocks.valid / belief.block_variance(blocks)
+    weight = blocks.valid / belief.noise.in_blocks(blocks.roughness)
     return np.array([weight, weight * blocks.innovation(belief.state), weight * doubt])
 
 
@@ -33,14 +32,14 @@ def surprises(belief: Belief, terms: Array) -> Array:
     sums = np.cumsum(terms, axis=2)
     ends = np.arange(EPOCH, terms.shape[2])
     weight, total, doubt = np.stack([sums[:, :, ends] - sums[:, :, ends - n] for n in SPANS], 1)
-    lasting = belief.lasting[:, None] + 2 * WANDER[:6] ** 2
+    lasting = (belief.noise.lasting + 2 * belief.noise.wander)[:, None]
     variance = weight * (1 + doubt + weight * lasting)
     return np.asarray((total**2 / np.maximum(variance, 1e-6)).sum(axis=-1) > _SURPRISE)
 
 
 def far_off(belief: Belief, epoch: Residuals) -> Array:
     """(E,) the pairs that the filter cannot follow at all, although it has seen this epoch."""
-    left = np.abs(epoch.innovation(belief.state)) - 3 * np.sqrt(belief.floor)[:, None]
+    left = np.abs(epoch.innovation(belief.state)) - 3 * np.sqrt(belief.noise.floor)[:, None]
     return np.asarray((left.mean(axis=1) > GROSS.repeat(3) / 3).any(axis=1))
 
 

@@ -57,7 +57,6 @@ _DAMAGE = {
 }
 _OTHERWISE = {
     "joint_slipped": "{joint} has slipped",
-    "joint_backlash": "{joint} has play",
     "link_bent": "{link} is bent",
     "link_detached": "{link} has come off",
     "imu_moved": "{imu} has moved",
@@ -75,6 +74,7 @@ def input_alert(
 def fault_alert(time: float, fault: Fault, others: tuple[Fault, ...], model: BodyModel) -> Alert:
     """The alert for a fault, naming the `others` that fit as well."""
     names = _names(fault, model)
+    others = tuple(other for other in others if other.kind in _OTHERWISE)
     if fault.kind not in DAMAGE_KINDS:
         stream = name_some([model.imu_names[imu] for imu in fault.imus]) or "the joint states"
         lag = fault.size if fault.kind == "stream_late" else None
@@ -86,11 +86,29 @@ def fault_alert(time: float, fault: Fault, others: tuple[Fault, ...], model: Bod
     }
     message = _DAMAGE[fault.kind].format(**names, **words)
     if others:
-        causes = [_OTHERWISE[other.kind].format(**_names(other, model)) for other in others]
+        kinds = dict.fromkeys(other.kind for other in others)
+        causes = [_any_of([other for other in others if other.kind == k], model) for k in kinds]
         message += f" The same would be seen if {', or if '.join(causes)}."
     alert = Alert(time, "damage", fault.kind, names["joint"], names["imu"], message)
     keys = tuple(_key(other, model) for other in others)
     return replace(alert, size=round(size, 2), unit=unit, alternatives=keys)
+
+
+def _any_of(faults: list[Fault], model: BodyModel) -> str:
+    """Faults of one kind in one clause."""
+    names = [_names(fault, model) for fault in faults]
+    joints = [name["joint"] for name in names if name["joint"]]
+    links = [f"the link after {_either(joints)}"] * bool(joints) + ["the base"] * (
+        len(joints) < len(names)
+    )
+    imus = [name["imu"] or "" for name in names]
+    return _OTHERWISE[faults[0].kind].format(
+        joint=_either(joints), link=" or ".join(links), imu=_either(imus)
+    )
+
+
+def _either(names: list[str]) -> str:
+    return " or ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def _input_alert(

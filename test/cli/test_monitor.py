@@ -1,6 +1,7 @@
 """`body-schema monitor` on bags."""
 
 import json
+import shutil
 from dataclasses import replace
 
 import pytest
@@ -41,6 +42,25 @@ def test_damage_is_one_json_line_on_the_joint_clock(monitor):
         None,
     )
     assert 0 < alert["time"] - 1.7e9 - ONSET < 1
+
+
+def test_out_gets_the_health_and_its_report(monitor, tmp_path):
+    recording = run(9.0, Slip(ONSET, ELBOW, 3 * DEGREE))
+    status, out, _ = monitor(recording, "--json", "--out", str(tmp_path / "out"))
+    health = json.loads((tmp_path / "out" / "health.json").read_text())
+    assert (status, health["format"], health["alerts"]) == (1, 1, [json.loads(out)])
+    assert health["joints"][ELBOW]["offset"] == pytest.approx(3 * DEGREE, abs=0.2 * DEGREE)
+    assert set(health["joints"]["shoulder_pan_joint"].values()) == {None}
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert f"the offset of {ELBOW} over time" in page and json.loads(out)["message"] in page
+
+
+def test_a_flag_outranks_the_schemas_setting_even_at_its_default(monitor, tmp_path):
+    recording = run(4.0, Slip(ONSET, ELBOW, 3 * DEGREE))
+    schema = replace(baseline(), settings=baseline().settings | {"smallest_damage": 10.0})
+    assert monitor(recording, schema=schema)[0] == 0
+    shutil.rmtree(tmp_path / "bag")
+    assert monitor(recording, "--smallest-damage", "0.5", schema=schema)[0] == 1
 
 
 def test_a_rebuilt_tree_is_learned_again_and_named(monitor):

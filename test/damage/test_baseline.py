@@ -1,8 +1,10 @@
 """The baseline's life cycle and its files."""
 
 import json
+import os
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run
@@ -51,6 +53,21 @@ def test_a_restart_keeps_the_baseline_and_the_alert(tmp_path):
     assert restarted.standing == [alert]
     assert not restarted.update(run(4.0, Slip(0.0, ELBOW, 5 * DEGREE), seed=12))
     assert restarted.standing == [alert]
+
+
+def test_the_released_state_loads_whole_with_its_alert_standing(tmp_path):
+    robots = os.environ.get("BODY_SCHEMA_ROBOTS")
+    if not robots:
+        pytest.skip("BODY_SCHEMA_ROBOTS does not name a folder with `released` beside it")
+    shared = Path(robots).parent
+    for name in ("baseline.json", "alerts.json"):
+        (tmp_path / name).write_bytes((shared / "released" / "5d59fef" / name).read_bytes())
+    saved = json.loads((tmp_path / "alerts.json").read_text())["monitor"]["findings"]
+    watch = Watch(tmp_path)
+    assert [alert.to_dict() for alert in watch.standing] == [item["alert"] for item in saved]
+    watch.save()
+    assert json.loads((tmp_path / "alerts.json").read_text())["monitor"]["findings"] == saved
+    assert Watch(tmp_path).standing == watch.standing
 
 
 def test_damage_is_never_absorbed_but_can_be_accepted(tmp_path):

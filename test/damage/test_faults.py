@@ -1,16 +1,14 @@
 """Damage made in MuJoCo is named, sized and placed, and a healthy robot raises nothing."""
 
 import json
-import os
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, damage, healthy, imu_on, run, watch, writable
 
-from benchmarks import real_damage
 from body_schema_ros.damage.monitor import Monitor
+from body_schema_ros.settings import Settings
 from body_schema_ros.sim import conditions, faults
 from body_schema_ros.sim.motions import Rich
 
@@ -57,6 +55,39 @@ def test_a_slip_is_found_on_a_floating_body_and_at_rest():
     assert [alert.joint for alert in watch(run(4.0, SLIP, motion="none"))[1]] == [ELBOW]
 
 
+@pytest.mark.parametrize(("degrees", "within"), [(1.0, 0.5), (0.5, 2.0)])
+@pytest.mark.parametrize("motion", ["rich", "none"])
+def test_a_small_slip_is_found_soon(degrees, within, motion):
+    (alert,) = watch(run(4.0, faults.Slip(ONSET, ELBOW, degrees * DEGREE), motion=motion))[0]
+    assert (alert.key, alert.size) == (f"joint_slipped: {ELBOW}", pytest.approx(degrees, rel=0.25))
+    assert 0 < alert.time - ONSET <= within
+
+
+def test_smallest_damage_says_what_counts():
+    small, large = (run(4.0, faults.Slip(ONSET, ELBOW, size * DEGREE)) for size in (0.25, 1.0))
+    assert not watch(small)[0]
+    assert Monitor(baseline(), settings=Settings(smallest_damage=0.2)).update(small)
+    assert not Monitor(baseline(), settings=Settings(smallest_damage=2.0)).update(large)
+
+
+def test_with_one_imu_the_joints_that_fit_alike_are_all_named():
+    parallel = {
+        f"joint_slipped: {name}" for name in ("shoulder_lift_joint", ELBOW, "wrist_1_joint")
+    }
+    schema, tool = baseline(), imu_on("wrist_3_joint")
+    imus = {name: replace(entry, status="ambiguous") for name, entry in schema.imus.items()}
+    joints = schema.joints | {ELBOW: replace(schema.joints[ELBOW], status="ambiguous")}
+    schema = replace(schema, imus=imus | {tool: schema.imus[tool]}, joints=joints)
+    assert schema.status == "partial"
+    raised, standing = watch(run(4.0, SLIP, motion="none"), schema)
+    first, last = (
+        {key for key in (alert.key, *alert.alternatives) if key.startswith("joint_slipped")}
+        for alert in (raised[0], *standing)
+    )
+    assert first == parallel
+    assert f"joint_slipped: {ELBOW}" in last and last <= parallel
+
+
 def test_a_second_fault_stands_beside_the_first():
     second = faults.Slip(6.0, "wrist_1_joint", 4 * DEGREE)
     _, standing = watch(run(8.0, SLIP, second))
@@ -95,7 +126,7 @@ def test_damage_done_while_off_is_found_despite_new_offsets():
 
 
 def test_damage_that_creeps_in_is_not_absorbed():
-    _, standing = watch(run(70.0, faults.Slip(ONSET, ELBOW, 4 * DEGREE, duration=60.0)))
+    _, standing = watch(run(30.0, faults.Slip(ONSET, ELBOW, 1 * DEGREE, duration=40.0)))
     assert [alert.key for alert in standing] == [f"joint_slipped: {ELBOW}"]
 
 
@@ -160,15 +191,3 @@ def test_a_restored_monitor_clears_what_was_mended_while_it_was_off():
     assert restored.standing == monitor.standing != []
     assert not restored.update(healthy(10.0))
     assert not restored.standing
-
-
-@pytest.mark.parametrize("name", ["arm2_trace", "arm3_short", "arm5_waypoints"])
-def test_a_real_arm_is_silent_until_an_imu_is_turned(name):
-    folder = os.environ.get("BODY_SCHEMA_RECORDINGS")
-    if not folder:
-        pytest.skip("BODY_SCHEMA_RECORDINGS does not name the folder of real recordings")
-    schema, rest = real_damage.split(Path(folder, name))
-    assert not real_damage.damage(schema, rest)
-    for imu in rest.imu_names[:3]:
-        alerts = real_damage.damage(schema, real_damage.turned(rest, imu, 0, len(rest) // 3))
-        assert f"imu_moved: {imu}" in (alerts[-1].key, *alerts[-1].alternatives)

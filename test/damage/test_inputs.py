@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, damage, healthy, imu_on, run, watch, writable
 
-from body_schema_ros.core.recording import Event
+from body_schema_ros.core.recording import Event, Units
+from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.motions import Rich
 
@@ -45,6 +46,12 @@ def spoil_imu(recording, how, column, rows=LATER):
         accel /= 9.80665
     elif how == "range":
         gyro *= 2
+    elif how == "mg":
+        accel *= 1000 / 9.80665
+    elif how == "axis negated":
+        gyro[:, 2] *= -1
+    elif how == "axes exchanged":
+        accel[:] = accel[:, [1, 0, 2]]
     elif how in ("late", "very late"):
         lag = 15 if how == "late" else 80
         for values in (recording.gyro, recording.accel):
@@ -67,6 +74,9 @@ IMU_FAULTS = {
     "degrees": "unit_changed",
     "g": "unit_changed",
     "range": "unit_changed",
+    "mg": "unit_changed",
+    "axis negated": "imu_axes_changed",
+    "axes exchanged": "imu_axes_changed",
     "late": "stream_late",
     "very late": "stream_late",
 }
@@ -117,6 +127,49 @@ def test_every_imu_changing_its_unit_after_a_restart_is_not_damage():
     recording.gyro[:] *= 57.29578
     recording.accel[:] /= 9.80665
     assert {alert.kind for alert in watch(recording)[0]} == {"unit_changed"}
+
+
+@pytest.mark.parametrize("other", ["wrist_1_joint", "wrist_3_joint"])
+def test_two_topics_that_trade_sensors_give_one_alert(other):
+    recording, names = writable(healthy()), [imu_on(ELBOW), imu_on(other)]
+    columns = [recording.imu_names.index(name) for name in names]
+    for values in (recording.gyro, recording.accel):
+        values[LATER, columns] = values[LATER, columns[::-1]]
+    (alert,) = watch(recording)[0]
+    assert (alert.category, alert.kind) == ("input", "imus_swapped")
+    assert all(name in alert.message for name in names)
+
+
+@pytest.mark.parametrize("rows", [-40, 9, 60])
+def test_this_runs_lag_is_found_in_silence_and_a_slip_after_it(rows):
+    recording = writable(run(10.0, Slip(8.0, ELBOW, DEGREE)))
+    for values in (recording.gyro, recording.accel):
+        values[:] = np.roll(values, rows, axis=0)
+    raised, _ = watch(recording.rows(slice(60, -40)))
+    assert [(alert.key, alert.time > 8) for alert in raised] == [(f"joint_slipped: {ELBOW}", True)]
+
+
+def test_the_callers_arrays_are_left_alone_and_si_is_not_converted_again():
+    schema = replace(baseline(), units=Units(gyro=dict.fromkeys(healthy().imu_names, DEGREE)))
+    raw = replace(writable(healthy()), gyro=np.degrees(healthy().gyro))
+    raw.position[50, 0] = raw.accel[60, 0, 0] = np.inf
+    for recording in (raw, to_si(raw, schema.units)):
+        for values in (recording.position, recording.velocity, recording.gyro, recording.accel):
+            values.flags.writeable = False
+        assert watch(recording, schema) == ([], [])
+
+
+def test_a_joint_is_watched_through_its_transmission():
+    recording, lift = writable(run(4.0, Slip(ONSET, ELBOW, 3 * DEGREE))), "shoulder_lift_joint"
+    for values in (recording.position, recording.velocity):
+        values[:, recording.joint_names.index(ELBOW)] += values[
+            :, recording.joint_names.index(lift)
+        ]
+    entry = replace(baseline().joints[ELBOW], transmission={ELBOW: 1.0, lift: -1.0})
+    raised, _ = watch(recording, replace(baseline(), joints=baseline().joints | {ELBOW: entry}))
+    assert [(alert.key, alert.time > ONSET) for alert in raised] == [
+        (f"joint_slipped: {ELBOW}", True)
+    ]
 
 
 def spoil_joints(recording, how):
@@ -178,11 +231,14 @@ def test_a_clock_that_jumps_is_reported(jump):
 
 def test_what_the_synchroniser_repaired_is_reported():
     events = (Event(1.0, "second_publisher"), Event(2.0, "clock_jump", imu_on(ELBOW)))
+    events += (Event(3.0, "wrapped_gyro", imu_on(ELBOW)),)
     raised, _ = watch(replace(healthy(), events=events))
     assert [alert.key for alert in raised] == [
         "joint_states_overwritten",
         f"clock_jumped: {imu_on(ELBOW)}",
+        f"imu_saturated: {imu_on(ELBOW)}",
     ]
+    assert "wraps" in raised[-1].message
 
 
 def test_the_others_watch_across_a_dead_imu():

@@ -9,7 +9,7 @@ from bodies import random_model
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import Fault, beyond
-from body_schema_ros.damage.history import History, Samples
+from body_schema_ros.damage.history import History, Readings
 from body_schema_ros.damage.pairs import GROUND, make_pairs, nearest_ends
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Calibrated
@@ -31,7 +31,7 @@ def scene(floating):
     readings, slopes = random.normal(size=(2, len(usable) + 1, 6, COUNT))
     joints[:, -1] = readings[-1] = slopes[-1] = 0.0
     readings[-1, 5] = model.gravity
-    return model, pairs, Samples(joints, readings, slopes), random
+    return model, pairs, Readings(joints, readings, slopes), random
 
 
 @pytest.mark.parametrize("floating", [False, True])

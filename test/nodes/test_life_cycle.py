@@ -52,6 +52,13 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
         expect(graph, observer, lambda: slipped(observer))
         assert observer.standing("damage")[0]["level"] == DiagnosticStatus.ERROR
         assert float(observer.standing("damage")[0]["size"]) == pytest.approx(5, abs=1.5)
+        expect(graph, observer, lambda: len(observer.joints) == 6)
+        elbow = observer.health.get
+        expect(
+            graph, observer, lambda: elbow("elbow_joint", {}).get("level") == DiagnosticStatus.ERROR
+        )
+        assert {"offset", "backlash_sd", "detects"} < observer.health["elbow_joint"].keys()
+        assert json.loads((folder / "health.json").read_text())["format"] == 1
         baseline = (folder / "baseline.json").read_bytes()
         graph.run("example", [sys.executable, str(EXAMPLE)])
         expect(graph, observer, lambda: "DAMAGE (joint_slipped): elbow" in graph.log("example"))
@@ -87,6 +94,7 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
 
         assert observer.call("body_schema/save")[0]
         assert "elbow_joint" in (folder / "robot.urdf").read_text()
+        assert "from where its encoder says" in (folder / "health.html").read_text()
         assert observer.call("body_schema/reset")[0]
         assert not (folder / "baseline.json").exists()
         expect(graph, observer, lambda: observer.schema["status"] == "undetermined")

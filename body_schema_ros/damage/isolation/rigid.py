@@ -11,6 +11,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import skew
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import REACH, Fault, beyond
+from body_schema_ros.damage.isolation.turn import Turn
 from body_schema_ros.damage.isolation.window import Explanation, Window
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.threshold import HEALTHY_SHARE
@@ -53,11 +54,13 @@ def _basis(fault: Fault, model: BodyModel) -> Array:
     return basis
 
 
-def fit_rigid(window: Window, faults: list[Fault], smallest: float) -> list[Explanation]:
+def fit_rigid(
+    window: Window, faults: list[Fault], smallest: float, turn: Turn | None = None
+) -> list[Explanation]:
     """Each candidate to first order, on a window whose robot has that candidate's motion already.
 
     A candidate's prior is as wide as it turns out to be large, so that what the window cannot see
-    of it stays small.
+    of it stays small. What it leaves of a `turn` is added to its price.
     """
     basis = np.array([_basis(fault, window.robot.model) for fault in faults])
     start = np.array([fault.motion for fault in faults])
@@ -66,9 +69,13 @@ def fit_rigid(window: Window, faults: list[Fault], smallest: float) -> list[Expl
     twists = np.tile(np.eye(6), (*cuts.shape, 1, 1))
     twists[..., 3:, :3] = -skew(window.predictor.points[None, :, :-1] - centre[:, None, None])
     twists = (twists * cuts[..., None, None]).reshape(*cuts.shape[:2], -1, 6) @ basis[:, None]
-    columns = window.signatures[..., layout.twist_columns(cuts.shape[2] - 1).ravel()] @ twists
+    rows, white = window.white.shape[1], window.white
+    columns = window.signatures[..., layout.twist_columns(cuts.shape[2] - 1).ravel()]
+    if turn is not None:
+        columns, white = np.hstack([columns, turn.signatures]), np.hstack([white, turn.white])
+    columns = columns @ twists
     before = np.linalg.pinv(basis) @ start[..., None] if start.any() else start[..., None]
-    white = window.white + (columns @ before[:, None])[..., 0]
+    white = white + (columns @ before[:, None])[..., 0]
     flat = columns.reshape(len(faults), -1, 6)
     information, vectors = np.linalg.eigh(flat.swapaxes(1, 2) @ flat)
     information = np.maximum(information, 0.0)
@@ -85,10 +92,19 @@ def fit_rigid(window: Window, faults: list[Fault], smallest: float) -> list[Expl
         size = np.linalg.norm(fitted * sized, axis=1)
         left = total - (own * (2 * score - information * own)).sum(axis=1)
         scale = np.maximum(left / counts, 1.0)
-    along = ((fitted * sized / np.maximum(size, 1e-300)[:, None])[:, None] @ vectors)[:, 0]
+    # Of a large fault, only the part that the window clearly shows is tested.
+    clear = own**2 * (information + ridge) > 9 * scale[:, None]
+    shown = (vectors @ (own * (clear | (size < LINEAR)[:, None]))[..., None])[..., 0] * sized
+    tested = np.where(clear.any(axis=1), np.linalg.norm(shown, axis=1), size)
+    shown = np.where(clear.any(axis=1)[:, None], shown, fitted * sized)
+    along = ((shown / np.maximum(tested, 1e-300)[:, None])[:, None] @ vectors)[:, 0]
     deviation = np.sqrt(scale * (along**2 / (information + ridge)).sum(axis=1))
     price = (np.log1p(information / ridge) + own**2 * ridge / scale[:, None]).sum(axis=1) / 2
-    squares = ((white - (columns @ fitted[:, None, :, None])[..., 0]) ** 2).sum(axis=2)
+    squares = (white - (columns @ fitted[:, None, :, None])[..., 0]) ** 2
+    price, squares = (
+        price + squares[..., rows:].sum(axis=(1, 2)) / 2,
+        squares[..., :rows].sum(axis=2),
+    )
     steps = (basis @ (fitted[..., None] - before))[..., 0]
     found = []
     for row, fault in enumerate(faults):
@@ -96,7 +112,7 @@ def fit_rigid(window: Window, faults: list[Fault], smallest: float) -> list[Expl
         moved = replace(fault, motion=tuple(step.tolist()), centre=tuple(centre[row].tolist()))
         moved = fault.then(moved) if start[row].any() else moved
         cost = price[row] + _RARITY[fault.kind] + np.log(max(size[row] / smallest, 1.0))
-        found.append(Explanation(moved, squares[row], cost, size[row], deviation[row]))
+        found.append(Explanation(moved, squares[row], cost, tested[row], deviation[row]))
     return found
 
 

@@ -5,29 +5,23 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import permutations, product
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.axes import ALL_AXES, axes_words
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.core.statistics import rms
 from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.healthy import NEW_START
-from body_schema_ros.damage.history import LONGEST_LAG, Samples
+from body_schema_ros.damage.history import LONGEST_LAG, Readings
 from body_schema_ros.damage.isolation.window import Explanation, Window
 from body_schema_ros.damage.pairs import GROUND, among, make_pairs
 from body_schema_ros.damage.prediction import Predictor
+from body_schema_ros.damage.residuals import Change
 
 _SENSORS = (("gyro", slice(0, 3)), ("accelerometer", slice(3, 6)))
-_AXES = np.array(
-    [
-        np.eye(3)[[*order]] * np.array(signs)[:, None]
-        for order in permutations(range(3))
-        for signs in product((1, -1), repeat=3)
-    ]
-)
 _UNIT_RATIOS = [DEGREE, STANDARD_GRAVITY, STANDARD_GRAVITY / 1000, 1000, 2, 4, 8]
 _LOWEST_RAIL = np.array([[0.2], [3.0]])  # rad/s, m/s²; below, a coarse sensor may well be flat
 _OTHER_UNIT = 1.5  # a factor nearer to 1 is no unit and no range
@@ -121,9 +115,7 @@ def all_rescaled(window: Window) -> Iterator[Explanation]:
             joints=tuple(range(len(scale) - 1)),
             detail="degrees for radians, or the reverse",
         )
-        yield _undone(
-            window, fault, lambda rows, scale=scale: replace(rows, joints=rows.joints * scale)
-        )
+        yield _undone(window, fault, partial(_scaled, scale))
 
 
 def stuck_or_copied(window: Window, imu: int) -> Fault | None:
@@ -132,7 +124,9 @@ def stuck_or_copied(window: Window, imu: int) -> Fault | None:
     readings, names = window.residuals.blocks.readings[:-1], window.robot.model.imu_names
     flat = (np.ptp(readings[imu, :, -3:], axis=1) < 1e-12).reshape(2, 3) & (len(window.span) > 2)
     if (flat & (readings[imu, :, -1] != 0).reshape(2, 3)).any() or flat.all(axis=1).any():
-        varies = np.ptp(window.innovation[own], axis=1) > 10 * np.sqrt(window.belief.floor[own])
+        varies = np.ptp(window.innovation[own], axis=1) > 10 * np.sqrt(
+            window.belief.noise.floor[own]
+        )
         stuck = flat & varies.reshape(-1, 2, 3).any(axis=(0, 2))[:, None]
         if stuck.all(axis=1).any():
             return Fault("imu_frozen", None, imu, (), (imu,))
@@ -173,7 +167,7 @@ def _best_map(measured: Array, predicted: Array, centred: bool) -> Array:
         measured, predicted = (v - v.mean(axis=1, keepdims=True) for v in (measured, predicted))
     factor = (measured * predicted).sum() / max((measured**2).sum(), 1e-300)
     other_unit = factor > _OTHER_UNIT or 0 < factor < 1 / _OTHER_UNIT
-    maps = np.concatenate([_AXES, [factor * np.eye(3)]]) if other_unit else _AXES
+    maps = np.concatenate([ALL_AXES, [factor * np.eye(3)]]) if other_unit else ALL_AXES
     return maps[((maps @ measured - predicted) ** 2).sum(axis=(1, 2)).argmin()]
 
 
@@ -184,26 +178,29 @@ def _describe(maps: list[Array]) -> tuple[str, str]:
             kind = "unit_changed"
             words.append(f"the {name} reads {1 / matrix[0, 0]:.3g} times as much")
         elif (matrix != np.eye(3)).any():
-            axes = ["-" * bool(row.sum() < 0) + "xyz"[np.abs(row).argmax()] for row in matrix.T]
-            words.append(f"the {name} gives {', '.join(axes)} for x, y, z")
+            words.append(f"the {name} gives {axes_words(matrix.T)} for x y z")
     return kind, " and ".join(words)
 
 
-def _undone(window: Window, fault: Fault, change: partial[Samples]) -> Explanation:
+def _undone(window: Window, fault: Fault, change: Change) -> Explanation:
     return Explanation(fault, window.squares_of(window.given(window.robot, change)))
 
 
-def _mapped(imus: list[int], maps: list[Array], samples: Samples) -> Samples:
+def _mapped(imus: list[int], maps: list[Array], samples: Readings) -> Readings:
     readings, slopes = samples.readings.copy(), samples.slopes.copy()
     for (_, part), matrix in zip(_SENSORS, maps, strict=True):
         readings[imus, part], slopes[imus, part] = (
             matrix @ readings[imus, part],
             matrix @ slopes[imus, part],
         )
-    return Samples(samples.joints, readings, slopes)
+    return Readings(samples.joints, readings, slopes)
 
 
-def _swapped(first: int, second: int, samples: Samples) -> Samples:
+def _scaled(scale: Array, samples: Readings) -> Readings:
+    return replace(samples, joints=samples.joints * scale)
+
+
+def _swapped(first: int, second: int, samples: Readings) -> Readings:
     order = np.arange(len(samples.readings))
     order[[first, second]] = second, first
-    return Samples(samples.joints, samples.readings[order], samples.slopes[order])
+    return Readings(samples.joints, samples.readings[order], samples.slopes[order])

@@ -8,7 +8,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.faults import Fault, beyond
-from body_schema_ros.damage.history import Samples
+from body_schema_ros.damage.history import Readings
 from body_schema_ros.damage.isolation.window import Explanation, Window
 from body_schema_ros.damage.pairs import among
 from body_schema_ros.damage.prediction import Predictor
@@ -21,7 +21,7 @@ _SWING = 0.5  # s; a typical speed over a typical acceleration
 GROSS = np.array([0.25, 1.5])  # rad/s, m/s²; more than any real log's flexing
 
 
-def by_joint_motion(predictor: Predictor, blocks: Samples, joint: int) -> tuple[Array, Array]:
+def by_joint_motion(predictor: Predictor, blocks: Readings, joint: int) -> tuple[Array, Array]:
     """The residuals (E, N, 6), and the readings' slopes (E, N, 6, 3) by a joint's three states."""
     count = blocks.joints.shape[-1]
     nudges = _STEP * np.eye(3, 4, k=1).repeat(count, axis=1)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
 from body_schema_ros.damage.isolation import rigid, streams
+from body_schema_ros.damage.isolation.turn import turn_before
 from body_schema_ros.damage.isolation.uncoupled import broken_parts, fit_uncoupled, has_dropped
 from body_schema_ros.damage.isolation.window import MOST_ROWS, Explanation, Window
+from body_schema_ros.damage.pairs import GROUND
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
 TIE = 4.0  # nats within which two faults fit alike
@@ -45,7 +47,7 @@ def judge(
     The `known` faults are those that explained an earlier window.
     """
     healthy, misfit = window.healthy, window.misfit(window.healthy)
-    if healthy.squares[suspect].sum() < 2 * LOG_RATIO:
+    if healthy.squares[suspect].sum() < LOG_RATIO:
         return Verdict(None, healthy, True)
     seed = int(np.argmax(misfit * suspect))
     if not known and has_dropped(window, seed) and (causes := broken_parts(window, dropped=True)):
@@ -77,6 +79,22 @@ def judge(
     return _judge_large(window, seed, found, smallest)
 
 
+def judge_with_turn(window: Window, suspect: Array, smallest: float, onset: int) -> Verdict | None:
+    """The verdict on a small fault that the gyros also saw happen, from block `onset` on.
+
+    That turn sizes it much better than gravity can. The window need only show that it has lasted.
+    None if the gyros saw no turn.
+    """
+    turn = turn_before(window, onset, smallest)
+    unexplained = replace(window.healthy, price=float((turn.white**2).sum()) / 2)
+    if unexplained.price < LOG_RATIO:
+        return None
+    faults = rigid.candidates(window, window.pairs.select(suspect))
+    found = [item for item in rigid.fit_rigid(window, faults, smallest, turn) if not _large(item)]
+    seed = int(np.argmax((turn.white**2).sum(axis=1) * suspect))
+    return _choose(window, seed, [unexplained, *found], smallest, proof=-TIE / 2)
+
+
 def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest: float) -> Verdict:
     """Fit what is not linear, from the cheapest on, until one leaves no more than noise."""
     large = [item for item in linear if item.fault and item.fault.rigid and _large(item)]
@@ -91,14 +109,19 @@ def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest:
     if (slipped and fits(window.misfit(verdict.best))) or len(window.span) < _SETTLED:
         return verdict if slipped else Verdict(None, verdict.best, False)
     pairs = window.pairs.select([seed])
-    if len(window.span) <= 4 * MOST_ROWS:
-        found += [streams.new_lag(window, imus, True) for imus in _groups(window, seed)]
-    found += [item for imu in pairs.imus.tolist() for item in streams.remapped(window, imu)]
-    found += streams.all_rescaled(window)
+    # Residuals that stand still could be anything. Only those that move can show a stream's fault.
+    offsets = [item for item in linear if item.fault and item.fault.kind == "offsets"]
+    if not any(fits(window.misfit(item)) for item in offsets):
+        at_rest = pairs.source[0] == GROUND and not pairs.sign.any()
+        if len(window.span) <= 4 * MOST_ROWS and not at_rest:
+            found += [streams.new_lag(window, imus, True) for imus in _groups(window, seed)]
+        found += [item for imu in pairs.imus.tolist() for item in streams.remapped(window, imu)]
+        found += streams.all_rescaled(window)
     if len(window.span) <= MOST_ROWS:
         found += [fit_uncoupled(window, joint) for joint in pairs.joints.tolist()]
     verdict = _choose(window, seed, found, smallest)
-    if verdict.explained or verdict.fault or len(window.span) > MOST_ROWS:
+    nearly = fits(window.misfit(verdict.best)[[seed]] / 3)
+    if verdict.explained or nearly or verdict.fault or len(window.span) > MOST_ROWS:
         return verdict
     causes = broken_parts(window)
     return Verdict(causes[0] if causes else None, verdict.best, False, tuple(causes[1:]))
@@ -115,6 +138,15 @@ def fits(misfit: Array) -> bool:
     return bool(misfit.max() < _FITS)
 
 
+def _is_faint(window: Window, seed: int, item: Explanation, smallest: float) -> bool:
+    """A large turn about an axis that a short window hardly sees can mimic almost anything."""
+    felt = np.linalg.norm(window.innovation[seed, :, 3:], axis=1).mean()
+    hidden = felt < window.robot.model.gravity * min(item.size, 1.0) / 5
+    free = item.fault is not None and item.fault.kind in ("link_bent", "imu_moved")
+    brief = free and item.size > rigid.LINEAR and len(window.span) <= 2 * MOST_ROWS
+    return bool(hidden and (brief or item.deviation > max(smallest, item.size / 20)))
+
+
 def _large(item: Explanation) -> bool:
     fault = item.fault
     if fault is not None and fault.kind in ("offsets", "stream_late"):
@@ -124,7 +156,9 @@ def _large(item: Explanation) -> bool:
     )
 
 
-def _choose(window: Window, seed: int, found: list[Explanation], smallest: float) -> Verdict:
+def _choose(
+    window: Window, seed: int, found: list[Explanation], smallest: float, proof: float = LOG_RATIO
+) -> Verdict:
     ranked = tuple(sorted(found, key=window.cost))
     best, fault = ranked[0], ranked[0].fault
     own = np.arange(len(window.pairs)) == seed
@@ -142,19 +176,18 @@ def _choose(window: Window, seed: int, found: list[Explanation], smallest: float
             damage and (item.fault.kind not in DAMAGE_KINDS or item.size < HEALTHY_SHARE * smallest)
         )
     ]
-    proven = window.cost(window.healthy) - window.cost(best) > LOG_RATIO
+    proven = window.cost(window.healthy) - window.cost(best) > proof
     proven &= window.cost(rivals[0]) - window.cost(best) > TIE
     if fault.kind in ("offsets", "stream_late"):
-        proven &= (
-            window.residuals.valid[seed].all(axis=1).sum() >= _SETTLED
-            or len(window.span) > MOST_ROWS
-        )
+        valid = window.residuals.valid[seed]
+        proven &= (valid == valid.any(axis=0)).all(axis=1).sum() >= _SETTLED
+    elif not damage:  # these are gross, and no smaller factor must pass for less noise
+        proven &= after.sum() < before.sum() / 10
     elif fault.kind == "joint_uncoupled":
         proven &= best.size > _PARTED * smallest
     else:
         proven &= best.size > least_damage(best.deviation, smallest)
-        # A large fault that shows only faintly lies where the window cannot see: it may be any.
-        proven &= best.deviation < max(smallest, best.size / 20)
+        proven &= not _is_faint(window, seed, best, smallest)
     # Over a second or more, a fault need only account for most of what is wrong.
     mostly = fault.correctable and len(window.span) > 12 and after.sum() < before.sum() / 10
     mostly |= fault.kind == "joint_uncoupled" and after.sum() < before.sum() / 50

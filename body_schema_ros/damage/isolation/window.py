@@ -11,7 +11,6 @@ from scipy.linalg.lapack import dtrtri
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH, Belief
-from body_schema_ros.damage.healthy import WANDER
 from body_schema_ros.damage.history import History
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.prediction import Predictor
@@ -56,7 +55,7 @@ class Window:
         self.pairs, self.belief = pairs, belief
         self.residuals = residuals = evaluate(history, span, robot, pairs, change)
         self.innovation = residuals.innovation(belief.state)
-        weight = 1 / belief.block_variance(residuals) if weight is None else weight
+        weight = 1 / belief.noise.in_blocks(residuals.roughness) if weight is None else weight
         self._weight = weight * residuals.valid
         self._starts, kernels = _row_kernels(len(span), history.block_seconds)
         self._total = np.add.reduceat(self._weight, self._starts, axis=1)
@@ -67,8 +66,8 @@ class Window:
         by_channel = covariance.reshape(len(pairs), len(self._starts), 6, -1, 6)
         for channel in range(6):
             by_channel[:, :, channel, :, channel] += (
-                belief.lasting[:, channel, None, None] * kernels[0]
-                + 2 * WANDER[channel] ** 2 * kernels[1]
+                belief.noise.lasting[:, channel, None, None] * kernels[0]
+                + 2 * belief.noise.wander[:, channel, None, None] * kernels[1]
                 + _WARMING[channel] ** 2 * kernels[2]
             )
         covariance *= seen[:, None] & seen[:, :, None]
@@ -85,7 +84,7 @@ class Window:
     @cached_property
     def predictor(self) -> Predictor:
         """That of its pairs."""
-        return Predictor(self.robot.model, self.pairs)
+        return self.robot.predictor(self.pairs)
 
     def given(self, robot: Calibrated, change: Change | None = None) -> Window:
         """The same blocks, with the same weights, for another robot or other readings."""

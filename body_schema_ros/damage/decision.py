@@ -1,0 +1,134 @@
+"""One test of some pairs over the latest blocks, and what its verdict does to the findings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.statistics import extent
+from body_schema_ros.damage import backlash, review
+from body_schema_ros.damage.estimator import Snapshot
+from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
+from body_schema_ros.damage.filter import EPOCH
+from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding
+from body_schema_ros.damage.history import LONGEST_LAG
+from body_schema_ros.damage.isolation.streams import new_lag
+from body_schema_ros.damage.isolation.uncoupled import DROPPED
+from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge, judge_with_turn
+from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
+from body_schema_ros.damage.signatures import REVERSING_SPEED
+from body_schema_ros.damage.threshold import LOG_RATIO
+
+Reconsider = Callable[[Fault, Window], Fault]  # may put damage down to the joint states
+HARMLESS_LAG = 0.04  # s; the filter follows a smaller step by itself
+_LAST = 4  # blocks that are tried alone if a window is unexplained: a part may have come to rest
+
+
+@dataclass(frozen=True)
+class Question:
+    """Whether anything has happened to the `suspect` ones among the pairs `index`."""
+
+    index: Array
+    suspect: Array
+    span: range
+    prior: Snapshot | None = None  # from before the span; None asks for a change since the baseline
+    onset: int | None = None  # the block at which a sudden change may have begun
+
+
+class Decider:
+    """`smallest` is `smallest_damage` in rad."""
+
+    def __init__(self, findings: FaultList, smallest: float, reconsider: Reconsider) -> None:
+        self.findings, self.smallest, self._reconsider = findings, smallest, reconsider
+        self.in_step = False  # whether this run's lags have been found
+        self.lost = True  # whether the filter has yet to follow all pairs through an epoch
+        self.late: list[Fault] = []  # lags that have jumped since, for the caller to take
+
+    def test(self, question: Question) -> bool:
+        """Judge, act on the verdict, and say whether more blocks may yet show a fault."""
+        index, suspect, span, prior, onset = vars(question).values()
+        findings, smallest = self.findings, self.smallest
+        robot = findings.estimator.with_faults()
+        window = findings.window(index, span, prior, robot)
+        verdict = judge(window, suspect, smallest)
+        sudden = prior is not None and onset is not None and span.start - onset < EPOCH
+        if verdict.fault is None and not verdict.explained:
+            last = MOST_ROWS if len(span) > MOST_ROWS else _LAST if prior else len(span)
+            if last < len(span):
+                window = findings.window(index, span[-last:], prior, robot)
+                verdict = judge(window, suspect, smallest)
+        elif verdict.fault is None and sudden and verdict.best is not window.healthy:
+            verdict = judge_with_turn(window, suspect, smallest, onset) or verdict
+        if verdict.fault is not None and verdict.fault.kind in ("offsets", "stream_late"):
+            self._follow_stream(verdict.fault, verdict.best.step, span.stop)
+        elif verdict.fault is not None:
+            self._raise(verdict.fault, verdict, window, question)
+        return not verdict.explained or bool(
+            verdict.best.fault and verdict.best.size > smallest / 2
+        )
+
+    def find_lag(self, block: int) -> bool:
+        """Look for a lag of all the IMUs, as a new run may have. If there is one, start over."""
+        estimator = self.findings.estimator
+        index = np.flatnonzero(estimator.used & estimator.pairs.sign.any(axis=1))[:MOST_PAIRS]
+        span = range(max(block - 2 * EPOCH, estimator.since[index].max(initial=0)), block)
+        if not len(index) or len(span) < EPOCH:
+            return False
+        window = self.findings.window(index, span, None, estimator.with_faults())
+        if not (extent(window.residuals.blocks.joints[1].T) > 2 * REVERSING_SPEED).any():
+            return False  # at rest, a lag would only read what came before a fault
+        lag = new_lag(window, list(range(len(estimator.robot.delays))), search=True)
+        gain, left = window.cost(window.healthy) - window.cost(lag), window.misfit(lag)
+        found = np.abs(lag.step).max() > HARMLESS_LAG and gain > LOG_RATIO
+        if found := bool(found and fits(left - window.misfit(window.healthy) / 50)):
+            estimator.start_over(lag.step, block)
+            self.findings.revision += 1
+        return found
+
+    def _raise(self, fault: Fault, verdict: Verdict, window: Window, question: Question) -> None:
+        findings, span, prior = self.findings, window.span, question.prior
+        if fault.kind in DAMAGE_KINDS:
+            fault = self._reconsider(fault, window)
+        if fault.kind in DAMAGE_KINDS and not self.in_step and fault.detail != DROPPED:
+            if self.find_lag(span.stop):
+                return
+            early = span.stop * window.history.block_seconds < 2 * LONGEST_LAG
+            moving = (np.abs(window.residuals.blocks.joints[1]) > REVERSING_SPEED).any()
+            if early and moving and (self.lost or not fault.correctable):
+                return  # it may be a lag that is too long to be found yet
+        if fault.kind in backlash.JOINT_KINDS and self._is_or_may_be_play(fault, window, question):
+            return
+        cost = window.cost(verdict.best)
+        if fault.rigid and review.supersede(
+            findings, question.index, span, prior, cost, self.smallest
+        ):
+            return
+        ties = verdict.ties if fault.kind in DAMAGE_KINDS else ()
+        new = Finding(fault, ties, prior, span.start, span.start, span.stop + 2)
+        new.may_be_play = backlash.trails(findings.estimator, fault, span.stop)
+        findings.revise(None, new, span.stop)
+
+    def _is_or_may_be_play(self, fault: Fault, window: Window, question: Question) -> bool:
+        """Raise a backlash if it is one. Say so too if it is better to wait for a reversal."""
+        estimator, block, onset = self.findings.estimator, window.span.stop, question.onset
+        found = backlash.find_backlash(self.findings, fault, block, self.smallest)
+        if found or fault.kind == "joint_backlash" or backlash.is_crossing(estimator, fault, block):
+            return True
+        if onset is not None and question.prior is not None:
+            unsure = found is None or block - onset < MOST_ROWS
+            return unsure and backlash.is_reversing(estimator, fault, onset, window)
+        unsure = found is None and len(window.span) < 16 * EPOCH
+        return unsure and backlash.trails(estimator, fault, block, unseen=question.prior is None)
+
+    def _follow_stream(self, fault: Fault, step: Array, block: int) -> None:
+        """Some IMUs have new offsets, or lag by a `step` (S, 8) more."""
+        estimator = self.findings.estimator
+        self.findings.restarted(np.array(fault.imus), block)
+        if fault.kind == "stream_late":
+            estimator.shift(step)
+            estimator.relearn(np.flatnonzero(estimator.pairs.touching(fault.imus)), None, block)
+            self.late += [fault] * (self.in_step and abs(fault.size) > HARMLESS_LAG)
+        self.findings.revision += 1

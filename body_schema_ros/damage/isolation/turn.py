@@ -1,0 +1,49 @@
+"""The turn that the gyros saw just before a window, while a part may have been on its way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import about_axis
+from body_schema_ros.damage.isolation.window import Window
+from body_schema_ros.damage.residuals import evaluate
+from body_schema_ros.damage.signatures import REVERSING_SPEED, play_columns, twist_columns
+
+
+@dataclass(frozen=True)
+class Turn:
+    """Three more whitened rows for each of a window's pairs."""
+
+    white: Array  # (E, 3)
+    signatures: Array  # (E, 3, 6 (L + 1)) of the segments' twists
+
+
+def turn_before(window: Window, onset: int, smallest: float) -> Turn:
+    """The gyros' summed innovation from block `onset` to the window's start.
+
+    It tells little along a joint that started, stopped or reversed: that may have crossed its play.
+    """
+    history, belief, predictor = window.history, window.belief, window.predictor
+    gap = evaluate(history, range(onset, window.span.start + 1), window.robot, window.pairs)
+    seconds, length = history.block_seconds, window.pairs.path.shape[1]
+    duration, summed = gap.value.shape[1] * seconds, gap.signatures[:, :, :3].sum(axis=1) * seconds
+    variance = belief.noise.in_blocks(gap.roughness)[..., :3].sum(axis=1) * 2 * seconds**2
+    variance += belief.doubt(summed) + duration**2 * belief.noise.lasting[:, :3]
+    signatures = summed[..., twist_columns(length)] / 2
+    to_gyro = predictor.to_target[:, 0]
+    for segment in range(length, -1, -1):
+        signatures[:, :, segment, :3] += to_gyro
+        if segment:
+            travel, velocity, _ = predictor.joint_state(gap.blocks, segment - 1)[:, :, 0]
+            axis = predictor.axis[:, segment - 1] * ~predictor.slides[:, segment - 1, None]
+            half_play = np.abs(belief.state[:, play_columns(length)[segment - 1]]) + smallest / 4
+            crossed = half_play * np.ptp(np.tanh(velocity / REVERSING_SPEED), axis=1)
+            variance += (crossed[:, None] * (to_gyro @ axis[..., None])[..., 0]) ** 2
+            to_gyro = to_gyro @ about_axis(axis, -travel.mean(axis=1))
+    weight = gap.valid[..., :3].all(axis=1) / np.sqrt(variance)
+    white = gap.innovation(belief.state)[..., :3].sum(axis=1) * seconds * weight
+    signatures = signatures.reshape(len(white), 3, -1) * weight[..., None]
+    return Turn(np.nan_to_num(white), np.nan_to_num(signatures))
