@@ -137,20 +137,17 @@ class Doubts:
         still = [j for j in range(len(evidence.travel)) if j not in evidence.moving]
         counts = Counter(tree.link[node] for node in evidence.live if node in tree.link)
         sizes = sorted(count for link, count in counts.items() if link != BASE)
-        usual = sizes[0] if sizes[2:3] == sizes[:1] != [] else 1  # three alike make a habit
+        habit = sizes[2:3] == sizes[:1] != []  # three links alike
+        usual = sizes[0] if habit else 1
         welds = [edge for edge in self._edges if not edge.chain.steps]
         for link, count in counts.items():
             if count < usual + (1 if link == BASE else usual):
                 continue
             own = [edge for edge in welds if tree.link[edge.chain.target] == link]
-            unfelt = [
-                joint
-                for joint in self._body.free
-                if any(Soundness.may_hide(edge, Step(joint, True)) for edge in own)
-            ]
+            steps = (Step(joint, not evidence.slight[joint]) for joint in self._body.free)
+            unfelt = [step.joint for step in steps if any(edge.could_hold(step) for edge in own)]
             # More IMUs than all the hidden links together would carry are just a crowded link.
-            others = [other for at, other in counts.items() if at != link]
-            if others and count > max(2, *others) * (1 + len(still + unfelt)):
+            if habit and count > usual * (1 + len(still + unfelt)):
                 continue
             for joint in still + unfelt:
                 self._doubt_link(link, Cause(Kind.HIDDEN_WELD, (joint,)), joint)

@@ -114,6 +114,10 @@ class Edge:
         highest = gains.partial[step.joint] + STANDARD_ERRORS * gains.partial_sd[step.joint]
         return bool(highest < self._least_gain)
 
+    def could_hold(self, step: Step) -> bool:
+        """Whether a joint could be in this edge and not stand out from its residual."""
+        return self.hides(step) > VISIBLE and not self.excludes(step)
+
     def rules_out(self, rival: Edge) -> bool:
         """Whether the data decides for this edge and against the other."""
         if not np.isfinite(self.variance[0] + rival.variance[0]):

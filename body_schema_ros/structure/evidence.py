@@ -15,7 +15,9 @@ from body_schema_ros.structure.similarity import Similarity
 WORLD = 0  # the node of a fixed base; IMU i is node i + 1
 FEWEST_SAMPLES = 20  # two seconds of motion
 _MOST_SAMPLES = 300  # of a fit in the search; the order of joints is decided on all
-LEAST_TRAVEL = 0.005  # rad or m
+LEAST_TRAVEL = 0.005  # rad or m; less is an encoder's noise, or the give of a joint that is held
+_SLIGHT_TRAVEL = 0.1  # rad or m, as of a finger or an idle leg
+_GENTLE_RATE = 0.04  # rad/s a channel; half that of the paper's Table I motion
 
 
 def power(values: Array) -> Array:
@@ -108,6 +110,9 @@ class Evidence:
         states = np.stack([signals.velocity, signals.acceleration], axis=1)
         self.effects = np.stack([power(states), power(slow_part(states))]) / 3
         self.rate_power = self.effects[0, 0]
+        # A slight motion that does not show counts as none, unless all motion is gentle.
+        self.gentle = bool(np.fmax.reduce(self.rate_power, initial=0.0) < _GENTLE_RATE**2)
+        self.slight = (self.travel < _SLIGHT_TRAVEL) & (not self.gentle)
         self.similar = Similarity(signals.velocity, self.moving, same_drive)
         # For each IMU's node, the least accelerometer variance that an edge with it has left.
         self.least_force_residual: dict[int, float] = {}

@@ -40,6 +40,7 @@ def find_rivals(
     rivals += [fitter.fit(chain, like=edge) for chain in _variations(edge, sides, screen)]
     standing = [rival for rival in rivals if not edge.rules_out(rival)]
     standing += [rival for rival in standing_orders(fitter, edge) if rival.chain != edge.chain]
+    standing = [r for r in standing if r.rules_out(edge) or not _adds_only_slight(edge, r, free)]
     standing = [rival for rival in standing if not _same_but_for_names(edge, rival.chain)]
     untested = [chain for chain in untested if not _same_but_for_names(edge, chain)]
     if edge.share > CREDIBLE:
@@ -66,6 +67,13 @@ def with_a_slider(fitter: Fitter, edge: Edge, joints: Iterable[int]) -> Iterator
         ):
             longer = (fitter.fit(chain, like=edge) for chain in insertions(edge.chain, step))
             yield from (rival.chain for rival in longer if not edge.rules_out(rival))
+
+
+def _adds_only_slight(edge: Edge, rival: Edge, free: Sequence[int]) -> bool:
+    """Whether a rival has a joint more whose slight motion does not show: that fits anywhere."""
+    added = (step for step in rival.chain.steps if step.joint in free)
+    longer = set(rival.chain.joints) > set(edge.chain.joints)
+    return longer and any(edge.evidence.slight[s.joint] and rival.hides(s) > 1 for s in added)
 
 
 def _same_but_for_names(edge: Edge, rival: Chain) -> bool:

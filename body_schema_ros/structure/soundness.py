@@ -6,7 +6,7 @@ import numpy as np
 
 from body_schema_ros.structure.base import is_steady
 from body_schema_ros.structure.chain import Step
-from body_schema_ros.structure.edge import SOUND, VISIBLE, Edge
+from body_schema_ros.structure.edge import SOUND, Edge
 from body_schema_ros.structure.evidence import WORLD
 
 # A chain of several joints has wrong orders that leave little more than this share. Above it, it
@@ -15,8 +15,6 @@ _SOUND_LONG = 0.1
 # `Edge.misfit` over the robot's typical one: what marks an edge as having something in it, and
 # what unequal sensors and flex do not reach.
 _UNUSUAL, _OUTLIER = 2.0, 8.0
-_SLIGHT_TRAVEL = 0.1  # rad or m
-_SLIGHT_RATE = 0.04  # rad/s a channel
 
 
 class Soundness:
@@ -63,23 +61,18 @@ class Soundness:
 
         Most joints could be a slider too gentle to feel. That counts only if all motion is gentle.
         """
-        types = (False, True) if _all_is_slight(edge) else (False,)
+        types = (False, True) if edge.evidence.gentle else (False,)
         return [j for j in self._free if any(self.may_hide(edge, Step(j, s)) for s in types)]
 
     @staticmethod
     def may_hide(edge: Edge, step: Step) -> bool:
-        """A slight motion, such as a finger's, counts as none, unless all motion is slight."""
-        slight = edge.evidence.travel[step.joint] < _SLIGHT_TRAVEL and not _all_is_slight(edge)
-        return not slight and edge.hides(step) > VISIBLE and not edge.excludes(step)
+        """Whether a joint whose motion is more than slight could be in an edge."""
+        return not edge.evidence.slight[step.joint] and edge.could_hold(step)
 
     def _peers(self, edge: Edge) -> list[float]:
         """The other edges' misfits, sorted. A weld has no encoder, so is no joint's peer."""
         peers = (other for other in self._edges if other.chain.steps or not edge.chain.steps)
         return sorted(other.misfit for other in peers if other is not edge)
-
-
-def _all_is_slight(edge: Edge) -> bool:
-    return bool(np.nanmax(edge.evidence.rate_power) < _SLIGHT_RATE**2)
 
 
 def _base_moves(edge: Edge) -> bool:
