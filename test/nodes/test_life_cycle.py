@@ -28,6 +28,10 @@ def slipped(observer):
     ]
 
 
+def elbow_level(observer):
+    return observer.health.get("elbow_joint", {}).get("level")
+
+
 def kill(graph, node):
     graph.processes[node].kill()
     graph.processes[node].wait()
@@ -53,10 +57,7 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
         assert observer.standing("damage")[0]["level"] == DiagnosticStatus.ERROR
         assert float(observer.standing("damage")[0]["size"]) == pytest.approx(5, abs=1.5)
         expect(graph, observer, lambda: len(observer.joints) == 6)
-        elbow = observer.health.get
-        expect(
-            graph, observer, lambda: elbow("elbow_joint", {}).get("level") == DiagnosticStatus.ERROR
-        )
+        expect(graph, observer, lambda: elbow_level(observer) == DiagnosticStatus.ERROR)
         assert {"offset", "backlash_sd", "detects"} < observer.health["elbow_joint"].keys()
         assert json.loads((folder / "health.json").read_text())["format"] == 1
         baseline = (folder / "baseline.json").read_bytes()
