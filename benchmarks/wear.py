@@ -63,7 +63,8 @@ def rows(name: str, seed: int, number: int) -> Iterator[list[object]]:
             if value is None or sd is None
             else f"{value / DEGREE:.3f} ± {sd / DEGREE:.3f}"
         )
-        row += [figure, ", ".join(raised) or "none"] if size > 1 or raised else [figure]
+        alerts = ", ".join(raised)
+        row += [figure, alerts or "none"] if size > 1 else [f"{figure} {alerts}".strip()]
     for slip, change in (
         (3 * DEGREE, Slip(ONSET, joint, 3 * DEGREE)),
         (0.0, StuckEncoder(ONSET, joint)),
