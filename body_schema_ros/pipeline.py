@@ -9,7 +9,6 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
-from body_schema_ros.prior.conclusion import conclude_from_urdf
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
@@ -66,6 +65,8 @@ def conclude(
     if settings.method == "paper":
         return write_schema(recording, settings, entries.untested(recording, proposal))
     if settings.urdf:
+        from body_schema_ros.prior.conclusion import conclude_from_urdf  # slow to import
+
         report("placing the IMUs on the URDF")
         alone = partial(conclude, recording, dependencies, replace(settings, urdf=""), progress)
         return conclude_from_urdf(recording, settings, alone)
