@@ -74,12 +74,15 @@ def _precedence(connection: Connection, ratios: Ratios) -> tuple[float, ...]:
     sizes = np.abs([*ratios.terms.values(), 1e-300])
     rough, curved = not ratios.clean, ratios.curve is not None
     distance = connection.share if connection.plain else abs(np.log(sizes.max()))
+    if connection.plain and connection.exact and connection.fit is None:
+        distance = 0.0  # only a hinge that was fitted can be added as a follower
     return not connection.plain, rough, curved, len(ratios.terms), distance
 
 
 def _stands_out(connection: Connection) -> bool:
     if connection.fit is None:  # a slider, which an arc of a linkage could pass for
-        return connection.exact and connection.single and connection.share < _SHARP_SLIDER
+        sharp = connection.sliding and connection.share < _SHARP_SLIDER
+        return sharp and connection.exact and connection.single
     sharp = connection.share < _SHARP and connection.swing > _LEAST_SWING
     return sharp and _is_one_joint(connection) and (connection.exact or connection.fit.is_long)
 
