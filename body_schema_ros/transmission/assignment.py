@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from body_schema_ros.core.statistics import correlations, spread
 from body_schema_ros.transmission.connections import Connection
@@ -163,6 +162,8 @@ def _entangled(
     sizes = np.abs([[ratios.terms.get(encoder, 0.0) for encoder in free] for _, ratios in group])
     units = all(ratios.is_unit(ratio) for _, ratios in group for ratio in ratios.terms.values())
     if all(_stands_out(each) for each, _ in group) and not (units and len(free) > len(group)):
+        from scipy.optimize import linear_sum_assignment  # slow to import
+
         rows, columns = linear_sum_assignment(sizes * spread(excerpt.velocity)[free], maximize=True)
         own = {row: free[column] for row, column in zip(rows, columns, strict=True)}
         return [

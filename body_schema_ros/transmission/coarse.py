@@ -9,7 +9,6 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import make_lsq_spline
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import stretches
@@ -56,6 +55,8 @@ def resolution(position: Array) -> float:
 
 def _smoothest(position: Array, period: float, step: float) -> tuple[Array, Array] | None:
     """Position and velocity of the spline with the fewest knots that leaves only rounding."""
+    from scipy.interpolate import make_lsq_spline  # slow to import
+
     time = period * np.arange(len(position))
     for spacing in _KNOT_SPACINGS:
         pieces = round(time[-1] / spacing)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import stretches
@@ -82,6 +81,8 @@ def _rows_of(times: Array, among: Array) -> Array:
 
 def _drift(seen: Array, piece: Array, time: Array) -> Array:
     """(N,) the likeliest random walk, given phasors whose lengths are their precisions in rad⁻²."""
+    from scipy.linalg import solveh_banded  # slow to import
+
     joined = np.diff(piece) == 0
     stiffness = np.where(joined, 1 / (_DRIFT**2 * np.abs(np.diff(time)) + 1e-12), 1.0)
     starts = np.flatnonzero(np.r_[True, ~joined] | (np.arange(len(seen)) % _BLOCK == 0))
