@@ -7,10 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import correlations
 from body_schema_ros.skin.paths import Path, PathFit
 from body_schema_ros.skin.rivals import Candidates
 
 Place = tuple[int | None, bool]  # a joint's parent joint, and whether it slides
+_DEPENDENT = 0.05  # share of a signal; about what a close fit may leave
 # Cosines of a hinge's angle from the vertical. Two fits of one hinge differ by far less.
 _UPRIGHT, _TILTED = np.cos([0.15, 0.35])
 
@@ -29,10 +32,11 @@ def agrees(path: Path, tree: dict[int, Place]) -> bool:
 class Consensus:
     """The sensors searched so far, and the joints that they have `settled`."""
 
-    def __init__(self, settled: dict[int, Place], fixed: bool) -> None:
+    def __init__(self, settled: dict[int, Place], fixed: bool, signals: Signals) -> None:
         self.settled = dict(settled)
         self.sensors: dict[int, Candidates] = {}
         self._fixed = fixed
+        self._likeness = correlations(np.hstack([signals.position, signals.velocity]))
         self._tilted: set[int] = set()
 
     def allows(self, path: Path, axis: Array | None = None) -> bool:
@@ -42,7 +46,8 @@ class Consensus:
         path unseen, unless another sensor shows it to be tilted.
         """
         upright = set() if axis is None else _hinges(path, np.abs(axis[:, 2]) > _UPRIGHT)
-        return agrees(path, self.settled) and not upright & self._tilted
+        possible = agrees(path, self.settled) and not upright & self._tilted
+        return possible and not self._overfits(path, 2)  # the second lets a rival raise doubt
 
     def add(self, imu: int, candidates: Candidates) -> None:
         """Take in a sensor, and all that follows from it."""
@@ -62,12 +67,25 @@ class Consensus:
         """A sensor's paths that are still possible, best first."""
         return [fit.path for fit in self.fits(imu)]
 
-    def _suspect(self, imu: int, fit: PathFit) -> bool:
-        """Whether a close fit that leaves more than noise may be a wrong path that imitates well.
+    def _overfits(self, path: Path, most: int) -> bool:
+        """Whether a path has more than `most` unsettled joints on too short a cycle to test them.
 
-        It may if the other sensors show that the robot is more rigid than that, or if the path has
-        links of its own that no sensor vouches for: each gives it four more parameters.
+        Its joints' positions and velocities are then linearly dependent, as in a gait.
         """
+        if sum(step.joint not in self.settled for step in path) <= most:
+            return False
+        rows = [step.joint + half for step in path for half in (0, len(self._likeness) // 2)]
+        return bool(np.linalg.eigvalsh(self._likeness[np.ix_(rows, rows)])[0] < _DEPENDENT**2)
+
+    def _suspect(self, imu: int, fit: PathFit) -> bool:
+        """Whether a close fit may be a wrong path that imitates the true one.
+
+        Each unsettled joint gives a path four free parameters, and on a short cycle a few of them
+        fit anything. A fit that leaves more than noise is suspect if the other sensors leave none,
+        or if it has links that no sensor vouches for.
+        """
+        if self._overfits(fit.path, 1 if fit.at_noise else 0):
+            return True
         others = [found for other, found in self.sensors.items() if other != imu and found.close]
         exact = [found.fits[0].at_noise for found in others if found.sound and found.fits[0].path]
         if not fit.exact and 2 * sum(exact) > len(exact):

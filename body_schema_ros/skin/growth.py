@@ -65,7 +65,8 @@ class SensorGrowth:
         """Search every sensor, the best explained first. `proposed` are further paths to try.
 
         A sensor that is not decided at once waits for a second round. By then those beyond it,
-        which feel its joints more strongly, have ruled out most of its rivals.
+        which feel its joints more strongly, have ruled out most of its rivals. One that nothing
+        fitted comes last, when more of the links below it are known.
         """
         consensus, total = self._consensus, len(self._open)
         searches: dict[int, SensorSearch] = {}
@@ -75,7 +76,9 @@ class SensorGrowth:
                 searches[imu] = SensorSearch(self._fitter, imu, consensus.allows, self._seed)
                 self._search(imu, searches[imu], proposed.get(imu, []), thorough=False)
                 report(total - len(self._open))
-            for imu in [imu for imu in reversed(searches) if imu in self._open]:
+            waiting = [imu for imu in searches if imu in self._open]
+            tied = [imu for imu in reversed(waiting) if consensus.sensors[imu].close]
+            for imu in dict.fromkeys(tied + waiting):
                 self._search(imu, searches[imu], proposed.get(imu, []), thorough=True)
                 report(total - len(self._open))
 

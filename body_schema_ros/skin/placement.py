@@ -54,7 +54,7 @@ def place_accelerometers(
     def search(root: int | None) -> tuple[PathFitter, Consensus]:
         fitter, consensus = (
             PathFitter(evidence, noise, root),
-            Consensus(known.settled, root is None),
+            Consensus(known.settled, root is None, signals),
         )
         growth = SensorGrowth(fitter, consensus, [imu for imu in waiting if imu != root], seed)
         for path in known.paths.values():

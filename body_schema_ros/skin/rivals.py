@@ -107,6 +107,8 @@ class SensorSearch:
             if self._untried(known, edit.path) and self._allowed(edit.path, edit.axis):
                 self._tried.add((known, edit.path))
                 fit = self._fit(edit.path, fitter.edited(known, *edit))
+                if close and edit.path == known.path[:-1] and self._restart(fit):
+                    fit = self._fits[edit.path]  # the likeliest rival gets every chance
                 tied = close and not known.rules_out(fit)
                 if tied or fit.rules_out(known) or len(self._fits) >= _MOST_FITS:
                     return
