@@ -47,7 +47,7 @@ class Consensus:
         """
         upright = set() if axis is None else _hinges(path, np.abs(axis[:, 2]) > _UPRIGHT)
         possible = agrees(path, self.settled) and not upright & self._tilted
-        return possible and not self._overfits(path, 2)  # the second lets a rival raise doubt
+        return possible and not self.overfits(path, 2)  # the second lets a rival raise doubt
 
     def add(self, imu: int, candidates: Candidates) -> None:
         """Take in a sensor, and all that follows from it."""
@@ -67,7 +67,7 @@ class Consensus:
         """A sensor's paths that are still possible, best first."""
         return [fit.path for fit in self.fits(imu)]
 
-    def _overfits(self, path: Path, most: int) -> bool:
+    def overfits(self, path: Path, most: int) -> bool:
         """Whether a path has more than `most` unsettled joints on too short a cycle to test them.
 
         Its joints' positions and velocities are then linearly dependent, as in a gait.
@@ -84,7 +84,7 @@ class Consensus:
         fit anything. A fit that leaves more than noise is suspect if the other sensors leave none,
         or if it has links that no sensor vouches for.
         """
-        if self._overfits(fit.path, 1 if fit.at_noise else 0):
+        if self.overfits(fit.path, 1 if fit.at_noise else 0):
             return True
         others = [found for other, found in self.sensors.items() if other != imu and found.close]
         exact = [found.fits[0].at_noise for found in others if found.sound and found.fits[0].path]

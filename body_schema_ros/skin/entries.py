@@ -36,6 +36,8 @@ def best_tree(consensus: Consensus, tree: dict[int, Place]) -> list[PathFit]:
     sensors = consensus.sensors
     for imu in sorted(sensors, key=lambda imu: (not sensors[imu].close, len(consensus.paths(imu)))):
         fits = [fit for fit in consensus.fits(imu) if agrees(fit.path, tree)]
+        if not sensors[imu].close:  # such a guess is mostly wrong, and would spoil the geometry
+            fits = [fit for fit in fits if not consensus.overfits(fit.path, 0)]
         if fits and sensors[imu].credible:
             chosen.append(fits[0])
             tree |= places(fits[0].path)
