@@ -131,7 +131,7 @@ class SensorSearch:
             self._restarted.add(path)
             upright = (np.abs(model.axis[:, 2]) > _UPRIGHT) & ~model.prismatic
             levelled = np.where(upright[:, None], model.axis * [0.0, 0.0, 1.0], model.axis)
-            trials = [(at, -levelled[at]) for at in np.flatnonzero(model.prismatic | upright)]
+            trials = [(int(at), -levelled[at]) for at in np.flatnonzero(model.prismatic | upright)]
             trials += [(-1, axis) for axis in self._random.standard_normal((_RESTARTS, 3))]
             for index, direction in trials:
                 axis = model.axis.copy()
