@@ -103,8 +103,8 @@ def is_better(ours: Residual, theirs: Residual, margin: float, excused: float = 
     """
     lead = theirs.surprise - ours.surprise
     if excused:
-        average = float(mean(lead[:, 1], empty=0.0))
-        lead[:, 1] -= np.clip(excused, min(average, 0.0), max(average, 0.0))
+        vote = float(mean(lead[:, 1], empty=0.0))
+        lead[:, 1] -= np.clip(excused, min(vote, 0.0), max(vote, 0.0))
     count = np.isfinite(lead).sum(0)
     average = mean(lead, empty=0.0)
     freedom = np.maximum(count - _FITTED, 1)

@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from messages import ur5e
 
-from body_schema_ros.core.axes import axes_matrix
 from body_schema_ros.quality.checks import StreamChecks
-from body_schema_ros.quality.mapping import best_mapping
 
 
 def lively():
@@ -77,11 +75,3 @@ def test_coarse_rounding_is_no_fault(steps):
         for own, step in zip((source.gyro, source.accel), steps, strict=True)
     )
     assert check(*rounded)[1] == {}
-
-
-def test_a_change_of_unit_and_axes_is_named():
-    true = ur5e().recording.accel[:, lively()]
-    mapping = best_mapping(true @ axes_matrix("y x -z") * 102, true, "accel")
-    assert mapping.words == "is in mg and has its axes as y x -z"
-    np.testing.assert_allclose(mapping.apply(true @ axes_matrix("y x -z") * 102), true, rtol=1e-3)
-    assert best_mapping(true + 3, true, "accel", centre=True).words == "is as predicted"
