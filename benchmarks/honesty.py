@@ -7,6 +7,7 @@ from collections import Counter
 import numpy as np
 
 from benchmarks.trials import learned, print_table
+from body_schema_ros.schema.schema import Schema
 from body_schema_ros.sim.motions import Gait, Motion, Rest, Rich
 from body_schema_ros.sim.presets import REALISTIC, REALISTIC_CONDITIONS
 from body_schema_ros.sim.robots import make_robot
@@ -76,6 +77,12 @@ def _joint_names(options: dict[str, object]) -> list[str]:
     return [joint.name for joint in make_robot("random", **options).joints]
 
 
+def invented(schema: Schema) -> bool:
+    """Whether a robot that has none got a transmission or a mended axis."""
+    geared = any(joint.transmission is not None for joint in schema.joints.values())
+    return bool(geared or schema.units.gyro_axes or schema.units.accel_axes)
+
+
 def run_kind(kind: str, runs: int, first: int) -> list[object]:
     """One row of the table."""
     counts: Counter[str] = Counter()
@@ -86,9 +93,10 @@ def run_kind(kind: str, runs: int, first: int) -> list[object]:
         false = score(schema, simulation.truth, through_still=True).falsely_resolved
         counts["false"] += len(false)
         counts["skipped"] += len(score(schema, simulation.truth).falsely_resolved) - len(false)
-        if false:
-            print(f"{kind}, seed {seed}: {false}", file=sys.stderr)
-    columns = ("resolved", "ambiguous", "unobserved", "false", "skipped")
+        counts["invented"] += invented(schema)
+        if false or invented(schema):
+            print(f"{kind}, seed {seed}: {false or schema.warnings}", file=sys.stderr)
+    columns = ("resolved", "ambiguous", "unobserved", "false", "skipped", "invented")
     return [kind, runs, *(counts[column] for column in columns)]
 
 
@@ -101,7 +109,7 @@ def main() -> None:
     runs = max(1, arguments.robots // len(KINDS))
     header = ["case", "robots", "resolved", "ambiguous", "unobserved", "false `resolved`"]
     rows = (run_kind(kind, runs, arguments.seed + at * runs) for at, kind in enumerate(KINDS))
-    print_table([*header, "resolved across a still joint"], rows)
+    print_table([*header, "resolved across a still joint", "invented"], rows)
 
 
 if __name__ == "__main__":

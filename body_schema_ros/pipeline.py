@@ -74,9 +74,10 @@ def conclude(
     noise = sensor_noise(recording)
 
     def solve(drivetrain: Drivetrain) -> Schema:
-        """The schema of the true joints. The networks knew only the encoders."""
+        """The schema of the true joints. The networks' tree holds only if each is an encoder's."""
         evidence = Evidence(drivetrain.signals, noise, drivetrain.same_drive)
-        hint = None if drivetrain.joints else proposal
+        own = all(set(joint.ratios) == {name} for name, joint in drivetrain.joints.items())
+        hint = proposal if own else None
         found, start, loose = entries.without_evidence(evidence), None, []
         if evidence.sufficient and evidence.live:
             report("testing the tree against its rivals")

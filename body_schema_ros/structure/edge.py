@@ -141,9 +141,11 @@ class Edge:
     def missing(self) -> list[Step]:
         """The suspects that show in the residual, at a gain that a joint could have."""
         found = []
+        # An idle joint gives a little under the loads that flex the rest, and so resembles flex.
+        idle = self.evidence.slight & bool(self.chain.steps) & (self.misfit < 1)
         for share, step in self.suspects:
             gains, count = self._gains[step.prismatic], self.residual.count[int(step.prismatic)]
-            if gains is not None and share > max(_SHOWS, _CHANCE / count):
+            if gains is not None and not idle[step.joint] and share > max(_SHOWS, _CHANCE / count):
                 gain = gains.gain[step.joint]
                 if self._least_gain / 2 < gain < 2 and not self.excludes(step):
                     found.append(step)
