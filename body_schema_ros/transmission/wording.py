@@ -81,7 +81,7 @@ def loose_part(imus: Sequence[str], joints: Sequence[str]) -> str:
         f"{name_some(imus)}{inside} move as a part of their own. No hinge or slider joins it to "
         "the rest, so it hangs from something that the model lacks (a ball joint, a soft link, or "
         "several joints with no encoder and no IMU between them), or is another robot. It is left "
-        "out; an IMU on each link in between would place it"
+        "out; add an IMU to each link between that part and the rest"
     )
 
 

@@ -27,7 +27,7 @@ def resolved(schema):
 
 
 # How many entries the data of each case decides, so that doubting everything does not pass.
-DECIDED = dict(zip(KINDS, [0] * 12, strict=True))
+DECIDED = dict(zip(KINDS, [0, 10, 15, 8, 10, 0, 13, 18, 15, 5, 4, 4], strict=True))
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -77,17 +77,20 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
 
 
 @pytest.mark.parametrize(
-    "kind, seed",
+    "kind, seed, placed, decided",
     [
-        ("very slow motion", 216),  # a slider on the base, too slow to feel
-        ("coupled joints", 310),  # a parallel joint turns back twice as far
-        ("gait", 426),  # a floating body with no IMU on its trunk
-        ("gait", 434),  # saturation leaves a few samples at one phase of the cycle
-        ("links with no IMU", 611),  # two sliders in a row
+        ("very slow motion", 216, 10, 0),  # a slider on the base, too slow to feel
+        ("coupled joints", 310, 6, 1),  # a parallel joint turns back twice as far
+        ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
+        ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
+        ("links with no IMU", 611, 12, 12),  # two sliders in a row
+        ("coupled joints, links with no IMU", 7180, 10, 1),  # a slider is felt as a longer lever
     ],
 )
-def test_treacherous_robots(kind, seed):
-    assert marked(hard_case(kind, seed)).joints
+def test_treacherous_robots(kind, seed, placed, decided):
+    schema = marked(hard_case(kind, seed))
+    assert sum(e.status != "unobserved" for e in (schema.joints | schema.imus).values()) >= placed
+    assert resolved(schema) >= decided
 
 
 def test_the_networks_do_not_tie_a_floating_body_to_a_still_imu():
