@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from body_schema_ros.transmission.excerpt import FEWEST_ROWS, take_excerpt
 from body_schema_ros.transmission.free_angle import free_angle
 from body_schema_ros.transmission.hidden_links import hidden_joints
 from body_schema_ros.transmission.pairing import connect
+from body_schema_ros.transmission.redundancy import redundant_encoders
 
 
 def find_transmissions(recording: Recording, noise: Array | None = None) -> Drivetrain:
@@ -28,7 +30,9 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
     """
     recording, steps = smooth_coarse(recording)
     signals = smooth(recording, patch=True)
-    drivetrain = Drivetrain(recording, signals, steps=steps)
+    redundant = redundant_encoders(signals.velocity)
+    in_step = frozenset(compress(recording.joint_names, redundant))
+    drivetrain = Drivetrain(recording, signals, steps=steps, redundant=in_step)
     if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
         return drivetrain
     noise = sensor_noise(recording) if noise is None else noise
@@ -44,6 +48,8 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
         if each.plain and each.ratios is not None:
             doubts |= {names[own]: wording.contested(names[own]) for own in each.ratios.terms}
     for joint in assign(excerpt, connections):
+        if redundant[list(joint.terms)].any():
+            continue
         name = claim("added_joint", taken) if joint.encoder is None else names[joint.encoder]
         found = joints[name] = _transmission(joint, recording, signals)
         if joint.curve is not None:
@@ -52,7 +58,8 @@ def find_transmissions(recording: Recording, noise: Array | None = None) -> Driv
             doubts[name] = wording.rivalled(name, [name, *(names[at] for at in joint.rivals)])
         elif joint.connection in contested:
             doubts[name] = wording.contested(name)
-    hidden = tuple((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
+    pairs = ((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
+    hidden = tuple(pair for pair in pairs if in_step.isdisjoint(pair))
     return replace(drivetrain, joints=joints, doubts=doubts, hidden=hidden)
 
 

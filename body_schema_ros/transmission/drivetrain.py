@@ -48,6 +48,7 @@ class Drivetrain:
     steps: dict[str, float] = field(default_factory=dict)  # of the encoders that were smoothed
     doubts: dict[str, str] = field(default_factory=dict)  # why a joint cannot be resolved
     hidden: tuple[Term, ...] = ()  # joints whose axes an otherwise unused encoder seems to swing
+    redundant: frozenset[str] = frozenset()  # encoders on which nothing is inferred
 
     @cached_property
     def recording(self) -> Recording:

@@ -47,7 +47,8 @@ def screen_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrai
             ]
         terms += both
         entangled += [both + drivetrain.terms(pair)] * bare
-    if not (terms := list(dict.fromkeys(terms))):
+    terms = [term for term in dict.fromkeys(terms) if drivetrain.redundant.isdisjoint(term)]
+    if not terms:
         return drivetrain, []
     signals, coupling = _extended(model, drivetrain, terms)
     values, sds = try_coupling(geometry, signals, coupling)

@@ -30,6 +30,11 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) 
     drivetrain = find_transmissions(recording, noise)
     drivetrain, schema = _with_hidden_joints(drivetrain, solve(drivetrain), solve)
     added = set(drivetrain.joints) - set(recording.joint_names)
+    if added and drivetrain.redundant:
+        # Joints that mirror each other can cancel, so that a far pair of IMUs looks hinged.
+        plain = solve(drivetrain.without(added))
+        if _explains_all(plain):
+            drivetrain, schema, added = drivetrain.without(added), plain, set()
     if unplaced := {name for name in added if schema.joints[name].status == "unobserved"}:
         drivetrain = drivetrain.without(unplaced)  # a joint that the tree does not need is none
         schema = solve(drivetrain)
@@ -58,12 +63,18 @@ def _with_hidden_joints(
             trials = [drivetrain.with_ratios({(name, hidden): (sign, 0.0)}) for sign in (-1.0, 1.0)]
             trial, solved = min(((t, solve(t)) for t in trials), key=lambda pair: _left(pair[1]))
             placed = solved.joints[hidden].status != "unobserved"
-            if placed and _left(solved) < _CLEARLY_BETTER * _left(schema):
+            if _explains_all(solved) and placed and _left(solved) < _CLEARLY_BETTER * _left(schema):
                 drivetrain, schema = trial, solved
             elif placed and _left(solved) < _left(schema):
                 doubts = drivetrain.doubts | {name: wording.contested(name)}
                 drivetrain = replace(drivetrain, doubts=doubts)
     return drivetrain, schema
+
+
+def _explains_all(schema: Schema) -> bool:
+    """Whether every IMU has a place, and one rigid model fits them."""
+    placed = all(imu.status != "unobserved" or not imu.on_robot for imu in schema.imus.values())
+    return placed and schema.geometry is not None and not schema.geometry.approximate
 
 
 def _left(schema: Schema) -> float:
