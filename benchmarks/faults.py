@@ -84,7 +84,9 @@ def recorded(
         .max()
         for key in ("gyro", "accel")
     )
-    shows = max(gyro, accel / STANDARD_GRAVITY) > (OBSERVABLE * size or 0.1)
+    # A stuck encoder changes no IMU's readings, only its own.
+    encoder = 0.0 if size else np.abs(damaged.velocity[settled] - sound.velocity[settled]).max()
+    shows = max(gyro, accel / STANDARD_GRAVITY, encoder) > (OBSERVABLE * size or 0.1)
     return (fault, part, damaged) if shows else None
 
 
