@@ -28,7 +28,8 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) 
     `solve` is called once for a plain robot, and again whenever the fit changes a transmission.
     """
     drivetrain = find_transmissions(recording, noise)
-    drivetrain, schema = _with_hidden_joints(drivetrain, solve(drivetrain), solve)
+    drivetrain, schema = _against_one_to_one(drivetrain, solve(drivetrain), solve)
+    drivetrain, schema = _with_hidden_joints(drivetrain, schema, solve)
     added = set(drivetrain.joints) - set(recording.joint_names)
     if added and drivetrain.redundant:
         # Joints that mirror each other can cancel, so that a far pair of IMUs looks hinged.
@@ -52,6 +53,30 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) 
             return with_transmissions(replace(schema, geometry=geometry), drivetrain)
         schema = solve(drivetrain)
     return with_transmissions(schema, drivetrain)
+
+
+def _against_one_to_one(
+    drivetrain: Drivetrain, schema: Schema, solve: Solve
+) -> tuple[Drivetrain, Schema]:
+    """On a robot that shakes, a parallelogram must also beat the plain tree as a whole.
+
+    To the gyros, a shank on its thigh is a shank on the hip that turns by both encoders.
+    """
+    if schema.geometry is None or not schema.geometry.approximate:
+        return drivetrain, schema
+    for name, joint in drivetrain.joints.items():
+        sizes = [abs(ratio) for ratio in joint.ratios.values()]
+        if name in joint.ratios and sizes == [1.0] * max(len(sizes), 2):
+            trial = drivetrain.without({name})
+            plain = solve(trial)
+            if plain.joints[name].status == "unobserved":
+                continue
+            if _left(plain) <= _left(schema):
+                drivetrain, schema = trial, plain
+            elif _left(schema) > _CLEARLY_BETTER * _left(plain):
+                doubts = drivetrain.doubts | {name: wording.contested(name)}
+                drivetrain = replace(drivetrain, doubts=doubts)
+    return drivetrain, schema
 
 
 def _with_hidden_joints(
