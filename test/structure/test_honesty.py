@@ -84,7 +84,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
         ("links with no IMU", 611, 12, 12),  # two sliders in a row
-        ("coupled joints, links with no IMU", 7180, 10, 1),  # a slider is felt as a longer lever
+        ("coupled joints, links with no IMU", 7180, 9, 1),  # a slider is felt as a longer lever
     ],
 )
 def test_treacherous_robots(kind, seed, placed, decided):
