@@ -77,3 +77,8 @@ def run_lengths(flags: Array) -> Array:
     """For each row, how many flags in a row are true up to and including it."""
     rows = np.arange(1, len(flags) + 1).reshape(-1, *[1] * (flags.ndim - 1))
     return rows - np.maximum.accumulate(np.where(flags, 0, rows), axis=0)
+
+
+def continued_runs(flags: Array, before: Array | int) -> Array:
+    """For how many rows each flag (T, ...) has been set, if it was for `before` rows already."""
+    return run_lengths(flags) + before * np.logical_and.accumulate(flags)

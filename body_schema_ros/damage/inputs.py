@@ -13,10 +13,11 @@ from body_schema_ros.core.chunks import stretches
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_VALUE
 from body_schema_ros.core.recording import STANDARD_GRAVITY, Event, Recording
+from body_schema_ros.core.statistics import continued_runs
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.history import BLOCK_SECONDS
-from body_schema_ros.damage.joint_checks import JointChecks, continued_runs
+from body_schema_ros.damage.joint_checks import JointChecks
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE

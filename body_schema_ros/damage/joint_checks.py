@@ -10,7 +10,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.statistics import run_lengths
+from body_schema_ros.core.statistics import continued_runs
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.isolation.window import Window
@@ -42,11 +42,6 @@ class _Unlearned:
         away = np.maximum(self.low - position, position - self.high)
         self.moved_at = time[away > _NEVER_MOVED / 10].min(initial=self.moved_at)
         self.harmless_from = (time[away > _WIDE] + _BLAMED_FOR).min(initial=self.harmless_from)
-
-
-def continued_runs(flags: Array, before: Array | int) -> Array:
-    """For how many rows each flag (T, ...) has been set, if it was for `before` rows already."""
-    return run_lengths(flags) + before * np.logical_and.accumulate(flags)
 
 
 class JointChecks:

@@ -12,7 +12,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.statistics import run_lengths
+from body_schema_ros.core.statistics import continued_runs, run_lengths
 from body_schema_ros.quality.saturation import CONTEXT, Rails
 
 FROZEN_SECONDS = 0.15  # longer than the slowest usable sensor, at 7 Hz, holds a reading
@@ -113,8 +113,6 @@ class StreamChecks:
 
     def _lasting(self, kind: str, flags: Array) -> Array:
         """For how many rows each flag has been set, counting earlier chunks."""
-        lengths = run_lengths(flags)
-        unbroken = lengths == np.arange(1, len(flags) + 1)[:, None, None]
-        lengths = lengths + unbroken * self._lasted.get(kind, 0)
+        lengths = continued_runs(flags, self._lasted.get(kind, 0))
         self._lasted[kind] = lengths[-1]
         return lengths
