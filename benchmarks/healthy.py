@@ -17,6 +17,7 @@ from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.sim import conditions
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.robot import Robot
+from body_schema_ros.sync.spikes import without_spikes
 
 AT_WORK = ("cycle", "harsh")  # the bodies of these names bring their own conditions
 CONDITIONS = (
@@ -76,7 +77,9 @@ def recorded(number: int, seed: int, seconds: float) -> tuple[str, str, int, Rec
     fine = condition in ("vibration", "backlash", "all")  # they are too quick for the sample rate
     changes = events(condition, body.robot, seconds, random)
     simulator = body.simulator(int(random.integers(1000, 2**30)), changes, fine)
-    return condition, name, body.seed, simulator.step(seconds).recording
+    recording = simulator.step(seconds).recording
+    recording = without_spikes(recording) if body.errors.spikes else recording  # as ingest does
+    return condition, name, body.seed, recording
 
 
 def run(number: int, seed: int, seconds: float = RUN) -> tuple[str, list[Alert]]:

@@ -38,10 +38,12 @@ class Snapshot:
 class Estimator:
     """`robot` has the offsets and lags found so far, and none of the `faults`."""
 
-    def __init__(self, geometry: Geometry, guessed: Array, history: History, delays: Array) -> None:
+    def __init__(
+        self, geometry: Geometry, guessed: Array, history: History, delays: Array, smallest: float
+    ) -> None:
         self.history, self.geometry, self._guessed = history, geometry, guessed
         none = np.zeros(len(geometry.model.joint_names))
-        self.robot = Calibrated(geometry.model, delays, healthy.sensor_noise(geometry), none, none)
+        self.robot = Calibrated(geometry.model, delays, none, none, smallest / 2)
         self.faults: list[Fault] = []
         self.snapshots: deque[Snapshot] = deque(maxlen=LONGEST_WINDOW // EPOCH)
         self.pairs = make_pairs(geometry.model, [])

@@ -6,6 +6,7 @@ so that the baseline's prior is never outweighed for good. The noise is learned 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,13 +14,15 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage.healthy import NEW_START, WANDER
+from body_schema_ros.damage.healthy import NEW_START, WANDER, WARMING
 from body_schema_ros.damage.noise import OUTLIER, Noise
+from body_schema_ros.damage.regressors import without_noise
 from body_schema_ros.damage.residuals import Residuals
-from body_schema_ros.damage.signatures import DRIFTING, REVERSING_SPEED
+from body_schema_ros.damage.signatures import DRIFTING, LAGS, REVERSING_SPEED
 
 EPOCH = 12  # blocks
 MEMORY = 20.0  # s of motion; a change is 95% taken in after a minute
+_TELLING_TRAVEL = 0.3  # rad; a turn shows about that share of a drift that both IMUs had
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,7 @@ class Belief:
     prior: Array  # (E, P, P) the inverse of the prior covariance
     information: Array  # (E, P, P) from the data alone
     score: Array  # (E, P) that times the data's own estimate
+    pose: Array  # (E, 6, P) the last epoch's mean signatures
     noise: Noise
 
     @cached_property
@@ -41,21 +45,28 @@ class Belief:
         """(E, P) the parameters."""
         return np.asarray((self.covariance @ self.score[..., None])[..., 0])
 
-    def doubt(self, signatures: Array) -> Array:
-        """(E, ...) the variance of what these signatures (E, ..., P) predict."""
-        flat = signatures.reshape(len(signatures), -1, signatures.shape[-1])
-        return np.einsum("erp,erp->er", flat @ self.covariance, flat).reshape(signatures.shape[:-1])
+    def doubt(self, signatures: Array, without: Sequence[int] = ()) -> Array:
+        """(E, ...) the variance of what signatures (E, ..., P) predict, `without` some columns."""
+        flat, covariance = (
+            signatures.reshape(len(signatures), -1, signatures.shape[-1]),
+            self.covariance,
+        )
+        if without:
+            covariance = covariance.copy()
+            covariance[:, without] = covariance[:, :, without] = 0.0
+        return np.einsum("erp,erp->er", flat @ covariance, flat).reshape(signatures.shape[:-1])
 
     def select(self, index: Array | list[int]) -> Belief:
         """Some of the pairs."""
         noise = Noise(*(array[index] for array in vars(self.noise).values()))
-        return Belief(self.prior[index], self.information[index], self.score[index], noise)
+        prior, information, score, pose = self.prior, self.information, self.score, self.pose
+        return Belief(prior[index], information[index], score[index], pose[index], noise)
 
     def replaced(self, index: Array | list[int], other: Belief) -> Belief:
         """With these pairs taken from a belief of as many, whose paths may be padded otherwise."""
         new = self.select(np.arange(len(self.score)))
         common = slice(min(other.score.shape[1], self.score.shape[1]))
-        new.information[index], new.score[index] = 0.0, 0.0
+        new.information[index] = new.score[index] = new.pose[index] = 0.0
         new.information[index, common, common] = other.information[:, common, common]
         new.score[index, common] = other.score[:, common]
         for name, array in vars(new.noise).items():
@@ -68,21 +79,22 @@ class Belief:
 
     def restarted(self, ends: Array) -> Belief:
         """After the targets and sources marked in (E, 2) have started anew."""
-        variance = (ends[..., None] * NEW_START**2).reshape(len(ends), DRIFTING)
-        return self.diffused(variance + 1e-16)
+        widths = (ends[..., None] * NEW_START).reshape(len(ends), 1, DRIFTING)
+        return self.diffused(widths * np.eye(DRIFTING))
 
-    def aged(self, seconds: float) -> Belief:
-        """After the offsets and lags have wandered for this long."""
+    def aged(self, seconds: float, unseen: Array | None = None) -> Belief:
+        """After the offsets and lags have wandered for this long, and taken `unseen` steps too."""
         wander = np.pad(self.noise.wander, ((0, 0), (0, 2)), constant_values=WANDER[6] ** 2)
-        return self.diffused(np.tile(wander * max(seconds, 1e-6), 2))
+        steps = np.sqrt(np.tile(wander * max(seconds, 0.0), 2))[:, None] * np.eye(DRIFTING)
+        return self.diffused(steps if unseen is None else np.concatenate([steps, unseen], axis=2))
 
-    def diffused(self, variance: Array) -> Belief:
-        """After offsets and lags have taken a random step of this variance (..., 16)."""
-        known = self.information[:, :DRIFTING]
-        inner = known[..., :DRIFTING] + np.eye(DRIFTING) / variance[..., None]
+    def diffused(self, steps: Array) -> Belief:
+        """After offsets and lags have taken K random steps (E, 16, K), each of unit variance."""
+        known = steps.swapaxes(1, 2) @ self.information[:, :DRIFTING]
+        inner = known[..., :DRIFTING] @ steps + np.eye(steps.shape[2])
         gain = (np.linalg.inv(inner) @ known).swapaxes(1, 2)
         information = self.information - gain @ known
-        score = self.score - (gain @ self.score[:, :DRIFTING, None])[..., 0]
+        score = self.score - (gain @ steps.swapaxes(1, 2) @ self.score[:, :DRIFTING, None])[..., 0]
         return replace(
             self, information=(information + information.swapaxes(1, 2)) / 2, score=score
         )
@@ -114,7 +126,7 @@ def _inverse(matrix: Array) -> Array:
 def first_belief(covariance: Array, noise: Noise) -> Belief:
     """From the prior alone."""
     nothing = np.zeros_like(covariance)
-    return Belief(np.linalg.inv(covariance), nothing, nothing[:, 0], noise)
+    return Belief(np.linalg.inv(covariance), nothing, nothing[:, 0], nothing[:, :6], noise)
 
 
 def updated(belief: Belief, epoch: Residuals, used: Array, seconds: float) -> Belief:
@@ -125,7 +137,13 @@ def updated(belief: Belief, epoch: Residuals, used: Array, seconds: float) -> Be
     """
     valid, noise = epoch.valid & used[:, None, None], belief.noise
     count, innovation = valid.sum(axis=1), epoch.innovation(belief.state)
-    weight = valid / noise.in_blocks(epoch.roughness)
+    known = noise.in_blocks(epoch.roughness)
+    signatures, faint = without_noise(epoch, belief.pose, known, seconds / EPOCH)
+    # What those leave out is taken to act as it is thought to, and the doubt about that is noise.
+    value = innovation + np.einsum("enip,ep->eni", signatures, belief.state)
+    epoch = replace(epoch, value=value, signatures=signatures)
+    unlearned = np.einsum("enil,el->eni", faint**2, belief.covariance[:, LAGS, LAGS])
+    weight = valid / (known + unlearned + epoch.crossing_variance)
     total = np.maximum(weight.sum(axis=1), 1e-100)
     share = weight / total[:, None]
     mean = (share * innovation).sum(axis=1)
@@ -148,10 +166,12 @@ def updated(belief: Belief, epoch: Residuals, used: Array, seconds: float) -> Be
     value = np.hstack([(epoch.value - mean_value) * root, mean_value * mean_root])
     moving = (np.abs(epoch.blocks.joints[1]) > REVERSING_SPEED / 2).any(axis=0)
     kept = np.exp(-seconds / MEMORY * (moving & valid.any(axis=2)).mean(axis=1))
-    aged = belief.aged(seconds)
+    travel = np.nan_to_num(np.ptp(epoch.blocks.joints[0], axis=1))[epoch.path].max(axis=1)
+    still = noise.still * np.exp(-travel / _TELLING_TRAVEL) + seconds
+    aged = belief.aged(seconds, _unseen_drift(mean_signature, still, seconds))
 
     own = weight * noise.floor[:, None]  # the floor's share of each block's variance
-    parts = np.stack([own, valid - own], axis=1)
+    parts = np.stack([own, weight * known - own], axis=1)
     sums = np.maximum(parts.sum(axis=2), 1e-9)
     shares = np.hstack(
         [
@@ -164,5 +184,16 @@ def updated(belief: Belief, epoch: Residuals, used: Array, seconds: float) -> Be
         belief.prior,
         kept[:, None, None] * aged.information + design.swapaxes(1, 2) @ design,
         kept[:, None] * aged.score + (value.reshape(len(value), 1, -1) @ design)[:, 0],
-        noise.taught(count > EPOCH // 2, shares, ratios),
+        mean_signature,
+        replace(noise.taught(count > EPOCH // 2, shares, ratios), still=still),
     )
+
+
+def _unseen_drift(signature: Array, still: Array, seconds: float) -> Array:
+    """(E, 16, 6) the steps by which both IMUs may have drifted alike, as a pose (E, 6, P) has it.
+
+    Their residual shows none of that until the joints move, and a steady drift outgrows a walk.
+    """
+    steps = np.zeros((len(signature), DRIFTING, 6))
+    steps[:, :6], steps[:, 8:14] = -signature[..., 8:14], np.eye(6)
+    return steps * WARMING * np.sqrt((2 * still - seconds) * seconds)[:, None, None]

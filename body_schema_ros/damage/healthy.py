@@ -12,10 +12,12 @@ from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.geometry import Geometry
 
 # Standard deviations. Offsets and lags are new in each run: an MPU6050's gyro may start 20 deg/s
-# off, and some drivers subtract whatever the accelerometer reads at rest.
-NEW_START = np.array([0.4] * 3 + [6.0] * 3 + [0.03] * 2)  # rad/s, m/s², s
+# off, some drivers subtract whatever the accelerometer reads at rest, and the AUBO's IMU lags by
+# 58 to 158 ms from one log to the next.
+NEW_START = np.array([0.4] * 3 + [6.0] * 3 + [0.05] * 2)  # rad/s, m/s², s
 # Their random walk in one second: that of a warming MPU6050, and of clocks 100 ppm apart.
 WANDER = np.array([1e-3] * 3 + [3e-3] * 3 + [3e-4] * 2)
+WARMING = np.repeat([1e-3, 7e-4], 3)  # rad/s², m/s³: the fastest steady drift of an MPU6050
 _LAG_APART = 0.003  # s between the two sensors of an IMU, beyond the baseline's
 # Beyond the baseline's own error: what 5 K does to a gain, and load to a rigid link and its gears.
 _GAIN, _TURN, _SHIFT = 1e-3, np.radians(0.02), 1e-3
@@ -25,15 +27,9 @@ _QUIETEST = np.array([1e-4, 1e-3])  # rad/s, m/s²; interpolation leaves this of
 _PROBES = 32
 
 
-def sensor_noise(geometry: Geometry) -> Array:
-    """(S + 1, 6) each channel's own noise in a block, and none for the fixed base."""
-    noise = np.fmax(geometry.noise, _QUIETEST).repeat(3, axis=1)
-    return np.vstack([noise, np.zeros(6)])
-
-
 def baseline_variances(geometry: Geometry, pairs: Pairs) -> tuple[Array, Array]:
     """(E, 6) twice: a pair's sensor noise in a block, and what the baseline left beyond that."""
-    noise = sensor_noise(geometry) ** 2
+    noise = np.vstack([np.fmax(geometry.noise, _QUIETEST).repeat(3, axis=1), np.zeros(6)]) ** 2
     noise = noise[pairs.source] + noise[pairs.target]
     left = np.nan_to_num(geometry.pair_residual[pairs.target]).repeat(3, axis=1) ** 2
     return noise, np.maximum(left - noise, 0.0)
@@ -70,8 +66,8 @@ def _baseline_errors(geometry: Geometry, pairs: Pairs, widths: Array) -> Array:
     errors = errors.transpose(1, 3, 2, 0).reshape(len(pairs), 6 * _PROBES, -1)
     widths = widths.copy()
     widths[:, layout.play_columns(pairs.path.shape[1])] = 0.0
-    no_lags = np.full((len(readings), 6), 1e9)
-    design = layout.signatures(Predictor(model, pairs), probes, no_lags)
+    widths[:, layout.LAGS] = 0.0
+    design = layout.signatures(Predictor(model, pairs), probes)
     design = design.reshape(len(pairs), 6 * _PROBES, -1) * widths[:, None]
     normal = design.swapaxes(1, 2) @ design + 1e-9 * np.eye(widths.shape[1])
     return widths[..., None] * np.linalg.solve(normal, design.swapaxes(1, 2) @ errors)

@@ -160,7 +160,10 @@ class Monitor:
         )
         guessed = [self._schema.joints[name].status != "resolved" for name in model.joint_names]
         findings = FaultList(
-            Estimator(self._geometry, np.flatnonzero(guessed), history, delays), *self._watched
+            Estimator(
+                self._geometry, np.flatnonzero(guessed), history, delays, self.smallest_damage
+            ),
+            *self._watched,
         )
         self._alerts = {
             Finding(old.fault, review_at=2 * EPOCH): alert for old, alert in self._alerts.items()

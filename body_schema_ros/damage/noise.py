@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Noise:
     values: Array  # (E, 4, 6)
     first: Array  # (E, 4, 6) those that the baseline suggests
     epochs: Array  # (E, 6) how many have taught them
+    still: Array  # (E,) s for which the pair's joints have stayed about where they are
 
     @property
     def floor(self) -> Array:
@@ -52,11 +53,11 @@ class Noise:
         change = rate[:, None] * shares * (np.minimum(ratios, OUTLIER) - 1)
         values = np.maximum(self.values * (1 + change), _LEAST * self.first)
         values[:, 3] = np.minimum(values[:, 3], _MOST_WANDER * self.first[:, 3])
-        return Noise(values, self.first, self.epochs + pace)
+        return replace(self, values=values, epochs=self.epochs + pace)
 
 
 def first_noise(sensors: Array, left: Array) -> Noise:
     """From the sensors' variance (E, 6) in the baseline, and what that left beyond it."""
     parts = (sensors / 2 + left / 2, _WHITE_LEAK / 2, left / 4 + sensors / 40, WANDER[:6] ** 2)
     values = np.stack(np.broadcast_arrays(*parts), axis=1)
-    return Noise(values, values, 0 * sensors)
+    return Noise(values, values, 0 * sensors, np.zeros(len(sensors)))

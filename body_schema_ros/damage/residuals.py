@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.history import History, Readings
 from body_schema_ros.damage.pairs import Pairs
@@ -15,6 +16,7 @@ from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.model import BodyModel
 
 Change = Callable[[Readings], Readings]  # undoes a fault of the streams
+_REACH = 1.5  # blocks either way over which the filter spreads a reversal
 
 
 @dataclass(frozen=True)
@@ -25,13 +27,24 @@ class Residuals:
     signatures: Array  # (E, N, 6, P)
     valid: Array  # (E, N, 6) bool
     roughness: Array  # (E, N, 6) mean square of the residual's steps from row to row
+    crossing: Array  # (E, N, 3, L) rad/s, one deviation of what each joint's play adds to the gyro
     blocks: Readings
+    path: Array  # (E, L) each pair's joints
 
     def at(self, index: slice) -> Residuals:
         """Some of the blocks."""
-        arrays = (self.value, self.signatures, self.valid, self.roughness)
-        value, signatures, valid, roughness = (array[:, index] for array in arrays)
-        return Residuals(value, signatures, valid, roughness, self.blocks.at(index))
+        arrays = (self.value, self.signatures, self.valid, self.roughness, self.crossing)
+        value, signatures, valid, roughness, crossing = (array[:, index] for array in arrays)
+        return Residuals(
+            value, signatures, valid, roughness, crossing, self.blocks.at(index), self.path
+        )
+
+    @property
+    def crossing_variance(self) -> Array:
+        """(E, N, 6) what `crossing` adds to each channel."""
+        variance = np.zeros(self.value.shape)
+        variance[..., :3] = np.einsum("enil,enil->eni", self.crossing, self.crossing)
+        return variance
 
     def innovation(self, state: Array) -> Array:
         """(E, N, 6) what parameters (E, P) leave unexplained."""
@@ -44,9 +57,9 @@ class Calibrated:
 
     model: BodyModel
     delays: Array  # (S, 2) s by which gyro and accelerometer lag the joints
-    noise: Array  # (S + 1, 6) the sensors' own, in a block
     play: Array  # (J,) the whole backlash known of each joint
     slack: Array  # (J,) blocks within this travel of a joint's reversal are left out
+    healthy_play: float = 0.0  # rad, one deviation of what any joint may have
     _kept: list[Predictor] = field(default_factory=list, init=False)
 
     def predictor(self, pairs: Pairs) -> Predictor:
@@ -80,7 +93,7 @@ def evaluate(
     value = history.filtered(residual).swapaxes(1, 2)
     roughness = history.filtered(steps).swapaxes(1, 2).repeat(3, axis=2)
     valid = np.isfinite(roughness)
-    signatures = layout.signatures(predictor, blocks, robot.noise / history.block_seconds)
+    signatures = layout.signatures(predictor, blocks)
     if robot.slack.any():
         valid &= ~np.asarray(_within_play(blocks, robot)[pairs.path].any(axis=1))[..., None]
         columns = signatures[..., layout.play_columns(pairs.path.shape[1])]
@@ -88,7 +101,30 @@ def evaluate(
     if not valid.all():
         value, roughness = np.where(valid, value, 0.0), np.where(valid, roughness, 0.0)
         signatures *= valid[..., None]
-    return Residuals(value, signatures, valid, roughness, blocks)
+    crossing = robot.healthy_play * _crossing(predictor, blocks, history.block_seconds)
+    return Residuals(value, signatures, valid, roughness, crossing, blocks, pairs.path)
+
+
+def _crossing(predictor: Predictor, blocks: Readings, seconds: float) -> Array:
+    """A link that starts, stops or reverses crosses its play, at moments that are not known.
+
+    So it walks at random about its joint's axis, here by 1 rad in a whole reversal.
+    """
+    pairs = predictor.pairs
+    travel, velocity, acceleration = np.nan_to_num(blocks.joints[:, pairs.path])
+    before, after = (
+        np.tanh((velocity + way * _REACH * seconds * acceleration) / layout.REVERSING_SPEED)
+        for way in (-1, 1)
+    )
+    rates = np.sqrt(np.abs(after - before) / (4 * _REACH)) / seconds
+    travel = travel - np.append(predictor.model.reference, 0.0)[pairs.path, None]
+    axes, to_gyro = predictor.axis * ~predictor.slides[..., None], predictor.to_target[:, None, 0]
+    crossing = np.empty((len(pairs), rates.shape[2], 3, rates.shape[1]))
+    for step in reversed(range(rates.shape[1])):
+        crossing[..., step] = (to_gyro @ axes[:, None, step, :, None])[..., 0]
+        if step:
+            to_gyro = to_gyro @ about_axis(axes[:, None, step], -travel[:, step])
+    return crossing * rates.swapaxes(1, 2)[:, :, None]
 
 
 def _within_play(blocks: Readings, robot: Calibrated) -> Array:

@@ -16,6 +16,7 @@ from body_schema_ros.damage.prediction import Predictor
 
 TARGET, SOURCE = slice(0, 8), slice(8, 16)  # gyro and accelerometer offsets, then their two lags
 DRIFTING = 16
+LAGS = [6, 7, 14, 15]
 GAINS = slice(16, 46)
 FIRST_TWIST = 46
 _PER_JOINT = 7
@@ -51,11 +52,8 @@ def slip_directions(predictor: Predictor) -> Array:
     return directions
 
 
-def signatures(predictor: Predictor, blocks: Readings, slope_noise: Array) -> Array:
-    """(E, N, 6, P) derivatives of the predicted readings. Missing values count as zero.
-
-    `slope_noise` (S + 1, 6) is that of the readings' slopes; a slope within it shows no lag.
-    """
+def signatures(predictor: Predictor, blocks: Readings) -> Array:
+    """(E, N, 6, P) derivatives of the predicted readings. Missing values count as zero."""
     blocks = Readings(*(np.where(np.isnan(part), 0.0, part) for part in blocks.parts))
     motions = [np.stack(motion, 1).transpose(0, 3, 1, 2) for motion in predictor.motions(blocks)]
     pairs, length = predictor.pairs, predictor.pairs.path.shape[1]
@@ -84,17 +82,15 @@ def signatures(predictor: Predictor, blocks: Readings, slope_noise: Array) -> Ar
             by_motion[..., :3] -= velocity[..., None, None] * (coriolis @ skew(axis))
             rotation = about_axis(axis * ~slides, -travel)
             by_motion = (by_motion.reshape(*shape[:2], 18, 3) @ rotation).reshape(*shape, 9)
-    power = (blocks.slopes**2).reshape(-1, 2, 3, shape[1]).sum(axis=2).repeat(3, axis=1)
-    slopes = blocks.slopes * (power > 30 * slope_noise[..., None] ** 2)
     by_source = by_motion.reshape(*shape, 3, 3)[..., ::2, :].swapaxes(2, 3)
     by_source = (
         by_source @ predictor.from_source[:, None] * (pairs.source >= 0).reshape(-1, 1, 1, 1, 1)
     )
     sensed = blocks.readings[pairs.source] - predictor.source_offset
-    _sensor_columns(result, 1, -by_source, sensed, slopes[pairs.source])
+    _sensor_columns(result, 1, -by_source, sensed, blocks.slopes[pairs.source])
     sensed = predictor.reading(tuple(motions[-1].transpose(2, 0, 3, 1))) - predictor.target_offset
     by_target = np.eye(6).reshape(6, 2, 3).swapaxes(0, 1)[None, None]
-    _sensor_columns(result, 0, by_target, sensed, slopes[pairs.target])
+    _sensor_columns(result, 0, by_target, sensed, blocks.slopes[pairs.target])
     return result
 
 

@@ -13,6 +13,7 @@ from body_schema_ros.damage.alerts import Alert
 # comes back with each fast movement, and a new lag is made up for at once.
 _HOLD, _LONG_HOLD = 3.0, 30.0
 _NEWS = 0.15  # a size that changes by this share is raised again; a backlash, by twice that
+_LEAST_NEWS = 0.3  # deg; four deviations of a first estimate
 
 
 class HeldAlerts:
@@ -49,4 +50,5 @@ def is_news(old: Alert | None, new: Alert) -> bool:
     if any(key.startswith("joint_slipped") for key in {*old.alternatives} - {*new.alternatives}):
         return True
     sizes = (old.size or 0.0, new.size or 0.0)
-    return max(sizes) - min(sizes) > _NEWS * max(sizes) * (1 + (new.kind == "joint_backlash"))
+    least = _NEWS * max(sizes) * (1 + (new.kind == "joint_backlash"))
+    return max(sizes) - min(sizes) > max(least, _LEAST_NEWS * (new.unit == "deg"))

@@ -18,9 +18,12 @@ _SURPRISE = 1.5 * DEVIATIONS**2  # the least damage has four times as much
 
 
 def innovation_terms(belief: Belief, blocks: Residuals) -> Array:
-    """(3, E, N, 6) each block's weight, and that times its innovation and the filter's doubt."""
-    doubt = belief.doubt(blocks.signatures)
-    weight = blocks.valid / belief.noise.in_blocks(blocks.roughness)
+    """(3, E, N, 6) each block's weight, and that times its innovation and the filter's doubt.
+
+    Doubt about the lags is left out: block by block, it would excuse any sudden turn.
+    """
+    doubt = belief.doubt(blocks.signatures, without=layout.LAGS)
+    weight = blocks.valid / (belief.noise.in_blocks(blocks.roughness) + blocks.crossing_variance)
     return np.array([weight, weight * blocks.innovation(belief.state), weight * doubt])
 
 

@@ -61,7 +61,7 @@ def test_any_small_change_of_the_model_is_a_sum_of_signatures(floating):
     predictor = Predictor(model, pairs)
     changed = Predictor(model.changed(1e-6 * random.normal(size=model.size)), pairs)
     effect = (predictor.residual(samples) - changed.residual(samples)).swapaxes(1, 2) / 1e-6
-    columns = layout.signatures(predictor, samples, np.ones(samples.readings.shape[:2]))
+    columns = layout.signatures(predictor, samples)
     for own, wanted in zip(columns, effect, strict=True):
         own, wanted = own.reshape(6 * COUNT, -1), wanted.ravel()
         left = wanted - own @ np.linalg.lstsq(own, wanted, rcond=1e-9)[0]
@@ -71,7 +71,7 @@ def test_any_small_change_of_the_model_is_a_sum_of_signatures(floating):
 def test_a_slip_is_a_shift_of_the_encoder_and_has_its_signature():
     model, pairs, samples, _ = scene(True)
     predictor, none = Predictor(model, pairs), np.zeros(len(model.joint_names))
-    columns = layout.signatures(predictor, samples, np.ones(samples.readings.shape[:2]))
+    columns = layout.signatures(predictor, samples)
     assert model.prismatic[pairs.joints].any() and (pairs.sign < 0).any()
     for joint in pairs.joints.tolist():
         motion = np.outer([not model.prismatic[joint], model.prismatic[joint]], model.axis[joint])
@@ -79,7 +79,7 @@ def test_a_slip_is_a_shift_of_the_encoder_and_has_its_signature():
             "joint_slipped", joint, None, *beyond(model, [joint]), tuple(1e-6 * motion.ravel())
         )
         slip = replace(slip, centre=tuple(model.point[joint]))
-        slipped = slip.applied(Calibrated(model, none, none, none, none)).model
+        slipped = slip.applied(Calibrated(model, none, none, none)).model
         shifted = samples.with_joint_change(joint, np.array([[1e-6], [0], [0]]))
         wanted = predictor.residual(shifted)
         np.testing.assert_allclose(Predictor(slipped, pairs).residual(samples), wanted, atol=1e-11)

@@ -10,7 +10,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.residuals import evaluate
-from body_schema_ros.damage.signatures import REVERSING_SPEED, play_columns, twist_columns
+from body_schema_ros.damage.signatures import twist_columns
 
 
 @dataclass(frozen=True)
@@ -21,27 +21,29 @@ class Turn:
     signatures: Array  # (E, 3, 6 (L + 1)) of the segments' twists
 
 
-def turn_before(window: Window, onset: int, smallest: float) -> Turn:
+def turn_before(window: Window, onset: int) -> Turn:
     """The gyros' summed innovation from block `onset` to the window's start.
 
     It tells little along a joint that started, stopped or reversed: that may have crossed its play.
+    And it is as uncertain as one spike would make it, if that caused all the gap's extra roughness.
     """
     history, belief, predictor = window.history, window.belief, window.predictor
     gap = evaluate(history, range(onset, window.span.start + 1), window.robot, window.pairs)
     seconds, length = history.block_seconds, window.pairs.path.shape[1]
     duration, summed = gap.value.shape[1] * seconds, gap.signatures[:, :, :3].sum(axis=1) * seconds
     variance = belief.noise.in_blocks(gap.roughness)[..., :3].sum(axis=1) * 2 * seconds**2
+    variance += gap.crossing_variance[..., :3].sum(axis=1) * seconds**2
+    usual = np.median(window.residuals.roughness[..., :3], axis=1, keepdims=True)
+    sudden = np.maximum(gap.roughness[..., :3] - usual, 0.0).sum(axis=1)
+    variance += 1.5 * sudden * seconds * history.period  # the square of a spike's sum
     variance += belief.doubt(summed) + duration**2 * belief.noise.lasting[:, :3]
     signatures = summed[..., twist_columns(length)] / 2
     to_gyro = predictor.to_target[:, 0]
     for segment in range(length, -1, -1):
         signatures[:, :, segment, :3] += to_gyro
         if segment:
-            travel, velocity, _ = predictor.joint_state(gap.blocks, segment - 1)[:, :, 0]
+            travel = predictor.joint_state(gap.blocks, segment - 1)[0, :, 0]
             axis = predictor.axis[:, segment - 1] * ~predictor.slides[:, segment - 1, None]
-            half_play = np.abs(belief.state[:, play_columns(length)[segment - 1]]) + smallest / 4
-            crossed = half_play * np.ptp(np.tanh(velocity / REVERSING_SPEED), axis=1)
-            variance += (crossed[:, None] * (to_gyro @ axis[..., None])[..., 0]) ** 2
             to_gyro = to_gyro @ about_axis(axis, -travel.mean(axis=1))
     weight = gap.valid[..., :3].all(axis=1) / np.sqrt(variance)
     white = gap.innovation(belief.state)[..., :3].sum(axis=1) * seconds * weight

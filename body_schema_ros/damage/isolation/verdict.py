@@ -56,8 +56,8 @@ def judge(
         upset = not fits(misfit[window.pairs.touching([imu])].min())
         if upset and (fault := streams.stuck_or_copied(window, imu)):
             return Verdict(fault, healthy, True)
-    if large := [fault for fault in known if fault.rigid and fault.angle > rigid.LINEAR]:
-        found = [healthy, *(rigid.refit(window, fault, smallest) for fault in large)]
+    if any(fault.angle > rigid.LINEAR for fault in known):
+        found = [healthy, *(rigid.refit(window, item, smallest) for item in known if item.rigid)]
         verdict = _choose(window, seed, found, smallest)
         if verdict.fault and (fits(window.misfit(verdict.best)) or not thorough):
             return verdict
@@ -85,7 +85,7 @@ def judge_with_turn(window: Window, suspect: Array, smallest: float, onset: int)
     That turn sizes it much better than gravity can. The window need only show that it has lasted.
     None if the gyros saw no turn.
     """
-    turn = turn_before(window, onset, smallest)
+    turn = turn_before(window, onset)
     unexplained = replace(window.healthy, price=float((turn.white**2).sum()) / 2)
     if unexplained.price < LOG_RATIO:
         return None

@@ -11,6 +11,7 @@ from scipy.linalg.lapack import dtrtri
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH, Belief
+from body_schema_ros.damage.healthy import WARMING
 from body_schema_ros.damage.history import History
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.prediction import Predictor
@@ -18,9 +19,6 @@ from body_schema_ros.damage.residuals import Calibrated, Change, evaluate
 
 MOST_ROWS = 16  # longer windows are averaged down to this
 _NOISE_FREEDOM = 20.0  # the noise's scale is known as if from this many samples
-_WARMING = np.repeat(
-    [1e-3, 7e-4], 3
-)  # rad/s², m/s³: the fastest steady drift of an MPU6050's offsets
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +66,9 @@ class Window:
             by_channel[:, :, channel, :, channel] += (
                 belief.noise.lasting[:, channel, None, None] * kernels[0]
                 + 2 * belief.noise.wander[:, channel, None, None] * kernels[1]
-                + _WARMING[channel] ** 2 * kernels[2]
+                + WARMING[channel] ** 2 * kernels[2]
             )
+        covariance += self._crossing_covariance()
         covariance *= seen[:, None] & seen[:, :, None]
         diagonal = np.einsum("eii->ei", covariance)
         diagonal *= 1 + 1e-12
@@ -136,6 +135,16 @@ class Window:
         scale = max(1.0, squares[touched].sum() / max(self.counts[touched].sum(), 1))
         price = np.log(information * width**2) / 2 + (value / width) ** 2 / 2
         return value, float(np.sqrt(scale / information)), squares, float(price)
+
+    def _crossing_covariance(self) -> Array:
+        """(E, R, R) of the links' crossing their play, which is new in each block."""
+        (pairs, rows, _), sizes = self._total.shape, np.diff(self._starts, append=len(self.span))
+        total = np.maximum(self._total[..., :3], 1e-300).repeat(sizes, axis=1)
+        rates = self.residuals.crossing * (self._weight[..., :3] / total)[..., None]
+        own = np.add.reduceat(rates @ rates.swapaxes(2, 3), self._starts, axis=1)
+        covariance = np.zeros((pairs, rows, 6, rows, 6))
+        covariance[:, np.arange(rows), :3, np.arange(rows), :3] = own.swapaxes(0, 1)
+        return covariance.reshape(pairs, 6 * rows, -1)
 
     def _rows(self, values: Array) -> Array:
         if len(self._starts) == len(self.span):
