@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -11,19 +12,16 @@ from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.history import LONGEST_WINDOW
+from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.verdict import judge
-from body_schema_ros.damage.isolation.window import Window
-from body_schema_ros.damage.residuals import evaluate
-from body_schema_ros.damage.signatures import REVERSING_SPEED
 
 JOINT_KINDS = ("joint_slipped", "joint_uncoupled", "joint_backlash")
-_LARGEST_PLAY = np.radians(7.0)  # that is waited for; a larger one is first called something else
 
 
 def find_backlash(findings: FaultList, seen: Fault, block: int, smallest: float) -> bool | None:
-    """Raise or resize a backlash where a fault was `seen`, if that fits best between reversals.
+    """Raise or resize a backlash where a fault was `seen`, if that fits best over a long window.
 
-    It replaces the findings that it accounts for. None: the joint has not yet moved both ways.
+    None: the joint has not yet moved both ways.
     """
     estimator, joint = findings.estimator, seen.joint
     crossing = estimator.pairs.crossing([joint])
@@ -35,36 +33,46 @@ def find_backlash(findings: FaultList, seen: Fault, block: int, smallest: float)
     index = region_around(estimator.pairs, suspect & crossing, usable)
     robot = estimator.with_faults(*(item.fault for item in own))
     trial, play = np.arange(len(robot.play)) == joint, max(_play_like(seen), 4 * smallest)
-    robot = replace(robot, play=robot.play + 1e-9 * trial, slack=np.where(trial, play, robot.slack))
+    # A link without friction crosses its play in some other way, so those blocks are left out too.
+    robots = [
+        replace(robot, slack=robot.slack * ~trial),
+        replace(robot, play=robot.play + 1e-9 * trial, slack=np.where(trial, play, robot.slack)),
+    ]
     steady = int(estimator.restarted_at[estimator.pairs.select(index).imus].max())
     origins = [(old.first, old.prior)] if old else []  # the play is new, or it is old
     if not old or (old.prior and old.fault.kind != "joint_backlash"):
         origins.append((max(steady, block - LONGEST_WINDOW), None))
     answer = None
-    for start, prior in origins:
+    for (start, prior), robot in product(origins, robots):
         if block - start < EPOCH:
             continue
         window = findings.window(index, range(start, block), prior, robot)
         speed = window.residuals.blocks.joints[1, joint][window.residuals.valid[0].any(axis=1)]
-        if min((speed > 0).sum(), (speed < 0).sum()) < 3:
+        both_ways = robot is robots[1] and min((speed > 0).sum(), (speed < 0).sum()) >= 3
+        if robot is robots[1] and not both_ways:
             continue
-        fault, answer = judge(window, crossing[index], smallest, thorough=False).fault, False
+        fault = judge(window, crossing[index], smallest, thorough=False).fault
         if fault is not None and fault.site == ("joint_backlash", joint, None):
-            due = old.review_at if old else block + EPOCH
-            if (
-                not old
-                or len(own) > 1
-                or old.fault.kind != fault.kind
-                or abs(fault.size - old.fault.size) > smallest / 5
-            ):
-                findings.all = [item for item in findings.all if item is old or item not in own]
-                findings.revise(old, Finding(fault, (), prior, start, start, due), block)
+            adopt(findings, Finding(fault, (), prior, start, start), block, smallest)
             return True
-        if old and old.may_be_play and fault and fault.site == old.fault.site:
+        answer = False if both_ways else answer
+        if both_ways and old and old.may_be_play and fault and fault.site == old.fault.site:
             old.may_be_play = False
             findings.apply(block)
             break
     return answer
+
+
+def adopt(findings: FaultList, new: Finding, block: int, smallest: float) -> None:
+    """Put a backlash in the place of the findings that it accounts for, unless it is no news."""
+    joint, estimator = new.fault.joint, findings.estimator
+    own = [item for item in findings.all if _may_come_of_play(item, joint, estimator, block)]
+    old = min(own, key=lambda item: item.first, default=None)
+    new.review_at = old.review_at if old else block + EPOCH
+    same = old and len(own) == 1 and old.fault.kind == new.fault.kind
+    if not (old and same and abs(new.fault.size - old.fault.size) < smallest / 5):
+        findings.all = [item for item in findings.all if item is old or item not in own]
+        findings.revise(old, new, block)
 
 
 def _may_come_of_play(
@@ -73,7 +81,7 @@ def _may_come_of_play(
     fault, pairs = finding.fault, estimator.pairs
     if fault.kind in JOINT_KINDS:
         return fault.joint == joint
-    lately = block - finding.first < LONGEST_WINDOW and fault.angle < _LARGEST_PLAY
+    lately = block - finding.first < LONGEST_WINDOW and fault.angle < LARGEST_PLAY
     return fault.rigid and lately and bool((fault.touches(pairs) <= pairs.crossing([joint])).all())
 
 
@@ -82,44 +90,16 @@ def trails(estimator: Estimator, fault: Fault, block: int, unseen: bool = False)
 
     `unseen` is the answer if the joint has not moved.
     """
-    if fault.kind != "joint_slipped" or _play_like(fault) > 2 * _LARGEST_PLAY:
+    if fault.kind != "joint_slipped" or _play_like(fault) > 2 * LARGEST_PLAY:
         return False
     slip = fault.slip(estimator.with_faults().model)
     way = _last_move(estimator, fault, block, 2 * abs(slip) if unseen else abs(slip))
     return way * slip < 0 if way else unseen
 
 
-def is_reversing(estimator: Estimator, fault: Fault, onset: int, window: Window) -> bool:
-    """Whether a slip came about by its link standing still, just after its joint turned back."""
-    size, pair = _play_like(fault) / 2, window.pairs.crossing([fault.joint])
-    if not trails(estimator, fault, window.span.stop):
-        return False
-    span = range(onset - 4, window.span.start + 2)
-    gap = evaluate(
-        window.history,
-        span,
-        replace(window.robot, slack=0 * window.robot.slack),
-        window.pairs.select(pair),
-    )
-    rate, speed = np.linalg.norm(gap.value[0, :, :3], axis=1), gap.blocks.joints[1, fault.joint]
-    onward = np.maximum(speed * np.sign(speed[-1]), 0.0)
-    turned, way = np.cumsum([rate, onward], axis=1) * window.history.block_seconds
-    stood = rate.max() < 1.3 * np.abs(speed).max() + REVERSING_SPEED / 2 and turned[-1] > size / 2
-    stood &= (turned > np.minimum(way, size) / 2 - size / 20).all()
-    return bool(stood and speed[-1] * _last_move(estimator, fault, onset, size) <= 0)
-
-
-def is_crossing(estimator: Estimator, fault: Fault, block: int) -> bool:
-    """Whether a link stays behind while its encoder has gone no further than a play could be."""
-    if fault.kind != "joint_uncoupled" or fault.detail == "encoder":
-        return False
-    speed = estimator.history.newest(EPOCH // 2 * estimator.history.step, block - 1)[1, fault.joint]
-    return bool(speed.mean() * _last_move(estimator, fault, block, _LARGEST_PLAY) <= 0)
-
-
 def _play_like(fault: Fault) -> float:
     if fault.kind == "joint_uncoupled":
-        return float(_LARGEST_PLAY)
+        return float(LARGEST_PLAY)
     return 2 * max(fault.angle, fault.shift) or fault.size
 
 

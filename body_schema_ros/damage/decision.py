@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding
 from body_schema_ros.damage.history import LONGEST_LAG
+from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.streams import new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
 from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge, judge_with_turn
@@ -99,7 +100,7 @@ class Decider:
             moving = (np.abs(window.residuals.blocks.joints[1]) > REVERSING_SPEED).any()
             if early and moving and (self.lost or not fault.correctable):
                 return  # it may be a lag that is too long to be found yet
-        if fault.kind in backlash.JOINT_KINDS and self._is_or_may_be_play(fault, window, question):
+        if self._is_or_may_be_play(fault, window, question):
             return
         cost = window.cost(verdict.best)
         if fault.rigid and review.supersede(
@@ -113,15 +114,22 @@ class Decider:
 
     def _is_or_may_be_play(self, fault: Fault, window: Window, question: Question) -> bool:
         """Raise a backlash if it is one. Say so too if it is better to wait for a reversal."""
-        estimator, block, onset = self.findings.estimator, window.span.stop, question.onset
-        found = backlash.find_backlash(self.findings, fault, block, self.smallest)
-        if found or fault.kind == "joint_backlash" or backlash.is_crossing(estimator, fault, block):
+        findings, span, prior = self.findings, window.span, question.prior
+        joints = [fault.joint] * (fault.kind in backlash.JOINT_KINDS)
+        if fault.rigid and not joints and fault.angle < LARGEST_PLAY:
+            joints = window.pairs.select(fault.touches(window.pairs)).joints.tolist()
+        found = [
+            backlash.find_backlash(findings, replace(fault, joint=joint), span.stop, self.smallest)
+            for joint in joints
+        ]
+        if fault.kind == "joint_backlash" and not any(found):
+            new = Finding(fault, (), prior, span.start, span.start)
+            backlash.adopt(findings, new, span.stop, self.smallest)
+        if any(found) or fault.kind == "joint_backlash":
             return True
-        if onset is not None and question.prior is not None:
-            unsure = found is None or block - onset < MOST_ROWS
-            return unsure and backlash.is_reversing(estimator, fault, onset, window)
-        unsure = found is None and len(window.span) < 16 * EPOCH
-        return unsure and backlash.trails(estimator, fault, block, unseen=question.prior is None)
+        sudden = question.onset is not None and prior is not None
+        unsure = None in found and not sudden and len(span) < 16 * EPOCH
+        return unsure and backlash.trails(findings.estimator, fault, span.stop, prior is None)
 
     def _follow_stream(self, fault: Fault, step: Array, block: int) -> None:
         """Some IMUs have new offsets, or lag by a `step` (S, 8) more."""

@@ -12,10 +12,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.hysteresis import play_lead
 
 BLOCK_SECONDS = 0.08  # the filter then stops vibration from 12 Hz up
 LONGEST_WINDOW = 384  # blocks
 LONGEST_LAG = 3.0  # s, as far as learning looks
+_PLAY_MEMORY = 100  # blocks of a joint's past that say on which side of its play the link lies
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,28 @@ class History:
         imus[1, :-1] = slopes[border:].reshape(len(delays), 6, -1)
         imus[0, -1, 5] = self._gravity
         return Readings(joints, imus[0], imus[1])
+
+    def leads(self, span: range, delays: Array, joint: int, plays: Array) -> Array:
+        """(3, 3, K, N) blocks of how a link leads its encoder, for K whole `plays` with friction.
+
+        The first axis is position, velocity and acceleration. The second is where in its play the
+        link was some seconds before: at one end, in the middle, or at the other.
+        """
+        before = min(_PLAY_MEMORY, LONGEST_WINDOW + 1 - len(span))
+        position = self.rows(range(span.start - before, span.stop), delays).joints[0, joint]
+        known = np.flatnonzero(np.isfinite(position))
+        if not len(known):
+            return np.zeros((3, 3, len(plays), len(span)))
+        position = np.interp(np.arange(len(position)), known, position[known])
+        first = before * self.step - 2
+        position = np.append(position[: first : self.step], position[first:])[:, None, None]
+        sides = np.outer([-1, 0, 1], plays / 2)
+        lead = play_lead(position, np.abs(sides[[0, 0, 0]]), position[0] + sides)
+        lead = np.moveaxis(lead[-(len(span) + 1) * self.step - 1 :], 0, -1)
+        rate = np.gradient(lead, self.period, axis=-1)
+        return self.filtered(
+            np.array([lead, rate, np.gradient(rate, self.period, axis=-1)])[..., 2:]
+        )
 
     def filtered(self, values: Array) -> Array:
         """(..., N) blocks of values (..., T) at the rows that `rows` gives."""

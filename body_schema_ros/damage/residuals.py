@@ -17,6 +17,7 @@ from body_schema_ros.kinematics.model import BodyModel
 
 Change = Callable[[Readings], Readings]  # undoes a fault of the streams
 _REACH = 1.5  # blocks either way over which the filter spreads a reversal
+_SLACK_MARGIN = 1.4  # a play's size is known to a third
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,9 @@ def evaluate(
     valid = np.isfinite(roughness)
     signatures = layout.signatures(predictor, blocks)
     if robot.slack.any():
-        valid &= ~np.asarray(_within_play(blocks, robot)[pairs.path].any(axis=1))[..., None]
+        valid &= ~np.asarray(_within_play(history, span, blocks, robot)[pairs.path].any(axis=1))[
+            ..., None
+        ]
         columns = signatures[..., layout.play_columns(pairs.path.shape[1])]
         value = value - np.einsum("enil,el->eni", columns, np.append(robot.play, 0)[pairs.path] / 2)
     if not valid.all():
@@ -127,13 +130,14 @@ def _crossing(predictor: Predictor, blocks: Readings, seconds: float) -> Array:
     return crossing * rates.swapaxes(1, 2)[:, :, None]
 
 
-def _within_play(blocks: Readings, robot: Calibrated) -> Array:
-    """(J + 1, N) where a joint is so near a reversal that its link may be anywhere in its slack.
-
-    Where a joint is known to have play, that includes its rests.
-    """
+def _within_play(history: History, span: range, blocks: Readings, robot: Calibrated) -> Array:
+    """(J + 1, N) where a link may be anywhere in its slack: around a reversal, and at rest."""
     speed, braking = np.abs(blocks.joints[1:])
-    slack, play = (np.append(values, 0.0)[:, None] for values in (robot.slack, robot.play))
-    reach = (2 * layout.REVERSING_SPEED + 0.1 * braking) ** 2 + 3 * braking * slack
-    moving = speed > layout.REVERSING_SPEED / 5
-    return np.asarray((speed**2 < reach) & (slack > 0) & (moving | (play > 0)))
+    loose = speed < 2 * layout.REVERSING_SPEED + _REACH * history.block_seconds * braking
+    loose &= np.append(robot.slack, 0.0)[:, None] > 0
+    for joint in np.flatnonzero(robot.slack).tolist():
+        rate = history.leads(span, robot.delays, joint, _SLACK_MARGIN * robot.slack[[joint]])[1]
+        loose[joint] |= (np.abs(rate) > 1e-4).any(axis=(0, 1))
+        if not robot.play[joint]:  # only a suspicion, so a rest is still watched
+            loose[joint] &= speed[joint] > layout.REVERSING_SPEED / 5
+    return np.asarray(loose)

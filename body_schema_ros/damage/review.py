@@ -14,8 +14,8 @@ from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
-from body_schema_ros.damage.isolation.verdict import TIE, Verdict, fits, judge
-from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
+from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge
+from body_schema_ros.damage.isolation.window import MOST_ROWS, TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.hysteresis import play_lead
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.sim.engine import Engine, mujoco
 from body_schema_ros.sim.motions import Rest
@@ -114,24 +115,12 @@ class Play:
             known = first + len(lead) - 1
             if knots[-1] > known:
                 driven = plant.commanded(np.arange(known, knots[-1] + 1) * _PLAY_KNOTS)
-                links = _dragged(driven[0] + lead[-1], driven[1:] - half, driven[1:] + half)
-                lead = np.vstack([lead, links - driven[1:]])
+                lead = np.vstack([lead, play_lead(driven[1:], half, driven[0] + lead[-1])])
             old = max(0, knots[0] - _PLAY_MEMORY - first)
             first, lead = first + old, lead[old:]
             return lead[np.maximum(knots - first, 0)]
 
         _begin(plant, self.time, splined(at_knots, _PLAY_KNOTS))
-
-
-def _dragged(start: Array, lower: Array, upper: Array) -> Array:
-    """(T, J) a position that moves only to stay within bounds (T, J), which are overwritten.
-
-    Clipping twice is clipping once, so the bounds are composed by doubling.
-    """
-    for span in 2 ** np.arange(max(len(lower) - 1, 0).bit_length()):
-        later = lower[span:], upper[span:]
-        lower[span:], upper[span:] = np.clip(lower[:-span], *later), np.clip(upper[:-span], *later)
-    return np.clip(start, lower, upper)
 
 
 def _begin(plant: Plant, time: float, deflection: Path) -> None:

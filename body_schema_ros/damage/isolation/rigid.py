@@ -1,4 +1,4 @@
-"""Hypotheses that a piece of the robot has moved against the rest, or that a joint has play."""
+"""Hypotheses that a piece of the robot has moved against the rest."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from body_schema_ros.kinematics.model import BASE, BodyModel
 
 LINEAR = np.radians(3.0)  # up to this, a turn's signature is right to 3%
 # Nats. Of two faults that fit alike, the one that happens more often is named first.
-_RARITY = {"joint_slipped": 0.0, "imu_moved": 0.0, "link_bent": 1.0, "joint_backlash": 2.0}
+_RARITY = {"joint_slipped": 0.0, "imu_moved": 0.0, "link_bent": 1.0}
 _HINGE_DOUBT = {"link_bent": 0.3, "imu_moved": 0.03}  # m; about which point the piece has turned
 _SHIFTED = "shifted"  # the `detail` of a piece that has not turned
 
@@ -133,21 +133,6 @@ def fit_sag(window: Window, smallest: float) -> Explanation:
     directions = layout.slip_directions(window.predictor) * units * HEALTHY_SHARE * smallest / 2
     _, squares, price = window.fit_each(window.signatures @ directions.swapaxes(1, 2), window.white)
     return Explanation(None, squares, price)
-
-
-def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
-    """A joint has more play. Its size is half the play: how far the link strays either way."""
-    columns = window.signatures[..., layout.play_columns(window.pairs.path.shape[1])]
-    column = (columns * (window.pairs.path == joint)[:, None]).sum(axis=2)
-    unit = REACH if window.robot.model.prismatic[joint] else 1.0
-    half = window.fit_one(column, LINEAR * unit)[0]
-    half, deviation, squares, price = window.fit_one(column, max(abs(half), smallest * unit))
-    if half < 0:
-        return replace(window.healthy, price=price)
-    play = 2 * half + window.robot.play[joint]
-    fault = Fault("joint_backlash", joint, joints=(joint,), size=float(play))
-    price += _RARITY[fault.kind] + np.log(max(half / unit / smallest, 1.0))
-    return Explanation(fault, squares, price, half / unit, deviation / unit)
 
 
 def _bends(model: BodyModel, region: Pairs, link: int, odd: set[int]) -> Iterator[Fault]:

@@ -10,13 +10,13 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
 from body_schema_ros.damage.isolation import rigid, streams
+from body_schema_ros.damage.isolation.play import fit_backlash
 from body_schema_ros.damage.isolation.turn import turn_before
 from body_schema_ros.damage.isolation.uncoupled import broken_parts, fit_uncoupled, has_dropped
-from body_schema_ros.damage.isolation.window import MOST_ROWS, Explanation, Window
+from body_schema_ros.damage.isolation.window import MOST_ROWS, TIE, Explanation, Window
 from body_schema_ros.damage.pairs import GROUND
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
-TIE = 4.0  # nats within which two faults fit alike
 _FITS = 4.0  # the mean square that a right hypothesis may leave
 _LEFT_OVER = 0.002  # and this share of what it explains, as a large fault is not quite rigid
 _NOTABLE = np.repeat([0.02, 0.2], 3)  # rad/s, m/s²; what a turn of a degree does, at most
@@ -64,7 +64,7 @@ def judge(
 
     pairs = window.pairs.select(suspect)
     found = [healthy, rigid.fit_sag(window, smallest)]
-    found += [rigid.fit_backlash(window, joint, smallest) for joint in pairs.joints.tolist()]
+    found += [fit_backlash(window, joint, smallest) for joint in pairs.joints.tolist()]
     found += rigid.fit_rigid(window, rigid.candidates(window, pairs), smallest)
     verdict = _choose(window, seed, found, smallest)
     if verdict.fault or not fits(misfit[seed]):
