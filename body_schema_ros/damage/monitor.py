@@ -183,7 +183,8 @@ class Monitor:
         for finding in detector.findings.all:
             alert = self._alert(time, finding.fault, finding.alternatives)
             restored = finding in known and not finding.start and not finding.alternatives
-            news = not restored and is_news(before.get(alert.key), alert)
+            same = [old for old in known.values() if old.key == alert.key]
+            news = not restored and all(is_news(old, alert) for old in same)
             self._alerts[finding] = alert if news else known.get(finding) or before[alert.key]
         return [alert for alert in self._alerts.values() if alert not in known.values()]
 

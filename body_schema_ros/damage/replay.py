@@ -57,7 +57,7 @@ def replay(
         raise _nothing_checked(schema, streams, withheld)
     if rows:
         log.add(time, monitor.health())
-    if len(buffer) and any(alert.kind in _MAY_BE_REBUILT for alert in monitor.standing):
+    if len(buffer) and any(alert.category == "damage" for alert in monitor.standing):
         from body_schema_ros.pipeline import conclude
 
         assert schema.geometry is not None

@@ -13,7 +13,7 @@ from body_schema_ros.damage.faults import DAMAGE_KINDS, REACH, Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.isolation.rigid import LINEAR
-from body_schema_ros.damage.isolation.uncoupled import DROPPED
+from body_schema_ros.damage.isolation.uncoupled import DROPPED, broken_parts
 from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge
 from body_schema_ros.damage.isolation.window import MOST_ROWS, TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
@@ -102,13 +102,16 @@ def _review_size(
     if new is None:
         if verdict.explained and _harmless(verdict, smallest) and gain > LOG_RATIO:
             findings.revise(finding, None, block)
+        elif _was_chance(finding, window, verdict):
+            changed = Fault("body_changed", old.joint, None, old.joints, old.imus)
+            cause, *others = broken_parts(window) or [changed]
+            findings.revise(finding, replace(finding, fault=cause, alternatives=(*others,)), block)
         return
     if new.kind in ("offsets", "stream_late") or not (new.correctable or young):
         return
     causes = [new, *verdict.ties]
-    if old.site in [cause.site for cause in causes if cause.kind == new.kind] or (
-        not young and gain < TIE
-    ):
+    alike = old.site in [cause.site for cause in causes if cause.kind == new.kind]
+    if alike or (gain < TIE and (old.kind == "joint_backlash" or not young)):
         known = {cause.site for cause in (old, *finding.alternatives)}
         causes = [cause for cause in causes if cause.site in known] or [old]
         causes.sort(key=lambda cause: cause.site != old.site)
@@ -119,6 +122,14 @@ def _review_size(
     elif {item.site for item in alternatives} != {item.site for item in finding.alternatives}:
         finding.alternatives = alternatives
         findings.revision += 1
+
+
+def _was_chance(finding: Finding, window: Window, verdict: Verdict) -> bool:
+    """Whether a large rigid fault fitted a moment only, as some large motion of a piece will."""
+    fault, span = finding.fault, window.span
+    large = fault.rigid and max(fault.angle, fault.shift / REACH) > 3 * LINEAR
+    left = window.misfit(verdict.best)[fault.touches(window.pairs)]
+    return large and 2 * EPOCH <= span.stop - finding.start <= 2 * YOUTH and not fits(left / 3)
 
 
 def _review_kind(findings: FaultList, finding: Finding, window: Window, verdict: Verdict) -> None:

@@ -43,9 +43,9 @@ class HeldAlerts:
         return [alert for alert, _ in self._held.values()]
 
 
-def is_news(old: Alert | None, new: Alert) -> bool:
+def is_news(old: Alert, new: Alert) -> bool:
     """Whether an alert says more than the one that stands under its key."""
-    if old is None or not set(new.alternatives) <= set(old.alternatives):
+    if not set(new.alternatives) <= set(old.alternatives):
         return True
     if any(key.startswith("joint_slipped") for key in {*old.alternatives} - {*new.alternatives}):
         return True

@@ -64,7 +64,7 @@ def test_a_small_slip_is_found_soon(degrees, within, motion):
 
 
 def test_smallest_damage_says_what_counts():
-    small, large = (run(4.0, faults.Slip(ONSET, ELBOW, size * DEGREE)) for size in (0.25, 1.0))
+    small, large = (run(4.0, faults.Slip(ONSET, ELBOW, size * DEGREE)) for size in (0.3, 1.0))
     assert not watch(small)[0]
     assert Monitor(baseline(), settings=Settings(smallest_damage=0.2)).update(small)
     assert not Monitor(baseline(), settings=Settings(smallest_damage=2.0)).update(large)

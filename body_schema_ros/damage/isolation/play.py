@@ -13,7 +13,8 @@ from body_schema_ros.damage.isolation.uncoupled import by_joint_motion
 from body_schema_ros.damage.isolation.window import TIE, Explanation, Window
 
 LARGEST_PLAY = np.radians(7.0)  # a link that stays behind for longer has come off its encoder
-_RARITY = 2.0  # nats; without a reversal, a slip fits just as well and is named first
+_RARITY = 2.0  # nats, against a slip
+_ABSORBED = 0.3  # of the play: the filter may have taken up to half of it for a steady offset
 _SIZES, _FINER = np.geomspace(1 / 30, 1, 14), np.geomspace(0.8, 1.25, 7)
 _TIMING = 0.02  # s by which a real link may engage early or late
 
@@ -27,24 +28,29 @@ def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
     known = (known * (window.pairs.path == joint)[:, None, None]).sum(axis=3, keepdims=True)
     white = window.white + window.whiten(known)[..., 0] * window.robot.play[joint] / 2
 
-    def tried(plays: Array) -> tuple[Array, Array]:
-        """The effects (E, N, 6, 3, K), and their costs (3, K) beside any steady slip."""
+    def tried(plays: Array) -> tuple[Array, Array, Array]:
+        """The leads (3, K, N), their effects (E, N, 6, 3, K), and their costs (3, K)."""
         leads = window.history.leads(window.span, window.robot.delays, joint, plays)
         effects = slopes @ leads.reshape(3, -1, len(window.span)).transpose(2, 0, 1)
         left = (white[..., None] - window.whiten(effects)).reshape(-1, 3 * len(plays))
-        steady = (slip.ravel() @ left) ** 2 / ((slip**2).sum() + np.tile(4 / plays**2, 3))
+        steady = (slip.ravel() @ left) ** 2 / (
+            (slip**2).sum() + np.tile(_ABSORBED * plays, 3) ** -2
+        )
         costs = ((left**2).sum(axis=0) - steady) / 2
-        return effects.reshape(*effects.shape[:3], 3, -1), costs.reshape(3, -1)
+        return leads[0], effects.reshape(*effects.shape[:3], 3, -1), costs.reshape(3, -1)
 
     plays = _SIZES * LARGEST_PLAY * unit
-    coarse = tried(plays)[1].min(axis=0)
+    coarse = tried(plays)[2].min(axis=0)
     plays = _FINER * plays[coarse.argmin()]
-    effects, costs = tried(plays)
+    leads, effects, costs = tried(plays)
     side, at = np.unravel_index(costs.argmin(), costs.shape)
     play, effect, pair = plays[at], effects[..., side, at], [max(at - 1, 0), min(at + 1, 6)]
+    seen = window.residuals.valid[window.pairs.crossing([joint])].any(axis=(0, 2))
+    if not seen.any() or np.ptp(leads[side, at, seen]) < play / 100:
+        return replace(window.healthy, price=TIE)  # with no reversal, this is a slip
     growth = np.diff(effects[..., side, pair])[..., 0] / np.diff(plays[pair])[0] * play / 4
     late = np.gradient(effect, window.history.block_seconds, axis=1) * _TIMING
-    columns = window.whiten(np.stack([growth, slopes[..., 0] * play / 2, late], axis=3))
+    columns = window.whiten(np.stack([growth, slopes[..., 0] * _ABSORBED * play, late], axis=3))
     white = white - window.whiten(effect[..., None])[..., 0]
     flat = columns.reshape(1, -1, 3)
     fitted, _, price = window.fit_each(flat, white.reshape(1, -1))

@@ -11,7 +11,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.axes import ALL_AXES, axes_words
 from body_schema_ros.core.recording import STANDARD_GRAVITY
-from body_schema_ros.core.statistics import rms
+from body_schema_ros.core.statistics import extent, rms
 from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.healthy import NEW_START
@@ -20,10 +20,12 @@ from body_schema_ros.damage.isolation.window import Explanation, Window
 from body_schema_ros.damage.pairs import GROUND, among, make_pairs
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Change
+from body_schema_ros.damage.signatures import REVERSING_SPEED
 
 _SENSORS = (("gyro", slice(0, 3)), ("accelerometer", slice(3, 6)))
 _UNIT_RATIOS = [DEGREE, STANDARD_GRAVITY, STANDARD_GRAVITY / 1000, 1000, 2, 4, 8]
 _LOWEST_RAIL = np.array([[0.2], [3.0]])  # rad/s, m/s²; below, a coarse sensor may well be flat
+_LAG_WIDTH = 0.1  # s, beyond the searched lag
 _OTHER_UNIT = 1.5  # a factor nearer to 1 is no unit and no range
 
 
@@ -48,14 +50,21 @@ def new_lag(window: Window, imus: list[int], search: bool) -> Explanation:
         step[imus, 6:] = lag
         shifted = window.given(window.robot.recentred(step)) if lag else window
         more, _, squares, price = shifted.fit_one(
-            (shifted.signatures[..., :16] @ direction)[..., 0], 0.1
+            (shifted.signatures[..., :16] @ direction)[..., 0], _LAG_WIDTH
         )
         lag += more
     step[imus, 6:] = lag
     squares = window.squares_of(shifted, squares)
+    # Readings at rest fit any lag that reaches back to a rest.
+    shown = extent(shifted.residuals.blocks.joints[1].T).max() > REVERSING_SPEED
+    deviation = 0.0 if shown else np.inf
     imu = imus[0] if len(imus) == 1 else None
     return Explanation(
-        Fault("stream_late", None, imu, (), tuple(imus), size=lag), squares, price, step=step
+        Fault("stream_late", None, imu, (), tuple(imus), size=lag),
+        squares,
+        price,
+        deviation=deviation,
+        step=step,
     )
 
 

@@ -12,6 +12,8 @@ from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.residuals import evaluate
 from body_schema_ros.damage.signatures import twist_columns
 
+_SMOOTHER = 3.0  # a turn that takes 0.1 s is 11 times a spike of its roughness
+
 
 @dataclass(frozen=True)
 class Turn:
@@ -25,7 +27,7 @@ def turn_before(window: Window, onset: int) -> Turn:
     """The gyros' summed innovation from block `onset` to the window's start.
 
     It tells little along a joint that started, stopped or reversed: that may have crossed its play.
-    And it is as uncertain as one spike would make it, if that caused all the gap's extra roughness.
+    Nor does it if the gap is as rough as one spike of that sum would make it.
     """
     history, belief, predictor = window.history, window.belief, window.predictor
     gap = evaluate(history, range(onset, window.span.start + 1), window.robot, window.pairs)
@@ -33,9 +35,6 @@ def turn_before(window: Window, onset: int) -> Turn:
     duration, summed = gap.value.shape[1] * seconds, gap.signatures[:, :, :3].sum(axis=1) * seconds
     variance = belief.noise.in_blocks(gap.roughness)[..., :3].sum(axis=1) * 2 * seconds**2
     variance += gap.crossing_variance[..., :3].sum(axis=1) * seconds**2
-    usual = np.median(window.residuals.roughness[..., :3], axis=1, keepdims=True)
-    sudden = np.maximum(gap.roughness[..., :3] - usual, 0.0).sum(axis=1)
-    variance += 1.5 * sudden * seconds * history.period  # the square of a spike's sum
     variance += belief.doubt(summed) + duration**2 * belief.noise.lasting[:, :3]
     signatures = summed[..., twist_columns(length)] / 2
     to_gyro = predictor.to_target[:, 0]
@@ -45,7 +44,12 @@ def turn_before(window: Window, onset: int) -> Turn:
             travel = predictor.joint_state(gap.blocks, segment - 1)[0, :, 0]
             axis = predictor.axis[:, segment - 1] * ~predictor.slides[:, segment - 1, None]
             to_gyro = to_gyro @ about_axis(axis, -travel.mean(axis=1))
+    turned = gap.innovation(belief.state)[..., :3].sum(axis=1) * seconds
+    usual = np.median(window.residuals.roughness[..., :3], axis=1, keepdims=True)
+    sudden = np.maximum(gap.roughness[..., :3] - usual, 0.0).sum(axis=1)
+    spike = 1.5 * sudden * seconds * history.period  # the square of the turn that it would feign
+    variance += spike * ((turned**2).sum(axis=1, keepdims=True) < _SMOOTHER**2 * spike)
     weight = gap.valid[..., :3].all(axis=1) / np.sqrt(variance)
-    white = gap.innovation(belief.state)[..., :3].sum(axis=1) * seconds * weight
+    white = turned * weight
     signatures = signatures.reshape(len(white), 3, -1) * weight[..., None]
     return Turn(np.nan_to_num(white), np.nan_to_num(signatures))

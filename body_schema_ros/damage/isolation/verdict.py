@@ -181,6 +181,7 @@ def _choose(
     if fault.kind in ("offsets", "stream_late"):
         valid = window.residuals.valid[seed]
         proven &= (valid == valid.any(axis=0)).all(axis=1).sum() >= _SETTLED
+        proven &= best.deviation < np.inf
     elif not damage:  # these are gross, and no smaller factor must pass for less noise
         proven &= after.sum() < before.sum() / 10
     elif fault.kind == "joint_uncoupled":
@@ -188,6 +189,10 @@ def _choose(
     else:
         proven &= best.size > least_damage(best.deviation, smallest)
         proven &= not _is_faint(window, seed, best, smallest)
+        if fault.kind == "joint_backlash":  # it is not named in a moment, or beside a slip
+            proven &= (
+                len(window.span) > _SETTLED and window.cost(ranked[1]) > window.cost(best) + TIE
+            )
     # Over a second or more, a fault need only account for most of what is wrong.
     mostly = fault.correctable and len(window.span) > 12 and after.sum() < before.sum() / 10
     mostly |= fault.kind == "joint_uncoupled" and after.sum() < before.sum() / 50

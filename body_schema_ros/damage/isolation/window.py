@@ -30,7 +30,7 @@ class Explanation:
     squares: Array  # (E,) of the whitened residuals that it leaves
     price: float = 0.0  # nats, for its parameters and its rarity
     size: float = np.inf  # rad; infinite for a fault that has no harmless size
-    deviation: float = 0.0  # rad, of the size
+    deviation: float = 0.0  # rad, of the size; infinite if the window cannot bound it
     step: Array = field(default_factory=lambda: np.zeros(0))  # (S, 8) of offsets and lags
 
 
