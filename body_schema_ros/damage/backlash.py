@@ -97,6 +97,14 @@ def trails(estimator: Estimator, fault: Fault, block: int, unseen: bool = False)
     return way * slip < 0 if way else unseen
 
 
+def turned_back(estimator: Estimator, fault: Fault, onset: int, block: int) -> bool:
+    """Whether a slipped link trails, and its joint started or reversed as the slip began."""
+    if not trails(estimator, fault, block):
+        return False
+    before = _last_move(estimator, fault, onset - 1, _play_like(fault) / 2)
+    return before * fault.slip(estimator.with_faults().model) >= 0
+
+
 def _play_like(fault: Fault) -> float:
     if fault.kind == "joint_uncoupled":
         return float(LARGEST_PLAY)

@@ -21,7 +21,7 @@ from body_schema_ros.damage.isolation.uncoupled import DROPPED
 from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge, judge_with_turn
 from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
-from body_schema_ros.damage.threshold import LOG_RATIO
+from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
 Reconsider = Callable[[Fault, Window], Fault]  # may put damage down to the joint states
 HARMLESS_LAG = 0.04  # s; the filter follows a smaller step by itself
@@ -100,7 +100,7 @@ class Decider:
             moving = (np.abs(window.residuals.blocks.joints[1]) > REVERSING_SPEED).any()
             if early and moving and (self.lost or not fault.correctable):
                 return  # it may be a lag that is too long to be found yet
-        if self._is_or_may_be_play(fault, window, question):
+        if self._is_or_may_be_play(fault, verdict, window, question):
             return
         cost = window.cost(verdict.best)
         if fault.rigid and review.supersede(
@@ -112,7 +112,9 @@ class Decider:
         new.may_be_play = backlash.trails(findings.estimator, fault, span.stop)
         findings.revise(None, new, span.stop)
 
-    def _is_or_may_be_play(self, fault: Fault, window: Window, question: Question) -> bool:
+    def _is_or_may_be_play(
+        self, fault: Fault, verdict: Verdict, window: Window, question: Question
+    ) -> bool:
         """Raise a backlash if it is one. Say so too if it is better to wait for a reversal."""
         findings, span, prior = self.findings, window.span, question.prior
         joints = [fault.joint] * (fault.kind in backlash.JOINT_KINDS)
@@ -127,9 +129,15 @@ class Decider:
             backlash.adopt(findings, new, span.stop, self.smallest)
         if any(found) or fault.kind == "joint_backlash":
             return True
-        sudden = question.onset is not None and prior is not None
-        unsure = None in found and not sudden and len(span) < 16 * EPOCH
-        return unsure and backlash.trails(findings.estimator, fault, span.stop, prior is None)
+        estimator, best = findings.estimator, verdict.best
+        if question.onset is not None and prior is not None:
+            # Across a reversal, a healthy link goes from one end of its play to the other.
+            small = best.size - HEALTHY_SHARE * self.smallest < least_damage(
+                best.deviation, self.smallest
+            )
+            return small and backlash.turned_back(estimator, fault, question.onset, span.stop)
+        unsure = None in found and len(span) < 16 * EPOCH
+        return unsure and backlash.trails(estimator, fault, span.stop, prior is None)
 
     def _follow_stream(self, fault: Fault, step: Array, block: int) -> None:
         """Some IMUs have new offsets, or lag by a `step` (S, 8) more."""

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import skew
+from body_schema_ros.core.rotations import about_axis, skew
 from body_schema_ros.damage.history import Readings
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.kinematics.coupling import LEAD
@@ -76,6 +76,17 @@ class Predictor:
     def residual(self, samples: Readings) -> Array:
         """(E, 6, N) measured less predicted, in rad/s and m/s² on the target's own axes."""
         return samples.readings[self.pairs.target] - self.reading(self.motions(samples)[-1])
+
+    def gyro_axes(self, samples: Readings) -> Array:
+        """(E, N, 3, L) what the target's gyro reads of each joint's unit rate; 0 for a slider."""
+        axes, to_gyro = self.axis * ~self.slides[..., None], self.to_target[:, None, 0]
+        seen = np.empty((len(axes), samples.joints.shape[-1], 3, axes.shape[1]))
+        for step in reversed(range(axes.shape[1])):
+            seen[..., step] = (to_gyro @ axes[:, None, step, :, None])[..., 0]
+            if step:
+                travel = np.nan_to_num(self.joint_state(samples, step)[0, :, 0])
+                to_gyro = to_gyro @ about_axis(axes[:, None, step], -travel)
+        return seen
 
     def _from_reference(self, samples: Readings, joints: Array) -> Array:
         state = samples.joints[:, joints]

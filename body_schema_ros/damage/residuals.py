@@ -8,7 +8,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.history import History, Readings
 from body_schema_ros.damage.pairs import Pairs
@@ -28,23 +27,23 @@ class Residuals:
     signatures: Array  # (E, N, 6, P)
     valid: Array  # (E, N, 6) bool
     roughness: Array  # (E, N, 6) mean square of the residual's steps from row to row
-    crossing: Array  # (E, N, 3, L) rad/s, one deviation of what each joint's play adds to the gyro
+    axes: Array  # (E, N, 3, L) each turning joint's, as the target's gyro reads it
+    crossing: Array  # (E, N, L) rad/s, one deviation of a link's rate while it crosses its play
     blocks: Readings
     path: Array  # (E, L) each pair's joints
 
     def at(self, index: slice) -> Residuals:
         """Some of the blocks."""
-        arrays = (self.value, self.signatures, self.valid, self.roughness, self.crossing)
-        value, signatures, valid, roughness, crossing = (array[:, index] for array in arrays)
-        return Residuals(
-            value, signatures, valid, roughness, crossing, self.blocks.at(index), self.path
-        )
+        arrays = (self.value, self.signatures, self.valid, self.roughness, self.axes, self.crossing)
+        value, signatures, valid, roughness, axes, crossing = (item[:, index] for item in arrays)
+        blocks = self.blocks.at(index)
+        return Residuals(value, signatures, valid, roughness, axes, crossing, blocks, self.path)
 
     @property
     def crossing_variance(self) -> Array:
         """(E, N, 6) what `crossing` adds to each channel."""
         variance = np.zeros(self.value.shape)
-        variance[..., :3] = np.einsum("enil,enil->eni", self.crossing, self.crossing)
+        variance[..., :3] = np.einsum("enil,enl->eni", self.axes**2, self.crossing**2)
         return variance
 
     def innovation(self, state: Array) -> Array:
@@ -93,7 +92,8 @@ def evaluate(
     steps = steps.reshape(len(steps), 2, 3, -1).mean(axis=2)
     value = history.filtered(residual).swapaxes(1, 2)
     roughness = history.filtered(steps).swapaxes(1, 2).repeat(3, axis=2)
-    valid = np.isfinite(roughness)
+    crossing = robot.healthy_play * _crossing(blocks, pairs, history.block_seconds)
+    valid = np.isfinite(roughness + crossing.sum(axis=2, keepdims=True))
     signatures = layout.signatures(predictor, blocks)
     if robot.slack.any():
         valid &= ~np.asarray(_within_play(history, span, blocks, robot)[pairs.path].any(axis=1))[
@@ -104,30 +104,21 @@ def evaluate(
     if not valid.all():
         value, roughness = np.where(valid, value, 0.0), np.where(valid, roughness, 0.0)
         signatures *= valid[..., None]
-    crossing = robot.healthy_play * _crossing(predictor, blocks, history.block_seconds)
-    return Residuals(value, signatures, valid, roughness, crossing, blocks, pairs.path)
+    axes, crossing = predictor.gyro_axes(blocks), np.nan_to_num(crossing)
+    return Residuals(value, signatures, valid, roughness, axes, crossing, blocks, pairs.path)
 
 
-def _crossing(predictor: Predictor, blocks: Readings, seconds: float) -> Array:
+def _crossing(blocks: Readings, pairs: Pairs, seconds: float) -> Array:
     """A link that starts, stops or reverses crosses its play, at moments that are not known.
 
     So it walks at random about its joint's axis, here by 1 rad in a whole reversal.
     """
-    pairs = predictor.pairs
-    travel, velocity, acceleration = np.nan_to_num(blocks.joints[:, pairs.path])
+    velocity, acceleration = blocks.joints[1:, pairs.path].swapaxes(2, 3)
     before, after = (
         np.tanh((velocity + way * _REACH * seconds * acceleration) / layout.REVERSING_SPEED)
         for way in (-1, 1)
     )
-    rates = np.sqrt(np.abs(after - before) / (4 * _REACH)) / seconds
-    travel = travel - np.append(predictor.model.reference, 0.0)[pairs.path, None]
-    axes, to_gyro = predictor.axis * ~predictor.slides[..., None], predictor.to_target[:, None, 0]
-    crossing = np.empty((len(pairs), rates.shape[2], 3, rates.shape[1]))
-    for step in reversed(range(rates.shape[1])):
-        crossing[..., step] = (to_gyro @ axes[:, None, step, :, None])[..., 0]
-        if step:
-            to_gyro = to_gyro @ about_axis(axes[:, None, step], -travel[:, step])
-    return crossing * rates.swapaxes(1, 2)[:, :, None]
+    return np.asarray(np.sqrt(np.abs(after - before) / (4 * _REACH)) / seconds)
 
 
 def _within_play(history: History, span: range, blocks: Readings, robot: Calibrated) -> Array:

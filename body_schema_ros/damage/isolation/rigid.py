@@ -21,7 +21,8 @@ LINEAR = np.radians(3.0)  # up to this, a turn's signature is right to 3%
 # Nats. Of two faults that fit alike, the one that happens more often is named first.
 _RARITY = {"joint_slipped": 0.0, "imu_moved": 0.0, "link_bent": 1.0}
 _HINGE_DOUBT = {"link_bent": 0.3, "imu_moved": 0.03}  # m; about which point the piece has turned
-_SHIFTED = "shifted"  # the `detail` of a piece that has not turned
+_LOADING = 0.3  # s in which a payload is taken up
+SHIFTED = "shifted"  # the `detail` of a piece that has not turned
 
 
 def candidates(window: Window, suspect: Pairs) -> list[Fault]:
@@ -38,7 +39,7 @@ def candidates(window: Window, suspect: Pairs) -> list[Fault]:
         Fault("joint_slipped", j, None, *beyond(model, [j]), centre=tuple(model.point[j].tolist()))
         for j in suspect.joints.tolist()
     ]
-    return slips + pieces + [replace(piece, detail=_SHIFTED) for piece in pieces]
+    return slips + pieces + [replace(piece, detail=SHIFTED) for piece in pieces]
 
 
 def _basis(fault: Fault, model: BodyModel) -> Array:
@@ -47,7 +48,7 @@ def _basis(fault: Fault, model: BodyModel) -> Array:
     if fault.kind == "joint_slipped":
         scales = [0, REACH] if model.prismatic[fault.joint] else [1, 0]
         basis[:, 0] = np.outer(scales, model.axis[fault.joint]).ravel()
-    elif fault.detail == _SHIFTED:
+    elif fault.detail == SHIFTED:
         basis[3:, :3] = REACH * np.eye(3)
     else:
         np.fill_diagonal(basis, np.repeat([1.0, _HINGE_DOUBT[fault.kind]], 3))
@@ -99,6 +100,8 @@ def fit_rigid(
     shown = np.where(clear.any(axis=1)[:, None], shown, fitted * sized)
     along = ((shown / np.maximum(tested, 1e-300)[:, None])[:, None] @ vectors)[:, 0]
     deviation = np.sqrt(scale * (along**2 / (information + ridge)).sum(axis=1))
+    # Pairs that a fault parts at one place share an IMU, and so half of their noise.
+    deviation *= np.sqrt((1 + touched.sum(axis=1)) / 2)
     price = (np.log1p(information / ridge) + own**2 * ridge / scale[:, None]).sum(axis=1) / 2
     squares = (white - (columns @ fitted[:, None, :, None])[..., 0]) ** 2
     price, squares = (
@@ -128,10 +131,13 @@ def refit(window: Window, fault: Fault, smallest: float) -> Explanation:
 
 
 def fit_sag(window: Window, smallest: float) -> Explanation:
-    """No fault: every joint has given way a little, as under a new load."""
-    units = np.where(window.predictor.slides, REACH, 1.0)[..., None]
-    directions = layout.slip_directions(window.predictor) * units * HEALTHY_SHARE * smallest / 2
-    _, squares, price = window.fit_each(window.signatures @ directions.swapaxes(1, 2), window.white)
+    """No fault: every joint has given way a little under a new load, or is doing so now."""
+    units, width = np.where(window.predictor.slides, REACH, 1.0), HEALTHY_SHARE * smallest / 2
+    directions = layout.slip_directions(window.predictor) * units[..., None]
+    rates = np.pad(window.residuals.axes, ((0, 0), (0, 0), (0, 3), (0, 0)))
+    rates /= max(len(window.span) * window.history.block_seconds, _LOADING)
+    columns = np.dstack([window.signatures @ directions.swapaxes(1, 2), window.whiten(rates)])
+    _, squares, price = window.fit_each(width * columns, window.white)
     return Explanation(None, squares, price)
 
 

@@ -189,10 +189,16 @@ def _choose(
     else:
         proven &= best.size > least_damage(best.deviation, smallest)
         proven &= not _is_faint(window, seed, best, smallest)
+        # A shorter lever always leaves less of a gyro's vibration in the prediction.
+        proven &= fault.detail != rigid.SHIFTED or after.sum() < before.sum() / 2
         if fault.kind == "joint_backlash":  # it is not named in a moment, or beside a slip
             proven &= (
                 len(window.span) > _SETTLED and window.cost(ranked[1]) > window.cost(best) + TIE
             )
+    # If the neighbours are nearly as upset, and stay so, the cause is one that all of them share.
+    others = window.misfit(best)[~own]
+    if damage and len(window.span) <= MOST_ROWS and len(others) and not fits(others):
+        proven &= before.max() > _FITS * others.max()
     # Over a second or more, a fault need only account for most of what is wrong.
     mostly = fault.correctable and len(window.span) > 12 and after.sum() < before.sum() / 10
     mostly |= fault.kind == "joint_uncoupled" and after.sum() < before.sum() / 50

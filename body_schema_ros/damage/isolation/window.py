@@ -141,7 +141,8 @@ class Window:
         """(E, R, R) of the links' crossing their play, which is new in each block."""
         (pairs, rows, _), sizes = self._total.shape, np.diff(self._starts, append=len(self.span))
         total = np.maximum(self._total[..., :3], 1e-300).repeat(sizes, axis=1)
-        rates = self.residuals.crossing * (self._weight[..., :3] / total)[..., None]
+        rates = self.residuals.axes * self.residuals.crossing[:, :, None]
+        rates *= (self._weight[..., :3] / total)[..., None]
         own = np.add.reduceat(rates @ rates.swapaxes(2, 3), self._starts, axis=1)
         covariance = np.zeros((pairs, rows, 6, rows, 6))
         covariance[:, np.arange(rows), :3, np.arange(rows), :3] = own.swapaxes(0, 1)
