@@ -13,6 +13,8 @@ def play_lead(position: Array, half: Array, start: Array) -> Array:
     """
     lower, upper = position - half, position + half
     for span in 2 ** np.arange(max(len(lower) - 1, 0).bit_length()):
-        later = lower[span:], upper[span:]
-        lower[span:], upper[span:] = np.clip(lower[:-span], *later), np.clip(upper[:-span], *later)
+        low, high = lower[span:], upper[span:]
+        lower[span:], upper[span:] = (
+            np.minimum(np.maximum(bound[:-span], low), high) for bound in (lower, upper)
+        )
     return np.asarray(np.clip(start, lower, upper) - position)

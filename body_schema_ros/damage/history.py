@@ -88,17 +88,13 @@ class History:
         back = np.concatenate(
             [np.full(2 * self._joints, latest), np.repeat(latest - delays.ravel(), 3)]
         )
-        whole, fraction = np.divmod(np.minimum(back, 2 * LONGEST_LAG) / self.period, 1.0)
-        count = (len(span) + 1) * self.step + 2
-        first = (span.start - 1) * self.step - 2 - self._first - whole.astype(int)
-        windows = sliding_window_view(self._values[1:], count, axis=1)
-        values = windows[np.arange(len(first)), np.maximum(first, 0)]
-        values = values[:, 1:] - fraction[:, None] * np.diff(values, axis=1)
+        values = self._held_back(span, self._values[1:], back)
         slopes, values = (values[:, 2:] - values[:, :-2]) / (2 * self.period), values[:, 1:-1]
-        joints, border = np.zeros((3, self._joints + 1, count - 3)), 2 * self._joints
+        count = values.shape[1]
+        joints, border = np.zeros((3, self._joints + 1, count)), 2 * self._joints
         joints[:2, :-1] = values[:border].reshape(2, self._joints, -1)
         joints[2, :-1] = slopes[self._joints : border]
-        imus = np.zeros((2, len(delays) + 1, 6, count - 3))
+        imus = np.zeros((2, len(delays) + 1, 6, count))
         imus[0, :-1] = values[border:].reshape(len(delays), 6, -1)
         imus[1, :-1] = slopes[border:].reshape(len(delays), 6, -1)
         imus[0, -1, 5] = self._gravity
@@ -111,7 +107,8 @@ class History:
         link was some seconds before: at one end, in the middle, or at the other.
         """
         before = min(_PLAY_MEMORY, LONGEST_WINDOW + 1 - len(span))
-        position = self.rows(range(span.start - before, span.stop), delays).joints[0, joint]
+        longer, back = range(span.start - before, span.stop), np.maximum([delays.max()], 0.0)
+        position = self._held_back(longer, self._values[1 + joint : 2 + joint], back)[0, 1:-1]
         known = np.flatnonzero(np.isfinite(position))
         if not len(known):
             return np.zeros((3, 3, len(plays), len(span)))
@@ -140,3 +137,11 @@ class History:
         end = (self.count if block is None else self.last_row(block) + 1) - self._first
         values = self._values[1 : 1 + 2 * self._joints, max(end - count, 0) : end]
         return values.reshape(2, self._joints, -1)
+
+    def _held_back(self, span: range, streams: Array, back: Array) -> Array:
+        """Each of (C, T) streams from `back` (C,) s ago, with a row more at each end for slopes."""
+        whole, fraction = np.divmod(np.minimum(back, 2 * LONGEST_LAG) / self.period, 1.0)
+        first = (span.start - 1) * self.step - 2 - self._first - whole.astype(int)
+        windows = sliding_window_view(streams, (len(span) + 1) * self.step + 2, axis=1)
+        values = windows[np.arange(len(first)), np.maximum(first, 0)]
+        return np.asarray(values[:, 1:] - fraction[:, None] * np.diff(values, axis=1))

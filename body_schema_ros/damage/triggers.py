@@ -59,5 +59,5 @@ def departures(belief: Belief, predictor: Predictor, smallest: float) -> tuple[A
     large = np.linalg.norm(moved, axis=2) > HEALTHY_SHARE * smallest
     plays = layout.play_columns(length) - layout.FIRST_TWIST
     half = score[:, plays] / (information[:, plays, plays] + smallest**-2)
-    loose = (half > HEALTHY_SHARE * smallest) & (half * score[:, plays] > 9)
+    loose = (half > 1.5 * HEALTHY_SHARE * smallest) & (half * score[:, plays] > 9)
     return (large & ((moved * own).sum(axis=2) > 9)).any(axis=1), loose

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _TIMING = 0.02  # s by which a real link may engage early or late
 def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
     """Its size is half the play. That is unknown while the link is still crossing it."""
     unit = REACH if window.robot.model.prismatic[joint] else 1.0
+    leads = partial(window.history.leads, window.span, window.robot.delays, joint)
+    seen = window.residuals.valid[window.pairs.crossing([joint])].any(axis=(0, 2))
+    widest = leads(np.array([LARGEST_PLAY * unit]))[0, ..., seen]
+    if not seen.any() or np.ptp(widest, axis=0).max() < _SIZES[0] * LARGEST_PLAY * unit / 100:
+        return replace(window.healthy, price=TIE)  # with no reversal, this is a slip
     slopes = np.nan_to_num(by_joint_motion(window.predictor, window.residuals.blocks, joint)[1])
     slip = window.whiten(slopes[..., :1])
     known = window.residuals.signatures[..., layout.play_columns(window.pairs.path.shape[1])]
@@ -30,24 +36,23 @@ def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
 
     def tried(plays: Array) -> tuple[Array, Array, Array]:
         """The leads (3, K, N), their effects (E, N, 6, 3, K), and their costs (3, K)."""
-        leads = window.history.leads(window.span, window.robot.delays, joint, plays)
-        effects = slopes @ leads.reshape(3, -1, len(window.span)).transpose(2, 0, 1)
+        lead = leads(plays)
+        effects = slopes @ lead.reshape(3, -1, len(window.span)).transpose(2, 0, 1)
         left = (white[..., None] - window.whiten(effects)).reshape(-1, 3 * len(plays))
         steady = (slip.ravel() @ left) ** 2 / (
             (slip**2).sum() + np.tile(_ABSORBED * plays, 3) ** -2
         )
         costs = ((left**2).sum(axis=0) - steady) / 2
-        return leads[0], effects.reshape(*effects.shape[:3], 3, -1), costs.reshape(3, -1)
+        return lead[0], effects.reshape(*effects.shape[:3], 3, -1), costs.reshape(3, -1)
 
     plays = _SIZES * LARGEST_PLAY * unit
     coarse = tried(plays)[2].min(axis=0)
     plays = _FINER * plays[coarse.argmin()]
-    leads, effects, costs = tried(plays)
-    side, at = np.unravel_index(costs.argmin(), costs.shape)
+    lead, effects, costs = tried(plays)
+    side, at = divmod(int(costs.argmin()), len(plays))
     play, effect, pair = plays[at], effects[..., side, at], [max(at - 1, 0), min(at + 1, 6)]
-    seen = window.residuals.valid[window.pairs.crossing([joint])].any(axis=(0, 2))
-    if not seen.any() or np.ptp(leads[side, at, seen]) < play / 100:
-        return replace(window.healthy, price=TIE)  # with no reversal, this is a slip
+    if np.ptp(lead[side, at, seen]) < play / 100:
+        return replace(window.healthy, price=TIE)
     growth = np.diff(effects[..., side, pair])[..., 0] / np.diff(plays[pair])[0] * play / 4
     late = np.gradient(effect, window.history.block_seconds, axis=1) * _TIMING
     columns = window.whiten(np.stack([growth, slopes[..., 0] * _ABSORBED * play, late], axis=3))
