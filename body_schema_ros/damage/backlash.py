@@ -14,6 +14,9 @@ from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.history import LONGEST_WINDOW
 from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.verdict import judge
+from body_schema_ros.damage.isolation.window import Window
+from body_schema_ros.damage.residuals import evaluate
+from body_schema_ros.damage.signatures import REVERSING_SPEED
 
 JOINT_KINDS = ("joint_slipped", "joint_uncoupled", "joint_backlash")
 
@@ -97,12 +100,16 @@ def trails(estimator: Estimator, fault: Fault, block: int, unseen: bool = False)
     return way * slip < 0 if way else unseen
 
 
-def turned_back(estimator: Estimator, fault: Fault, onset: int, block: int) -> bool:
-    """Whether a slipped link trails, and its joint started or reversed as the slip began."""
-    if not trails(estimator, fault, block):
+def turned_back(estimator: Estimator, fault: Fault, onset: int, window: Window) -> bool:
+    """Whether a slipped link trails, and turned fastest just as its joint started or reversed."""
+    if not trails(estimator, fault, window.span.start + 1):
         return False
-    before = _last_move(estimator, fault, onset - 1, _play_like(fault) / 2)
-    return before * fault.slip(estimator.with_faults().model) >= 0
+    pair = int(np.argmax(window.pairs.crossing([fault.joint])))
+    gap = evaluate(window.history, range(onset - 2, window.span.start), window.robot, window.pairs)
+    rates = np.linalg.norm(gap.innovation(window.belief.state)[pair, :, :3], axis=1)
+    _, speed, change = gap.blocks.joints[:, fault.joint, rates.argmax()]
+    # At a steady acceleration, the speed once a play of the slip's size is crossed.
+    return not speed**2 > (2 * REVERSING_SPEED) ** 2 + abs(change) * _play_like(fault)
 
 
 def _play_like(fault: Fault) -> float:

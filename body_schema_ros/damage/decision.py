@@ -135,7 +135,7 @@ class Decider:
             small = best.size - HEALTHY_SHARE * self.smallest < least_damage(
                 best.deviation, self.smallest
             )
-            return small and backlash.turned_back(estimator, fault, question.onset, span.stop)
+            return small and backlash.turned_back(estimator, fault, question.onset, window)
         unsure = None in found and len(span) < 16 * EPOCH
         return unsure and backlash.trails(estimator, fault, span.stop, prior is None)
 
