@@ -3,16 +3,20 @@
 import argparse
 import sys
 from collections import Counter
+from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
 from benchmarks.trials import learned, print_table
+from body_schema_ros.core.statistics import extent
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.sim.motions import Gait, Motion, Rest, Rich
 from body_schema_ros.sim.presets import REALISTIC, REALISTIC_CONDITIONS
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import Simulation, simulate
+from body_schema_ros.structure.evidence import LEAST_TRAVEL
 
 KINDS = (
     "1 s of motion, or none",
@@ -77,6 +81,14 @@ def _joint_names(options: dict[str, object]) -> list[str]:
     return [joint.name for joint in make_robot("random", **options).joints]
 
 
+def falsely_resolved(schema: Schema, simulation: Simulation) -> dict[str, str]:
+    """Two links count as one if the joint between them moved by less than 5 mm or 0.3 deg."""
+    recording = simulation.recording
+    still = compress(recording.joint_names, extent(recording.position) < LEAST_TRAVEL)
+    truth = replace(simulation.truth, still=tuple({*still, *simulation.truth.still}))
+    return score(schema, truth, through_still=True).falsely_resolved
+
+
 def invented(schema: Schema) -> bool:
     """Whether a robot that has none got a transmission or a mended axis."""
     geared = any(joint.transmission is not None for joint in schema.joints.values())
@@ -90,12 +102,12 @@ def run_kind(kind: str, runs: int, first: int) -> list[object]:
         simulation = hard_case(kind, seed)
         schema = learned(simulation)
         counts.update(entry.status for entry in [*schema.joints.values(), *schema.imus.values()])
-        false = score(schema, simulation.truth, through_still=True).falsely_resolved
+        false = falsely_resolved(schema, simulation)
         counts["false"] += len(false)
         counts["skipped"] += len(score(schema, simulation.truth).falsely_resolved) - len(false)
         counts["invented"] += invented(schema)
         if false or invented(schema):
-            print(f"{kind}, seed {seed}: {false or schema.warnings}", file=sys.stderr)
+            print(f"{kind}, seed {seed}: {false or 'something is invented'}", file=sys.stderr)
     columns = ("resolved", "ambiguous", "unobserved", "false", "skipped", "invented")
     return [kind, runs, *(counts[column] for column in columns)]
 

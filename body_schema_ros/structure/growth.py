@@ -156,8 +156,21 @@ class Growth:
         apart = source is not None and target is not None and source != target
         return apart and all(joint in self.free for joint in chain.joints)
 
+    def _at_true_scale(self, edge: Edge) -> Edge:
+        """Of the joints that one encoder drives, the one that needs the least gain error."""
+        if len(edge.chain.steps) != 1:
+            return edge
+        (step,), drive = edge.chain.steps, self._evidence.similar.drive
+        others = (j for j in self.free if drive[j] == drive[step.joint] and j != step.joint)
+        chains = (edge.chain._replace(steps=(step._replace(joint=joint),)) for joint in others)
+        fits = [edge, *map(self._fitter.fit, chains)]
+        if len(fits) == 1:
+            return edge
+        fits = [fit for fit in fits if not any(other.rules_out(fit) for other in fits)] or fits
+        return min(fits, key=lambda fit: ((fit.fit.model.gyro_gain - np.eye(3)) ** 2).sum())
+
     def _accept(self, edge: Edge) -> None:
-        edge = standing_orders(self._fitter, edge)[0]
+        edge = standing_orders(self._fitter, self._at_true_scale(edge))[0]
         chain = edge.chain
         bare = [self._evidence.add(node) for node in _bare_links(edge)]
         self.paths[edge] = [chain.source, *bare, chain.target]

@@ -13,7 +13,9 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import mean, rms, spread
+from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling
+from body_schema_ros.kinematics.drive_errors import leads
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import measure, try_coupling
 from body_schema_ros.kinematics.model import BASE, BodyModel
@@ -24,6 +26,7 @@ _PRIOR = 0.3  # standard deviation of a term, as a share of its joint's motion
 # One to one, or no coupling, is ruled out by a term of so many standard deviations that is also
 # this share of its joint's motion. Sag under gravity passes for up to 0.004 on the real AUBO.
 _SIGNIFICANT, _LEAST_SHARE = 6.0, 0.01
+_AGAINST_A_GUESS = 2.5  # standard deviations; 1,000 ticks a turn are as likely as 1,024
 _SUSPECT = 0.45  # of those limits, in one linearised step, earns a term its place in the fit
 
 
@@ -52,7 +55,9 @@ def screen_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrai
         return drivetrain, []
     signals, coupling = _extended(model, drivetrain, terms)
     values, sds = try_coupling(geometry, signals, coupling)
-    large = np.abs(values) > _SUSPECT * _limits(model, signals, coupling, sds)
+    large = np.abs(values) > _SUSPECT * _limits(
+        model, signals, coupling, sds, _guessed(drivetrain, terms)
+    )
     suspects = {term for term, flag in zip(terms, large, strict=True) if flag}
     suspects |= {term for group in entangled if suspects & set(group) for term in group}
     known = {
@@ -79,7 +84,7 @@ def fit_ratios(
         return geometry, drivetrain
     signals, coupling = _extended(model, drivetrain, terms)
     rows = [drivetrain.encoders.imu_names.index(name) for name in model.imu_names]
-    start = replace(model, coupling=coupling + model.coupling)
+    start = replace(model, coupling=coupling + model.coupling + _leads(model, coupling))
     geometry = measure(start, signals, noise[rows], seed)
 
     model, count = geometry.model, len(terms)
@@ -87,7 +92,7 @@ def fit_ratios(
     values, sds = model.coupling.value[:count], rms(geometry.deviations[:, columns])
     ratios = values + [drivetrain.ratio(term) for term in terms]
     nearest = np.clip(np.round(ratios), -1, 1)
-    limits = _limits(model, signals, coupling, sds)
+    limits = _limits(model, signals, coupling, sds, _guessed(drivetrain, terms))
     limits[: len(free)] = np.minimum(limits[: len(free)], GAIN_ERROR)
     rounded = np.abs(ratios - nearest) < limits
     # What two IMUs showed stays, unless it has turned out to be ±1; and a joint keeps its encoder.
@@ -110,6 +115,20 @@ def fit_ratios(
 
 def _is_round(drivetrain: Drivetrain, term: Term) -> bool:
     return abs(drivetrain.ratio(term)) in (0.0, 1.0)
+
+
+def _guessed(drivetrain: Drivetrain, terms: list[Term]) -> Array:
+    """(K,) the terms whose ±1 was only a guess: of a transmission, or of an encoder in ticks."""
+    units = drivetrain.encoders.units.joint
+    ticks = {name for name, factor in units.items() if factor not in (1.0, DEGREE)}
+    guessed = ticks | set(drivetrain.joints)
+    return np.array([term[0] in guessed and drivetrain.ratio(term) != 0 for term in terms])
+
+
+def _leads(model: BodyModel, coupling: Coupling) -> Coupling:
+    """A lead for each joint with a term, or its encoder's lag would pass for a ratio."""
+    every = leads(model)
+    return every.select(np.isin(every.joint, coupling.joint))
 
 
 def _centres(drivetrain: Drivetrain) -> Array:
@@ -137,7 +156,9 @@ def _extended(
     return signals, Coupling(joint, source, order, zeros, _PRIOR * sizes[joint] / sizes[source])
 
 
-def _limits(model: BodyModel, signals: Signals, coupling: Coupling, sds: Array) -> Array:
+def _limits(
+    model: BodyModel, signals: Signals, coupling: Coupling, sds: Array, guessed: Array
+) -> Array:
     """(K,) the least value of each term that counts.
 
     A servo that lags its command by the encoder's lead also loses amplitude, which is no ratio.
@@ -146,4 +167,6 @@ def _limits(model: BodyModel, signals: Signals, coupling: Coupling, sds: Array) 
     lead[model.coupling.joint[leads]] = model.coupling.value[leads]
     phase = lead * spread(signals.acceleration) / (spread(signals.velocity) + 1e-12)
     share = _LEAST_SHARE + phase[coupling.joint] ** 2
-    return np.maximum(_SIGNIFICANT * sds, share * coupling.sd / _PRIOR)
+    return np.maximum(
+        np.where(guessed, _AGAINST_A_GUESS, _SIGNIFICANT) * sds, share * coupling.sd / _PRIOR
+    )

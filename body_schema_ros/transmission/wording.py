@@ -52,6 +52,14 @@ def contested(name: str) -> str:
     )
 
 
+def coaxial(name: str, neighbour: str) -> str:
+    """For a joint that shares its axis with a neighbour, and has no encoder to itself."""
+    return (
+        f"{name} and {neighbour} move about one axis, so no motion shows which of their links "
+        f"{name} stands on; publish the true position of {name}"
+    )
+
+
 def varying(name: str, joint: Transmission) -> str:
     """For a joint whose ratio is not constant."""
     low, high = joint.ratio_range or (0.0, 0.0)

@@ -1,0 +1,48 @@
+"""Three links that turn about one line: any two of their three angles make a tree that fits.
+
+Between plain joints, the encoders decide. Where a joint borrows its neighbour's encoder or has
+none, nothing does.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.kinematics.geometry import Geometry
+from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.transmission import wording
+from body_schema_ros.transmission.drivetrain import Drivetrain
+
+_APART = np.repeat([0.02, 0.005], 3)  # rad, m: less between two axes is within a fit's bias
+_DEVIATIONS = 3.0
+
+
+def with_coaxial_doubts(drivetrain: Drivetrain, geometry: Geometry | None) -> Drivetrain:
+    """The drivetrain with a doubt for each such joint."""
+    if geometry is None:
+        return drivetrain
+    model, doubts = geometry.model, dict(drivetrain.doubts)
+    for joint, name in enumerate(model.joint_names):
+        own = set(drivetrain.ratios(name))
+        for other, neighbour in enumerate(model.joint_names):
+            borrowed = not own or (set(drivetrain.ratios(neighbour)) - {name}) & own
+            if name in drivetrain.joints and borrowed and _share_a_link(model, joint, other):
+                apart = partial(_apart, joint, other)
+                if (np.abs(apart(model)) < _APART + _DEVIATIONS * geometry.spread(apart)).all():
+                    doubts.setdefault(name, wording.coaxial(name, neighbour))
+    return replace(drivetrain, doubts=doubts)
+
+
+def _share_a_link(model: BodyModel, first: int, second: int) -> bool:
+    alike = first != second and model.prismatic[first] == model.prismatic[second]
+    return bool(alike and {first, model.parent[first]} & {second, model.parent[second]})
+
+
+def _apart(first: int, second: int, model: BodyModel) -> Array:
+    """(6,) the angle between two axes and their distance, as vectors. A slider has no place."""
+    gap = (model.point[second] - model.point[first]) * (not model.prismatic[first])
+    return np.cross(model.axis[first], [model.axis[second], gap]).ravel()

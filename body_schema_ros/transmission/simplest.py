@@ -1,0 +1,102 @@
+"""The one test of a transmission: the whole robot must fit clearly better with it than without.
+
+Two IMUs can be fooled. To the gyros, a shank on its thigh is a shank on the hip that turns by both
+encoders, and joints that mirror each other can cancel, so that a far pair looks hinged.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from body_schema_ros.schema.schema import Schema
+from body_schema_ros.transmission import wording
+from body_schema_ros.transmission.drivetrain import Drivetrain
+from body_schema_ros.transmission.ratios import GAIN_ERROR
+
+Solve = Callable[[Drivetrain], Schema]
+
+# Logs of variance ratios, summed over the sensors. Two fits of one robot that is not quite rigid
+# differ by up to the first; up to the second, the simpler one is kept but called into doubt.
+_ALIKE, _CLEARLY_BETTER = np.log(1.5), np.log(2.5)
+_WORST_GAIN = GAIN_ERROR / 2  # of one sensor
+_UNEXPLAINED = np.log(1e4)  # what a moving sensor reads, over its noise
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A drivetrain, and the schema of its true joints."""
+
+    drivetrain: Drivetrain
+    schema: Schema
+
+    @property
+    def cost(self) -> float:
+        """The summed logs of what each sensor's neighbour leaves of it, over their noise.
+
+        A gain that no sensor has costs too, since it can hide a ratio.
+        """
+        geometry, sensors = self.schema.geometry, 2 * len(self.schema.imus)
+        if geometry is None:
+            return sensors * _UNEXPLAINED
+        left = np.log1p((geometry.pair_residual / np.nanmedian(geometry.noise, axis=0)) ** 2)
+        if geometry.model.base_imu is not None:
+            left[geometry.model.base_imu] = np.nan
+        gains = np.array([geometry.model.gyro_gain, geometry.model.accel_gain]) - np.eye(3)
+        beyond = np.maximum(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN - 1, 0.0)
+        unexplained = (sensors - np.isfinite(left).sum()) * _UNEXPLAINED
+        return float(np.nansum(left) + unexplained + 2 * (beyond**2).sum())
+
+    def improves_on(self, other: Solved) -> bool:
+        """Whether it fits measurably better."""
+        return other.cost - self.cost > _ALIKE
+
+    def places(self, name: str) -> bool:
+        """Whether a joint is in the tree."""
+        return self.schema.joints[name].status != "unobserved"
+
+
+def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
+    """The `simple` one, unless the other's transmissions of these joints fit clearly better."""
+    gain = simple.cost - other.cost
+    if gain > _CLEARLY_BETTER and all(map(other.places, names)):
+        return other
+    open_names = [n for n in names if other.improves_on(simple) and n in simple.schema.joints]
+    doubts = simple.drivetrain.doubts | {name: wording.contested(name) for name in open_names}
+    return replace(simple, drivetrain=replace(simple.drivetrain, doubts=doubts))
+
+
+def simplest(found: Solved, solve: Solve) -> Solved:
+    """Without the transmissions that a plainer tree can do without: all of them, or else each."""
+    doubtful = list(_doubtful(found))
+    for names in [doubtful] * (len(doubtful) > 1) + [[name] for name in doubtful]:
+        if names := [name for name in names if name in doubtful]:
+            drivetrain = _plainer(found, names)
+            simple = Solved(drivetrain, solve(drivetrain))
+            placed = [name for name in names if found.places(name)]
+            chosen = better(simple, found, placed) if placed else simple
+            if chosen is not found:
+                found, doubtful = chosen, [name for name in doubtful if name not in names]
+    return found
+
+
+def _doubtful(found: Solved) -> Iterator[str]:
+    """All but the gears and four-bars of a robot that then fits to its sensors' noise."""
+    geometry, drivetrain = found.schema.geometry, found.drivetrain
+    exact = geometry is not None and not geometry.approximate
+    for name, joint in drivetrain.joints.items():
+        geared = set(joint.ratios) == {name} and (exact or joint.curve is not None)
+        if not (geared and found.places(name)):
+            yield name
+
+
+def _plainer(found: Solved, names: Collection[str]) -> Drivetrain:
+    """A coupled joint keeps the gear of its own encoder, and any other becomes one to one."""
+    gears = {}
+    for name in filter(found.places, names):
+        ratios = found.drivetrain.ratios(name)
+        if len(ratios) > 1 and abs(np.log(abs(ratios.get(name, 1.0)))) > 2 * GAIN_ERROR:
+            gears[name, name] = (abs(ratios[name]), 0.0)
+    return found.drivetrain.without(names).with_ratios(gears)
