@@ -60,14 +60,16 @@ def run(arguments: argparse.Namespace) -> int:
     recording = read_recordings(arguments.recordings, settings)
 
     from body_schema_ros.pipeline import learn
-    from body_schema_ros.prior.calibrated import calibrated_files
     from body_schema_ros.report.files import result_files
 
     result = learn(recording, settings, progress)
     files = result_files(
         result.schema, result.recording, result.dependencies, *arguments.recordings
     )
-    files |= calibrated_files(result.schema, settings)
+    if settings.urdf:
+        from body_schema_ros.prior.calibrated import calibrated_files
+
+        files |= calibrated_files(result.schema, settings)
     _replace_outputs(arguments.out, files)
     progress(f"wrote {', '.join(files)} in {arguments.out}")
     print(for_encoding(render_tree(result.schema), sys.stdout.encoding))

@@ -22,7 +22,7 @@ _NEIGHBOURS = 4  # tried for each IMU
 _TOGETHER = 0.8  # the correlation of two joints, from which one may stand for the other
 _OFFSET = 0.1  # of gravity, in an uncalibrated MPU6050
 _GOOD_FIT = 0.25  # of the variance, left by the links' own accelerations
-_DECISIVE = 6.0  # times as much is left with the other sign
+_DECISIVE = 10.0  # times as much is left with the other sign; unrelated links have come to 6
 
 
 def inverted_gravity(

@@ -17,7 +17,7 @@ from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain
 
-_APART = np.repeat([0.02, 0.005], 3)  # rad, m: less between two axes is within a fit's bias
+_APART = np.array([0.02, 0.005])  # rad, m: less between two axes is within a fit's bias
 _DEVIATIONS = 3.0
 
 
@@ -32,7 +32,7 @@ def with_coaxial_doubts(drivetrain: Drivetrain, geometry: Geometry | None) -> Dr
             borrowed = not own or (set(drivetrain.ratios(neighbour)) - {name}) & own
             if name in drivetrain.joints and borrowed and _share_a_link(model, joint, other):
                 apart = partial(_apart, joint, other)
-                if (np.abs(apart(model)) < _APART + _DEVIATIONS * geometry.spread(apart)).all():
+                if (apart(model) < _APART + _DEVIATIONS * geometry.spread(apart)).all():
                     doubts.setdefault(name, wording.coaxial(name, neighbour))
     return replace(drivetrain, doubts=doubts)
 
@@ -43,6 +43,8 @@ def _share_a_link(model: BodyModel, first: int, second: int) -> bool:
 
 
 def _apart(first: int, second: int, model: BodyModel) -> Array:
-    """(6,) the angle between two axes and their distance, as vectors. A slider has no place."""
+    """(2,) the sine of the angle between two axes, and their distance. A slider has no place."""
     gap = (model.point[second] - model.point[first]) * (not model.prismatic[first])
-    return np.cross(model.axis[first], [model.axis[second], gap]).ravel()
+    return np.asarray(
+        np.linalg.norm(np.cross(model.axis[first], [model.axis[second], gap]), axis=1)
+    )

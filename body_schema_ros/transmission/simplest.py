@@ -20,7 +20,7 @@ Solve = Callable[[Drivetrain], Schema]
 
 # Logs of variance ratios, summed over the sensors. Two fits of one robot that is not quite rigid
 # differ by up to the first; up to the second, the simpler one is kept but called into doubt.
-_ALIKE, _CLEARLY_BETTER = np.log(1.5), np.log(2.5)
+_ALIKE, _CLEARLY_BETTER = np.log(1.25), np.log(2.5)
 _WORST_GAIN = GAIN_ERROR / 2  # of one sensor
 _UNEXPLAINED = np.log(1e4)  # what a moving sensor reads, over its noise
 
@@ -63,9 +63,12 @@ def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
     gain = simple.cost - other.cost
     if gain > _CLEARLY_BETTER and all(map(other.places, names)):
         return other
-    open_names = [n for n in names if other.improves_on(simple) and n in simple.schema.joints]
-    doubts = simple.drivetrain.doubts | {name: wording.contested(name) for name in open_names}
-    return replace(simple, drivetrain=replace(simple.drivetrain, doubts=doubts))
+    if gain < _ALIKE:
+        return simple
+    # Only a joint that is there can be called into doubt.
+    kept = simple if set(names) <= set(simple.schema.joints) else other
+    doubts = {name: wording.contested(name) for name in names} | kept.drivetrain.doubts
+    return replace(kept, drivetrain=replace(kept.drivetrain, doubts=doubts))
 
 
 def simplest(found: Solved, solve: Solve) -> Solved:
@@ -77,18 +80,20 @@ def simplest(found: Solved, solve: Solve) -> Solved:
             simple = Solved(drivetrain, solve(drivetrain))
             placed = [name for name in names if found.places(name)]
             chosen = better(simple, found, placed) if placed else simple
-            if chosen is not found:
-                found, doubtful = chosen, [name for name in doubtful if name not in names]
+            if chosen.schema is simple.schema:
+                doubtful = [name for name in doubtful if name not in names]
+            found = chosen if chosen.schema is simple.schema or len(names) == 1 else found
     return found
 
 
 def _doubtful(found: Solved) -> Iterator[str]:
-    """All but the gears and four-bars of a robot that then fits to its sensors' noise."""
+    """All but those that no plain tree can mimic: four-bars, exact gears and free hinges."""
     geometry, drivetrain = found.schema.geometry, found.drivetrain
     exact = geometry is not None and not geometry.approximate
     for name, joint in drivetrain.joints.items():
         geared = set(joint.ratios) == {name} and (exact or joint.curve is not None)
-        if not (geared and found.places(name)):
+        free = not (joint.ratios or drivetrain.redundant)
+        if not ((geared or free) and found.places(name)):
             yield name
 
 
