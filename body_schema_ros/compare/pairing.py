@@ -16,9 +16,9 @@ from scipy.optimize import linear_sum_assignment
 from body_schema_ros.compare.result import Comparison, Difference
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.schema.schema import JointEntry, Schema
+from body_schema_ros.schema.true_joints import encoder_names, ratios_of
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import leader_of, moved, reversed_axis
-from body_schema_ros.transmission.true_joints import encoder_names, ratios_of
 
 _RATIO_TOLERANCE, _RATIO_DEVIATIONS = 0.01, 5.0
 _BARRED = 1e6  # the cost of a pair that cannot be

@@ -24,7 +24,7 @@ from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.quality.checks import FROZEN_SECONDS, StreamChecks
 from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.transmission.true_joints import to_true_joints
+from body_schema_ros.schema.true_joints import to_true_joints
 
 SILENCE = 0.6  # s; real links drop out for a third of a second
 # Common ranges are these times a power of two. A reading that has stepped to the end of one never

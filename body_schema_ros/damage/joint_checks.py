@@ -19,7 +19,7 @@ from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.quality.checks import FROZEN_SECONDS
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.transmission.true_joints import encoder_names
+from body_schema_ros.schema.true_joints import encoder_names
 
 _LEAP = 0.06  # rad or m in a row, beyond what the velocity explains: ten steps of a coarse encoder
 _FASTEST = 40.0  # rad/s

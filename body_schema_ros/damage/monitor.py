@@ -27,8 +27,8 @@ from body_schema_ros.damage.standing import HeldAlerts, is_news
 from body_schema_ros.damage.wording import fault_alert
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.true_joints import is_measured
 from body_schema_ros.settings import Settings
-from body_schema_ros.transmission.true_joints import is_measured
 
 
 def watched_parts(schema: Schema) -> tuple[Array, Array, Array] | None:

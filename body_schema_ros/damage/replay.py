@@ -14,9 +14,9 @@ from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.errors import InputError
 from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.true_joints import encoder_names
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.buffer import MotionBuffer
-from body_schema_ros.transmission.true_joints import encoder_names
 
 _MAY_BE_REBUILT = ("joint_uncoupled", "link_detached", "imu_loose", "body_changed")
 HEALTH_PERIOD = 4.0  # s between entries in the log

@@ -10,7 +10,7 @@ from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.correction import JointStates
 from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.transmission.true_joints import true_positions
+from body_schema_ros.schema.true_joints import true_positions
 
 
 def true_joint_states(schema: Schema, chunk: Recording, watch: Watch) -> JointStates:

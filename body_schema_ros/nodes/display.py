@@ -24,10 +24,10 @@ from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.json.format import to_json
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.true_joints import true_positions
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings
-from body_schema_ros.transmission.true_joints import true_positions
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -15,7 +15,7 @@ from body_schema_ros.kinematics.coupling import TRAVEL, Coupling
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.measure import try_coupling
 from body_schema_ros.schema.schema import JointEntry
-from body_schema_ros.transmission.true_joints import ratios_of
+from body_schema_ros.schema.true_joints import ratios_of
 
 _WIDTH = 0.2  # of a ratio's prior
 # Sag passes for a ratio that is 0.4% off on the AUBO's shoulder, at many standard deviations.

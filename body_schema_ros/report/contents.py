@@ -9,7 +9,7 @@ from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.report.scene import Scene
 from body_schema_ros.report.traces import Trace, traces_of
 from body_schema_ros.schema.frames import Skeleton
-from body_schema_ros.transmission.true_joints import to_true_joints
+from body_schema_ros.schema.true_joints import to_true_joints
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.true_joints import ratios_of
 from body_schema_ros.sim.truth import Truth
-from body_schema_ros.transmission.true_joints import ratios_of
 
 
 def in_true_names(schema: Schema, truth: Truth, links: Mapping[str | None, str | None]) -> Schema:

@@ -11,9 +11,9 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
+from body_schema_ros.schema.true_joints import through
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.curve import Curve
-from body_schema_ros.transmission.true_joints import through
 
 Term = tuple[str, str]  # a joint and an encoder
 

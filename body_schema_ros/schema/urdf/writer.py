@@ -10,9 +10,9 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.schema.frames import Frame, Skeleton, roll_pitch_yaw, skeleton_of
 from body_schema_ros.schema.names import claim, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.schema.true_joints import mimic_of
 from body_schema_ros.schema.urdf.document import comment, numbers
 from body_schema_ros.schema.visuals import Solid, link_colours, rod_width, solids_of
-from body_schema_ros.transmission.true_joints import mimic_of
 
 
 def to_urdf(schema: Schema | Skeleton) -> str:

@@ -5,7 +5,7 @@ import numpy as np
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.schema.json.format import from_json, to_json
 from body_schema_ros.schema.schema import JointEntry, Schema
-from body_schema_ros.transmission.true_joints import encoder_names, to_true_joints, true_positions
+from body_schema_ros.schema.true_joints import encoder_names, to_true_joints, true_positions
 
 
 def entry(transmission=None, **more):
