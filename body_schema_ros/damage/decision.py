@@ -19,13 +19,12 @@ from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.streams import new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
 from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge, judge_with_turn
-from body_schema_ros.damage.isolation.window import MOST_ROWS, Window
+from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
 Reconsider = Callable[[Fault, Window], Fault]  # may put damage down to the joint states
 HARMLESS_LAG = 0.04  # s; the filter follows a smaller step by itself
-_LAST = 4  # blocks that are tried alone if a window is unexplained: a part may have come to rest
 
 
 @dataclass(frozen=True)
@@ -57,7 +56,7 @@ class Decider:
         verdict = judge(window, suspect, smallest)
         sudden = prior is not None and onset is not None and span.start - onset < EPOCH
         if verdict.fault is None and not verdict.explained:
-            last = MOST_ROWS if len(span) > MOST_ROWS else _LAST if prior else len(span)
+            last = MOST_ROWS if len(span) > MOST_ROWS else AT_REST if prior else len(span)
             if last < len(span):
                 window = findings.window(index, span[-last:], prior, robot)
                 verdict = judge(window, suspect, smallest)

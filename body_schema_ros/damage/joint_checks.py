@@ -17,7 +17,7 @@ from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.quality.checks import FROZEN_SECONDS
+from body_schema_ros.quality.checks import frozen_rows, joints_repeat
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import encoder_names
 
@@ -73,11 +73,11 @@ class JointChecks:
         steps, speed = np.diff(both[:, 0], axis=0), (both[1:, 1] + both[:-1, 1]) / 2
         jumps = np.abs(steps - speed * chunk.period) > _LEAP + 3 * chunk.period * np.abs(speed)
         jumps |= np.abs(steps) > _FASTEST * chunk.period
-        flat = ((steps == 0) | ~self._watched).all(axis=1)
+        flat = joints_repeat(both[:, 0, self._watched])
         lengths = continued_runs(
             flat & (np.abs(states[:, 1]) > REVERSING_SPEED).any(axis=1), self._flat
         )
-        self._flat, frozen = lengths[-1], lengths * chunk.period >= 2 * FROZEN_SECONDS
+        self._flat, frozen = lengths[-1], lengths >= 2 * frozen_rows(chunk.period)
         states[:, 0][jumps | frozen[:, None]] = np.nan
         signs = []
         if frozen.any():

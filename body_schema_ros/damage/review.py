@@ -15,7 +15,7 @@ from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.uncoupled import DROPPED, broken_parts
 from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge
-from body_schema_ros.damage.isolation.window import MOST_ROWS, TIE, Window
+from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO
 
@@ -44,6 +44,12 @@ def review(findings: FaultList, finding: Finding, block: int, smallest: float) -
     if fault.correctable:
         known = (fault, *finding.alternatives)
         verdict = judge(window, suspect[index], smallest, age <= YOUTH, known)
+        if fault.rigid and not (verdict.fault or verdict.explained) and AT_REST < age <= YOUTH:
+            # The part may have moved again, and come to rest.
+            last = findings.window(index, span[-AT_REST:], finding.prior, robot)
+            again = judge(last, suspect[index], smallest, known=known)
+            if again.fault and again.fault.site == fault.site and fits(last.misfit(again.best)):
+                window, verdict, finding.start = last, again, last.span.start
         _review_size(findings, finding, window, verdict, smallest)
     elif block - finding.first <= YOUTH and fault.kind in DAMAGE_KINDS:
         verdict = judge(window, suspect[index], smallest, known=[fault])
@@ -127,7 +133,10 @@ def _review_size(
 def _was_chance(finding: Finding, window: Window, verdict: Verdict) -> bool:
     """Whether a large rigid fault fitted a moment only, as some large motion of a piece will."""
     fault, span = finding.fault, window.span
-    large = fault.rigid and max(fault.angle, fault.shift / REACH) > 3 * LINEAR
+    large = (
+        fault.kind in ("link_bent", "imu_moved")
+        and max(fault.angle, fault.shift / REACH) > 3 * LINEAR
+    )
     left = window.misfit(verdict.best)[fault.touches(window.pairs)]
     return large and 2 * EPOCH <= span.stop - finding.start <= 2 * YOUTH and not fits(left / 3)
 

@@ -44,6 +44,10 @@ class Tracker:
             doubts = np.append([1e-3, 1.0, 4.0], np.sqrt(self._wander))
         self._robot = estimator.with_faults().recentred(step[:-1])
         self._predictor = Predictor(self._robot.model, pair)
+        slips = (
+            fault for fault in estimator.faults if fault.site == ("joint_slipped", joint, None)
+        )
+        self._slip = sum(fault.slip(self._robot.model) for fault in slips)  # the model holds it
         self._state, self._covariance = np.full(9, np.nan), np.diag(doubts**2)
 
     def motion(self) -> tuple[float, float]:
@@ -76,7 +80,7 @@ class Tracker:
             max(self._robot.delays.max(), 0.0) + (history.count % history.step + 1) * history.period
         )
         position += behind * (velocity + behind * acceleration / 2)
-        return float(position), float(velocity + behind * acceleration)
+        return float(position + self._slip), float(velocity + behind * acceleration)
 
     def _update(self, sample: Readings, seconds: float) -> None:
         if np.isnan(self._state[0]):

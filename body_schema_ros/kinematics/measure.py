@@ -9,7 +9,6 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import rms
 from body_schema_ros.kinematics.assessment import assess
-from body_schema_ros.kinematics.compare_fits import fit_all
 from body_schema_ros.kinematics.coupling import Coupling
 from body_schema_ros.kinematics.drive_errors import leads, sag_and_gear_error, uneven_leads
 from body_schema_ros.kinematics.fit import Fit, Problem
@@ -20,6 +19,7 @@ from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import FORCE
 from body_schema_ros.kinematics.priors import JointPrior, Priors, refined
 from body_schema_ros.kinematics.uncertainty import draw_errors, model_error_share
+from body_schema_ros.kinematics.whole_fit import fit_all
 
 DRAWS = 64
 # A robot is ideal if less than this share of its slow residuals is model error. Simulated rigid

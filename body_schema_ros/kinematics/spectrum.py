@@ -63,14 +63,6 @@ class BandNoise:
         )
         tail = _HEAVIEST_TAIL + 2 / np.maximum(excess, 1e-4)
         self.block_weight = (tail + size) / (tail + squares / level)  # (B, bands, S, 2)
-        self.log_likelihood = (
-            -0.5
-            * bands.count
-            * (  # (B, bands, S, 2), but for a constant
-                np.log(variances * level[..., None] + floor[:, None] ** 2).sum(-1)
-                - 3 * np.log(self.block_weight)
-            )
-        )
 
     def whitened(self, waves: Array) -> Array:
         """The waves over their band's covariance."""

@@ -69,8 +69,8 @@ class SpectralWeights(Weights):
         left, moving = (
             self.noise.whitened(self._transform(x, taper)) for x in (residual, predicted - mean)
         )
-        self.trust = spectrum.trust(left, moving, bands)  # (bands, 2)
-        gain = np.sqrt(self.noise.block_weight * self.trust[:, None])
+        trust = spectrum.trust(left, moving, bands)  # (bands, 2)
+        gain = np.sqrt(self.noise.block_weight * trust[:, None])
         self._mix = self.noise.whitener * gain[..., None, None]  # (B, bands, S, 2, 3, 3)
 
     def whiten(self, values: Array, imu: int, blocks: slice) -> Array:

@@ -32,6 +32,17 @@ class StreamFaults:
     found: dict[str, Array]  # by kind, for the kinds that occur: rows at which the fault is sure
 
 
+def frozen_rows(period: float) -> int:
+    """For how many rows a stream must repeat itself to count as frozen."""
+    return max(round(FROZEN_SECONDS / period), 4)
+
+
+def joints_repeat(position: Array) -> Array:
+    """(T - 1,) whether each row of (T, J) positions repeats what is known of the one before."""
+    steps = np.abs(np.diff(position, axis=0))
+    return np.asarray(np.fmax.reduce(steps, axis=1, initial=np.nan) <= 1e-12)
+
+
 class StreamChecks:
     """`noise` (S, 2) is that of each gyro and accelerometer when sound; NaN where there is none."""
 
@@ -58,7 +69,7 @@ class StreamChecks:
             "imu_frozen": self._freezes(values, same) & ~zero,
             "imu_copied": self._copies(values[CONTEXT:], same[CONTEXT:]),
         }
-        length = max(round(FROZEN_SECONDS / chunk.period), 4)
+        length = frozen_rows(chunk.period)
         found = {kind: self._lasting(kind, flags) >= length for kind, flags in doubts.items()}
         if saturation:
             doubts["imu_saturated"], found["imu_saturated"] = self.rails.update(values, same)

@@ -6,24 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import JOINT_STATES, Notes
 from body_schema_ros.core.noise import noise_level
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.statistics import runs, spread
-from body_schema_ros.quality.checks import FROZEN_SECONDS
+from body_schema_ros.quality.checks import frozen_rows, joints_repeat
 from body_schema_ros.quality.screening import EDGE
 
 
 def mask_dead_joints(recording: Recording, notes: Notes) -> Recording:
     """Zeros before the driver is connected, and positions that freeze while the IMUs turn."""
-    length = max(round(FROZEN_SECONDS / recording.period), 4)
+    length = frozen_rows(recording.period)
     return _mask_frozen_joints(_mask_unpowered_joints(recording, length), length, notes)
-
-
-def _unchanged(position: Array) -> Array:
-    """Whether each row but the first repeats the one before."""
-    return (np.abs(np.diff(position, axis=0)) > 1e-12).sum(axis=1) == 0
 
 
 def _mask_unpowered_joints(recording: Recording, length: int) -> Recording:
@@ -43,7 +37,7 @@ def _mask_frozen_joints(recording: Recording, length: int, notes: Notes) -> Reco
     """Positions that stand exactly still while the IMUs turn, set off by a jolt or a step."""
     position, velocity = recording.position.copy(), recording.velocity.copy()
     known = (~np.isnan(position)).sum(axis=1) > 0
-    stretches = runs(_unchanged(position) & known[1:] & known[:-1], length)
+    stretches = runs(joints_repeat(position), length)
     pace = np.nan_to_num(np.abs(np.diff(position, axis=0))).max(axis=1, initial=0)
     if not stretches or not pace.any():
         return recording

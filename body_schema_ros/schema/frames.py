@@ -9,6 +9,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import about_axis
+from body_schema_ros.kinematics.poses import chain_poses
 from body_schema_ros.schema.names import imu_frames, link_names, printable
 from body_schema_ros.schema.placement import Placement, joint_step, place
 from body_schema_ros.schema.schema import Schema
@@ -53,10 +54,11 @@ class Skeleton:
 
     def poses(self, positions: Mapping[str, float]) -> dict[str, Array]:
         """Each link's (4, 4) T_base_link, the base's own included."""
-        poses = {self.base_link: np.eye(4)}
-        for link, (parent, pose) in self.local_poses(positions).items():
-            poses[link] = poses[parent] @ pose
-        return poses
+        local = self.local_poses(positions)
+        number = {link: at for at, link in enumerate(local)} | {self.base_link: -1}
+        steps = np.reshape([pose for _, pose in local.values()], (-1, 4, 4))
+        poses = chain_poses([number[parent] for parent, _ in local.values()], steps)
+        return {link: poses[number[link]] for link in (self.base_link, *local)}
 
 
 def skeleton_of(schema: Schema) -> Skeleton:

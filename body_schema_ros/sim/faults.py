@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -127,8 +128,7 @@ class SensorTurn:
     duration: float = DURATION
 
     def apply(self, plant: Plant) -> None:
-        turn = Freedom("imu", plant.robot.imu(self.imu).name, "hinge", _axis(plant, self.axis))
-        _displace(plant, turn, self.angle, self.duration)
+        _displace(plant, _mount(plant, self.imu, "hinge", self.axis), self.angle, self.duration)
 
 
 @dataclass(frozen=True)
@@ -142,8 +142,7 @@ class SensorShift:
     duration: float = DURATION
 
     def apply(self, plant: Plant) -> None:
-        name = plant.robot.imu(self.imu).name
-        shift = Freedom("imu", name, "slide", _axis(plant, self.direction))
+        shift = _mount(plant, self.imu, "slide", self.direction)
         _displace(plant, shift, self.distance, self.duration)
 
 
@@ -205,8 +204,12 @@ def _displace(plant: Plant, freedom: Freedom, size: float, duration: float) -> N
     plant.freedoms.append(([freedom], lambda times: size * ramp(times, start, duration)[:, None]))
 
 
-def _axis(plant: Plant, given: Sequence[float] | None) -> Array:
-    return plant.random.normal(size=3) if given is None else np.array(given, dtype=float)
+def _mount(
+    plant: Plant, imu: str, kind: Literal["hinge", "slide"], axis: Sequence[float] | None
+) -> Freedom:
+    """An IMU's freedom about or along an axis in its own frame; a random one, unless given."""
+    own = plant.random.normal(size=3) if axis is None else np.array(axis, dtype=float)
+    return Freedom("imu", plant.robot.imu(imu).name, kind, own)
 
 
 def _while_off(plant: Plant, pause: float, rebuilt: Callable[[Robot], Robot]) -> None:

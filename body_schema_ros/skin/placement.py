@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -11,7 +14,14 @@ from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.skin.assembly import assemble_paths
 from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
-from body_schema_ros.skin.entries import UNPLACED, Entries, best_tree, entries_of, link_of
+from body_schema_ros.skin.entries import (
+    UNFELT_SLIDER,
+    UNPLACED,
+    Entries,
+    best_tree,
+    entries_of,
+    link_of,
+)
 from body_schema_ros.skin.growth import SensorGrowth
 from body_schema_ros.skin.gyro_tree import GyroTree
 from body_schema_ros.skin.paths import Path, PathFitter
@@ -75,7 +85,22 @@ def place_accelerometers(
         )
         if floating[1].settled:
             fitter, consensus = floating
-    return _merged(fitter, consensus, known, entries)
+    (joints, imus), start = _merged(fitter, consensus, known, entries)
+    for name in compress(signals.imu_names, ~has_accel):
+        imus[name] = _beside_sliders(imus[name], joints)
+    return (joints, imus), start
+
+
+def _beside_sliders(gyro: ImuEntry, joints: dict[str, JointEntry]) -> ImuEntry:
+    """A gyro with no accelerometer reads the same on both links of a slider."""
+    sliders = {name: joint for name, joint in joints.items() if joint.type == "prismatic"}
+    others: list[str | None] = [
+        n for n, joint in sliders.items() if joint.parent_joint == gyro.joint
+    ]
+    others += [joint.parent_joint for name, joint in sliders.items() if name == gyro.joint]
+    if gyro.status != "resolved" or not others:
+        return gyro
+    return replace(gyro, status="ambiguous", reason=UNFELT_SLIDER, alternatives=tuple(others))
 
 
 def _proposed(signals: Signals, moving: list[int], proposal: Proposal | None) -> dict[int, Path]:

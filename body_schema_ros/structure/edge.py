@@ -9,8 +9,8 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import mean
-from body_schema_ros.kinematics.compare_fits import fit_all
 from body_schema_ros.kinematics.fit import Fit
+from body_schema_ros.kinematics.whole_fit import fit_all
 from body_schema_ros.structure.base import is_steady
 from body_schema_ros.structure.chain import TARGET, Chain, Step, whole_signals
 from body_schema_ros.structure.evidence import WORLD, Evidence, slow_part

@@ -43,6 +43,14 @@ def test_a_large_backlash_gives_one_steady_alert(degrees):
     ]
 
 
+@pytest.mark.parametrize("degrees", [2, 5])
+def test_a_backlash_in_a_cycle_with_rests_is_named_at_once(degrees):
+    play = Play(size=degrees * DEGREE, joints=[ELBOW])
+    raised, (alert,) = watch(run(20.0, play, motion="production"))
+    assert len(raised) <= 2 and {each.key for each in raised} == {alert.key}
+    assert (alert.key, alert.size) == (f"joint_backlash: {ELBOW}", pytest.approx(degrees, rel=0.2))
+
+
 def test_a_noisy_robot_raises_its_own_threshold_and_says_so():
     recording = writable(healthy(10.0))
     random = np.random.default_rng(0)
@@ -55,12 +63,16 @@ def test_a_noisy_robot_raises_its_own_threshold_and_says_so():
     assert "raised" in health_line(baseline(), ELBOW, health, monitor.smallest_damage)
 
 
-@pytest.mark.parametrize("fault", ["slip", "stuck", "no encoder"])
+@pytest.mark.parametrize("fault", ["slip", "stuck", "slip, then stuck", "no encoder"])
 def test_the_corrected_joint_is_where_the_link_is(fault):
     truth, schema = healthy(10.0), baseline()
     recording, column = writable(truth), truth.joint_names.index(ELBOW)
     if fault == "slip":
         recording.position[200:, column] -= 3 * DEGREE
+    elif fault == "slip, then stuck":
+        recording.position[40:, column] -= 3 * DEGREE
+        recording.position[200:, column] = recording.position[200, column]
+        recording.velocity[200:, column] = 0.0
     elif fault == "stuck":
         recording.position[200:, column] = recording.position[200, column]
         recording.velocity[200:, column] = 0.0

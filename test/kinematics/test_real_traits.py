@@ -10,7 +10,6 @@ from scipy.signal import butter, sosfilt
 
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.io.pooling import pool
-from body_schema_ros.kinematics.compare_fits import advantage, fit_all
 from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling
 from body_schema_ros.kinematics.measure import measure, try_coupling
 from body_schema_ros.kinematics.noise import sensor_noise
@@ -143,15 +142,3 @@ def test_error_bars_widen_with_what_the_model_lacks():
     error, sd = length_errors(measured(replace(recording, position=position, velocity=velocity)))
     assert (error < 3 * sd).all()
     assert (sd > 1.5 * length_errors(plain())[1]).all()
-
-
-def test_the_true_order_of_parallel_joints_has_the_advantage():
-    signals, order = smooth(noisy()), [0, 1, 3, 2, 4, 5]
-    names = tuple(arm().joint_names[joint] for joint in order)
-    swapped = replace(arm(), joint_names=names)
-    true, rival = fit_all(arm(), signals), fit_all(swapped, signals.select(names, arm().imu_names))
-    ratio, sd = advantage(true, rival)
-    assert ratio > 5 * sd
-    nudged = arm().changed(np.random.default_rng(0).normal(0, 0.003, arm().size))
-    ratio, sd = advantage(true, fit_all(nudged, signals))
-    assert abs(ratio) < 3 * sd

@@ -13,11 +13,13 @@ from body_schema_ros.pipeline import conclude
 
 pytest.importorskip("mujoco", reason="needs the sim extra")
 
+from arms import Y, built
 from simulated import simulated
 
 from benchmarks.skin import skin_case
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.score import geometry_errors, score
+from body_schema_ros.sim.simulate import simulate
 
 
 def without_gyros(run, keep=()):
@@ -58,6 +60,21 @@ def test_a_tree_with_sliders_and_a_wheel():
     schema, marks = marked(run)
     assert marks.exact and schema.status == "confirmed"
     assert {entry.type for entry in schema.joints.values()} >= {"prismatic", "revolute"}
+
+
+def test_a_gyro_with_no_accelerometer_is_not_resolved_beside_a_slider():
+    robot = built(("rail", None, (0, 0, 0), Y, "prismatic"), ("arm", "rail", (0, 0, 0.2), Y))
+    run = simulate(robot, 20.0)
+    recording, column = run.recording, run.recording.imu_names.index(on(run, "rail"))
+    gyro, accel = (
+        np.concatenate([values, values[:, [column]]], axis=1)
+        for values in (recording.gyro, recording.accel)
+    )
+    accel[:, column] = gyro[:, -1] = np.nan
+    names = (*recording.imu_names, "/accel")
+    schema = conclude(replace(recording, imu_names=names, gyro=gyro, accel=accel), None, Settings())
+    assert (schema.imus["/accel"].joint, schema.joints["rail"].type) == ("rail", "prismatic")
+    assert schema.imus[on(run, "rail")].status == "ambiguous"
 
 
 def test_links_without_a_sensor_are_bridged():

@@ -18,6 +18,7 @@ from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Calibrated, Change, evaluate
 
 MOST_ROWS = 16  # longer windows are averaged down to this
+AT_REST = 4  # last blocks that are tried alone if a window is unexplained: a part may have settled
 TIE = 4.0  # nats within which two faults fit alike
 _NOISE_FREEDOM = 20.0  # the noise's scale is known as if from this many samples
 

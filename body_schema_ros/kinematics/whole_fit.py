@@ -1,11 +1,9 @@
-"""Fits of rival models to all of the data, and how much better one is than another."""
+"""A robust fit to all of the data."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-
-import numpy as np
 
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.fit import Fit, Problem
@@ -46,20 +44,3 @@ def fit_all(start: BodyModel, signals: Signals, priors: Priors = _WIDE) -> Weigh
     problem = Problem(start, signals, robust=True)
     fit = problem.solve(rough.model, priors, _STEPS, _TOLERANCE, rough.variation)
     return WeightedFit(problem, priors, fit)
-
-
-def advantage(first: WeightedFit, second: WeightedFit) -> tuple[float, float]:
-    """The log likelihood ratio of the first fit over the second, and its standard deviation.
-
-    Both are of the same samples and IMUs, in the same order. The deviation comes from how the
-    ratio scatters between blocks of about 13 s, so it holds when neither model is exact (Vuong's
-    test). With few blocks it is mostly that of the bands within them.
-    """
-    trust = np.minimum(first.weights.trust, second.weights.trust)[:, None]
-    gain = first.weights.noise.log_likelihood - second.weights.noise.log_likelihood
-    cells = (gain * trust).sum((2, 3))
-    blocks, ratio = cells.sum(1), float(cells.sum())
-    if len(blocks) < 4:
-        blocks = cells.ravel()
-    scatter = len(blocks) * blocks.var(ddof=1) if len(blocks) > 1 else ratio**2
-    return ratio, float(np.sqrt(max(scatter, 2 * abs(ratio))))

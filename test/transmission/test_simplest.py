@@ -1,0 +1,44 @@
+"""Robots on which a pair of IMUs, or the search, gets a transmission wrong."""
+
+import pytest
+
+from benchmarks import honesty
+from benchmarks.transmissions import SECONDS, learned, mixture
+from body_schema_ros.sim.mechanisms import simulate_mechanism
+from body_schema_ros.sim.score import score
+
+
+def mark_of(seed):
+    simulation = simulate_mechanism(mixture(seed)[0], SECONDS, seed=seed)
+    schema = learned(simulation)
+    return schema, score(schema, simulation.truth)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("gait", 60170), ("gait", 60207), ("real sensors and gears", 60437)]
+)
+def test_a_plain_tree_that_fits_as_well_is_kept(kind, seed):
+    simulation = honesty.hard_case(kind, seed)
+    schema = learned(simulation)
+    assert not honesty.invented(schema)
+    assert score(schema, simulation.truth).exact and schema.status == "confirmed"
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(41180, id="a follower of nearly its leader's ratio"),
+        pytest.param(41024, id="a geared slider on a robot with a lead"),
+        pytest.param(41005, id="1,000 ticks a turn"),
+    ],
+)
+def test_ratios_that_a_gain_or_a_lag_could_hide(seed):
+    _, mark = mark_of(seed)
+    assert mark.exact and max(mark.ratio_errors.values()) < 0.01
+
+
+def test_a_follower_on_its_leaders_axis_is_not_resolved():
+    schema, mark = mark_of(41051)
+    (follower,) = (joint for name, joint in schema.joints.items() if "follower" in name)
+    assert not mark.falsely_resolved
+    assert follower.status == "ambiguous" and "one axis" in follower.reason
