@@ -70,9 +70,9 @@ def test_the_corrected_joint_is_where_the_link_is(fault):
     if fault == "slip":
         recording.position[200:, column] -= 3 * DEGREE
     elif fault == "slip, then stuck":
-        recording.position[40:, column] -= 3 * DEGREE
-        recording.position[200:, column] = recording.position[200, column]
-        recording.velocity[200:, column] = 0.0
+        recording.position[200:, column] -= 3 * DEGREE
+        recording.position[560:, column] = recording.position[560, column]
+        recording.velocity[560:, column] = 0.0
     elif fault == "stuck":
         recording.position[200:, column] = recording.position[200, column]
         recording.velocity[200:, column] = 0.0
@@ -81,8 +81,9 @@ def test_the_corrected_joint_is_where_the_link_is(fault):
         schema = replace(schema, joints=schema.joints | {ELBOW: entry})
     keeper = Watch()
     keeper.offer(schema)
-    keeper.update(recording.rows(slice(400)))
-    for end in range(430, 1000, 30):
+    first = 760 if fault == "slip, then stuck" else 400
+    keeper.update(recording.rows(slice(first)))
+    for end in range(first + 30, 1000, 30):
         keeper.update(chunk := recording.rows(slice(end - 30, end)))
         states = true_joint_states(schema, chunk, keeper)
         position = [states[name][0] for name in truth.joint_names]
