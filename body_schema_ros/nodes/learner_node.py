@@ -35,7 +35,7 @@ class LearnerNode(BaseNode):
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self.subscribe_packets(share_topic(share, "samples"), SAMPLES, self._on_samples)
         self.subscribe_packets(EPOCH_TOPIC, LATCHED, self._on_epoch)
-        self.every(0.1, self._tick)
+        self.every(0.25, self._tick)
         self.every(1.0, self._send_health)
 
     def close(self) -> None:

@@ -106,7 +106,7 @@ def spin(
         stack.callback(executor.shutdown)
         own.callback(node.close)
         node.interrupted = lambda: interrupted.is_set() or orphaned()
-        node.every(0.05, lambda: None)  # so that a request to end is seen
+        node.every(0.25, lambda: None)  # so that a request to end is seen
         executor.add_node(node)
         with suppress(ExternalShutdownException):
             executor.spin_until_future_complete(node.ended)

@@ -59,7 +59,7 @@ class TopologyNode(BaseNode):
         for action in (session.accept, session.reset, session.save):
             self.create_service(Trigger, f"body_schema/{action.__name__}", partial(_serve, action))
         self.every(0.5, self._discover)
-        self.every(0.1, self._tick)
+        self.every(0.25, self._tick)
         self.every(1.0, self._send_diagnostics)
         self.every(1.0, self._send_health)
 
