@@ -70,7 +70,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            f"body-schema = {NAME}.cli.main:main",
+            f"body-schema = {NAME}.cli.main:command",
             *(f"{node} = {NAME}.nodes.main:{node}" for node in NODES),
         ]
     },

@@ -2,6 +2,6 @@
 
 import sys
 
-from body_schema_ros.cli.main import main
+from body_schema_ros.cli.main import command
 
-sys.exit(main())
+sys.exit(command())

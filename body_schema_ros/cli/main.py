@@ -1,6 +1,7 @@
 """The `body-schema` command. Each verb is a module with `add_arguments` and `run`."""
 
 import argparse
+import gc
 import importlib
 import sys
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from body_schema_ros import progress
 from body_schema_ros.errors import InputError
 from body_schema_ros.threads import prefer_one_thread
 
+_GARBAGE = 200_000  # objects between collections; importing torch alone keeps 170,000
 VERBS = {
     "learn": "learn the body from a recording",
     "monitor": "check a recording against a learned body for damage",
@@ -17,6 +19,14 @@ VERBS = {
     "simulate": "write a recording of a simulated robot",
     "demo": "run the simulated UR5e through the live nodes",
 }
+
+
+def command() -> int:
+    """`main` as a process of its own, which need not collect garbage often, or at its end."""
+    gc.set_threshold(_GARBAGE)
+    status = main()
+    gc.freeze()
+    return status
 
 
 def main(argv: Sequence[str] | None = None) -> int:

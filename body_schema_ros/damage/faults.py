@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import from_vector
@@ -100,6 +99,8 @@ class Fault:
 
     def then(self, later: Fault) -> Fault:
         """The sum of this rigid fault and a later one of the same piece."""
+        from scipy.spatial.transform import Rotation  # slow to import
+
         first, second = (Rotation.from_rotvec(fault.motion[:3]) for fault in (self, later))
         centre, pivot = np.array(self.centre), np.array(later.centre)
         place = second.apply(centre + self.motion[3:] - pivot) + pivot + later.motion[3:]

@@ -1,12 +1,12 @@
 """The one test: is a change both real and large enough to be damage?"""
 
-from scipy.special import ndtri
+from statistics import NormalDist
 
 from body_schema_ros.damage.history import BLOCK_SECONDS
 
 # How often a robot that sits at the very edge of what is healthy may raise an alert, by chance.
 HOURS_BETWEEN_FALSE_ALERTS = 100.0
-DEVIATIONS = float(-ndtri(BLOCK_SECONDS / (3600 * HOURS_BETWEEN_FALSE_ALERTS)))  # about 5
+DEVIATIONS = -NormalDist().inv_cdf(BLOCK_SECONDS / (3600 * HOURS_BETWEEN_FALSE_ALERTS))  # about 5
 LOG_RATIO = DEVIATIONS**2 / 2  # the same, as a log likelihood ratio
 # Shares of `smallest_damage`. Up to the first is healthy: sag, gear error and play.
 HEALTHY_SHARE = 0.4

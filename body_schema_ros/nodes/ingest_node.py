@@ -17,7 +17,7 @@ from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.sources import StreamHealth
 
-CHUNK_PERIOD = 0.16  # s; two of the monitor's blocks. Most of the nodes' work is done once a chunk.
+CHUNK_PERIOD = 0.2  # s; most of the nodes' work is done once a chunk, whatever its length
 SILENT = 1.0  # s
 PATIENCE = 5.0  # s after the start before a missing topic is logged
 

@@ -20,6 +20,7 @@ LONGEST_INTERVAL = 0.3  # s; a longer one always is
 _BURST = 0.2  # of the mean interval
 _BURSTY = 5  # messages in bursts, among the last fifty or so
 _EVEN = 0.7
+_FRESH = 0.9  # of a batch; with more stale messages, the gaps that they leave change the reach
 _LONGEST_BURST = 256  # messages
 
 
@@ -82,17 +83,23 @@ class Pacer:
             self._held = None
 
     def is_steady(self, time: Array, values: Array) -> bool:
-        """Whether these messages, one a row, are evenly spaced and none would be dropped."""
+        """Whether these messages, one a row, are evenly spaced and few are stale."""
         steps = np.diff(time, prepend=self.newest)
         even = (
             0.4 * self.interval < steps.min() <= steps.max() < min(2.5 * self.interval, self._reach)
         )
         if not even or self._jittery or len(self._burst) > 1:
             return False
-        changed = (np.abs(np.diff(values, axis=0)) > 0).any(axis=1)
-        if changed.all():
-            return True
-        return not changed.any() and self._placed - self._distinct > self._reach
+        fresh = self.fresh(time, values)
+        return bool(fresh.all() or (self._reach == SHORTEST_GAP and fresh.mean() > _FRESH))
+
+    def fresh(self, time: Array, values: Array) -> Array:
+        """(N,) which of these messages `_pass` would keep."""
+        changed = np.append(True, (np.abs(np.diff(values, axis=0)) > 0).any(axis=1))
+        distinct = np.maximum.accumulate(np.where(changed, time, -math.inf))
+        if not changed[1:2].any() and self._placed - self._distinct > self._reach:
+            distinct[distinct == time[0]] = self._distinct  # the rest began earlier
+        return np.asarray(changed | (time - distinct + 1.5 * self.interval >= self._reach))
 
     def skip_to(self, time: float, payload: Any) -> float:
         """Note the last of some messages that pass in bulk; gives the longest interval allowed."""

@@ -76,15 +76,16 @@ class Source:
             and self.pacer.is_steady(stamp + self._timeline.shift, values)
         )
 
-    def _skip(self, stamp: Array, received: Array, payload: Any) -> Array:
-        """Move on past messages that pass in bulk; gives their (N, 2) times and reaches."""
+    def _skip(self, stamp: Array, received: Array, values: Array, payload: Any) -> Array:
+        """Move on past messages that pass in bulk; gives the fresh ones' time, reach, values."""
         time = stamp + self._timeline.shift
+        fresh = self.pacer.fresh(time, values)
         self.messages += len(stamp)
         self.heard = self.progressed = float(received[-1])
         self._mark = (self.heard, self.messages)
         self.clock.skip_to(float(stamp[-1]), self.heard, payload)
         reach = self.pacer.skip_to(float(time[-1]), payload)
-        return np.column_stack([time, np.full(len(time), reach)])
+        return np.column_stack([time, np.full(len(time), reach), values])[fresh]
 
     def report(self, kind: str, size: float = 0.0) -> None:
         """Note a finding."""
@@ -146,8 +147,8 @@ class ImuSource(Source):
         lags = (float(np.median(part)) for part in (lag, lag[-1 - len(lag) // 8 :]))
         if not (self._is_steady(stamp, values) and all(map(self.clock.agrees, lags))):
             return False
-        timing = self._skip(stamp, received, tuple(values[-1].tolist()))
-        self._rows.add(np.column_stack([np.full(len(stamp), self._column), timing, values]))
+        rows = self._skip(stamp, received, values, tuple(values[-1].tolist()))
+        self._rows.add(np.column_stack([np.full(len(rows), self._column), rows]))
         return True
 
     def _store(self, time: float, reach: float, payload: Any) -> None:
@@ -190,8 +191,7 @@ class JointSource(Source):
         if not (self._is_steady(stamp, values) and self.filter.skip(*last, position)):
             return False
         payload = (tuple(position[-1].tolist()), tuple(velocity[-1].tolist()), False)
-        timing = self._skip(stamp, received, payload)
-        self._rows.add(np.hstack([timing, values]))
+        self._rows.add(self._skip(stamp, received, values, payload))
         return True
 
     def _timed(self, time: float, payload: Any) -> None:

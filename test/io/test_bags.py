@@ -72,7 +72,10 @@ def test_bulk_reading_equals_reading_message_by_message(tmp_path, monkeypatch, s
     gyro[300:320, 1] = accel[300:320, 1] = accel[:, 4] = np.nan
     gyro[5::5, 2], accel[5::5, 2] = gyro[4:-1:5, 2], accel[4:-1:5, 2]
     gyro[:, 3], accel[:, 3], position[600] = 0.0, 1.0, 0.0
-    path, _ = bag(tmp_path, replace(source, position=position, gyro=gyro, accel=accel), storage)
+    velocity = source.velocity.copy()
+    position[800:], velocity[800:] = position[800], 0.0  # a rest
+    changed = replace(source, position=position, velocity=velocity, gyro=gyro, accel=accel)
+    path, _ = bag(tmp_path, changed, storage)
     singly, add = [], Synchroniser.add_serialised
     monkeypatch.setattr("body_schema_ros.io.bags.feed._BATCH", 1000)
     monkeypatch.setattr(Synchroniser, "add_serialised", lambda *a: singly.append(add(*a)))
