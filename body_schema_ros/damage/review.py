@@ -109,7 +109,8 @@ def _review_size(
         if verdict.explained and _harmless(verdict, smallest) and gain > LOG_RATIO:
             findings.revise(finding, None, block)
         elif _was_chance(finding, window, verdict):
-            changed = Fault("body_changed", old.joint, None, old.joints, old.imus)
+            off = np.median(np.linalg.norm(window.innovation[..., 3:], axis=2), axis=1).max()
+            changed = Fault("body_changed", old.joint, None, old.joints, old.imus, size=float(off))
             cause, *others = broken_parts(window) or [changed]
             findings.revise(finding, replace(finding, fault=cause, alternatives=(*others,)), block)
         return
