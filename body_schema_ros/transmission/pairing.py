@@ -60,7 +60,7 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
         found = [each for each in found if each.misfit[0] <= max(2 * least, 1.0)]
         waiting += found
         best = min(found, key=lambda each: each.cost, default=None)
-        if best is not None and best.exact and (best.sharp or not parallel(a, b)):
+        if best is not None and best.exact and ((best.sharp and best.plain) or not parallel(a, b)):
             forest.take([best])
         else:
             failures.update((a, b))

@@ -30,6 +30,7 @@ def test_a_plain_tree_that_fits_as_well_is_kept(kind, seed):
         pytest.param(41180, id="a follower of nearly its leader's ratio"),
         pytest.param(41024, id="a geared slider on a robot with a lead"),
         pytest.param(41005, id="1,000 ticks a turn"),
+        pytest.param(42262, id="a follower on an axis near its leader's"),
     ],
 )
 def test_ratios_that_a_gain_or_a_lag_could_hide(seed):
