@@ -124,6 +124,8 @@ def _variations(
 ) -> Iterator[Chain]:
     """What the screen cannot see: other joints and ends of a chain, or fewer joints."""
     chain, evidence = edge.chain, edge.evidence
+    if len(chain.steps) > 1 or (chain.steps and not edge.exact):
+        yield from _other_ends(edge, sides, screen)
     if len(chain.steps) < 2:
         if chain.steps and edge.share > 0.1:
             yield from deletions(chain)
@@ -142,6 +144,13 @@ def _variations(
                 steps[at] = step._replace(joint=joint)
                 steps[there] = steps[there]._replace(joint=step.joint)
                 yield chain._replace(steps=tuple(steps))
+
+
+def _other_ends(
+    edge: Edge, sides: tuple[Mapping[int, int], Mapping[int, int]], screen: Screen
+) -> Iterator[Chain]:
+    """The same joints from a link that turns much like an end's. A lag hides it from the screen."""
+    chain, evidence = edge.chain, edge.evidence
     for node in screen.parallel_to(chain.source):
         if sides[0].get(node, sides[0][chain.source]) != sides[0][chain.source]:
             yield chain_between(evidence, node, chain.target, chain.steps)

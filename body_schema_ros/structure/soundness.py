@@ -53,8 +53,8 @@ class Soundness:
             return True
         if not (self.is_unusual(edge) or edge.leaves_force):
             return False
-        outlier = self.excess(edge) > _OUTLIER and (len(steps) > 1 or _base_moves(edge))
-        return outlier or self.may_hold_a_joint(edge)
+        suspect = len(steps) > 1 or _base_moves(edge) or _weld_turns(edge)
+        return (suspect and self.excess(edge) > _OUTLIER) or self.may_hold_a_joint(edge)
 
     def faint_joints(self, edge: Edge) -> list[int]:
         """The free joints that could lie in an edge and not show.
@@ -73,6 +73,16 @@ class Soundness:
         """The other edges' misfits, sorted. A weld has no encoder, so is no joint's peer."""
         peers = (other for other in self._edges if other.chain.steps or not edge.chain.steps)
         return sorted(other.misfit for other in peers if other is not edge)
+
+
+def _weld_turns(edge: Edge) -> bool:
+    """Whether most of what a weld leaves of the gyro is slow, as from an unknown joint.
+
+    Vibration is fast, and a running mean keeps a fifth of white noise.
+    """
+    residual = edge.residual
+    slow = residual.slow_variance[0] > residual.variance[0] / 2
+    return bool(slow and not edge.chain.steps and edge.chain.source != WORLD)
 
 
 def _base_moves(edge: Edge) -> bool:

@@ -1,4 +1,4 @@
-"""IMUs whose links do not turn against each other: one link, or two with a slider in between."""
+"""IMUs whose links hardly turn against each other: one link, or two with a slider in between."""
 
 from __future__ import annotations
 
@@ -27,10 +27,7 @@ def group_ends(excerpt: Excerpt) -> list[list[int]]:
         group = next((group for group in near if _turn_as_one(excerpt, group[0], end)), None)
         if group is None:
             groups.append([end])
-        elif all(
-            excerpt.tolerance(link, end)[1] < weld_variance(excerpt, link, end)[1] < np.inf
-            for link in group
-        ):
+        elif all(_differ(excerpt, link, end) for link in group):
             group.append(end)
     return groups
 
@@ -86,6 +83,12 @@ def fit_slider(excerpt: Excerpt, a: int, b: int) -> tuple[Ratios, float, bool] |
     cosines = axes @ axes[0] / (sizes * sizes[0])
     ratios = dict(zip(chosen, (sizes * np.sign(cosines)).tolist(), strict=True))
     return Ratios(ratios, float(np.sqrt(left / welded))), left, bool(min(abs(cosines)) > _PARALLEL)
+
+
+def _differ(excerpt: Excerpt, a: int, b: int) -> bool:
+    """Whether one link leaves more than noise of either sensor."""
+    left = weld_variance(excerpt, a, b)
+    return bool(((excerpt.tolerance(a, b) < left) & np.isfinite(left)).any())
 
 
 def _turn_as_one(excerpt: Excerpt, a: int, b: int) -> bool:

@@ -45,7 +45,7 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     waiting = [each for pair in twins for each in weld_or_slider(excerpt, *pair)]
     waiting.sort(key=lambda each: each.cost)
     forest.take(each for each in waiting if each.exact and each.plain)
-    unturned = [set(each.ends) for each in waiting if each.misfit[1] < _WELD_WINS]
+    unturned = [set(each.ends) for each in waiting if (each.misfit < _WELD_WINS).all()]
 
     near = np.argwhere(np.triu(mismatch < _PERHAPS_HINGED)).tolist()
     pairs = {(ends[a], ends[b]): float(mismatch[a, b]) for a, b in near}
