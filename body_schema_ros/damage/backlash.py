@@ -56,6 +56,9 @@ def find_backlash(findings: FaultList, seen: Fault, block: int, smallest: float)
             continue
         fault = judge(window, crossing[index], smallest, thorough=False).fault
         if fault is not None and fault.site == ("joint_backlash", joint, None):
+            spans_onset = not old or start < old.first
+            if both_ways and spans_onset and np.count_nonzero(np.diff(speed > 0)) < 2:
+                continue  # a slip among the blocks left out looks just like one crossing
             adopt(findings, Finding(fault, (), prior, start, start), block, smallest)
             return True
         answer = False if both_ways else answer

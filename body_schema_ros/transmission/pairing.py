@@ -64,7 +64,7 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
             forest.take([best])
         else:
             failures.update((a, b))
-        if (a, b) in direct and any(each.plain for each in found):
+        if (a, b) in direct and any(each.plain or (each.exact and each.sharp) for each in found):
             del direct[a, b]  # the accelerometers have had their say
     waiting = sorted([*waiting, *direct.values()], key=lambda each: each.cost)
     forest.take(waiting)
