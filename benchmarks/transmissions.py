@@ -73,19 +73,25 @@ def mixture(seed: int) -> tuple[Robot, list[str]]:
     return robot, done
 
 
+def mixture_run(seed: int) -> tuple[Simulation, list[str]]:
+    """A run of that robot. Every second one has a driver's fault too."""
+    robot, done = mixture(seed)
+    simulation = mechanisms.simulate_mechanism(robot, SECONDS, seed=seed)
+    if seed % 2:
+        recording, fault = spoil_driver(simulation.recording, np.random.default_rng([seed, 22]))
+        simulation, done = replace(simulation, recording=recording), [*done, fault]
+    return simulation, done
+
+
 def learned(simulation: Simulation) -> Schema:
     """The schema without the networks, whose proposal a robot with a transmission does not use."""
     return conclude(normalise(simulation.recording, Settings()), None, Settings())
 
 
 def mixtures(seeds: range) -> Iterator[dict[str, bool]]:
-    """What holds of each robot with random mechanisms; every second has a driver's fault too."""
+    """What holds of each robot with random mechanisms."""
     for seed in seeds:
-        robot, done = mixture(seed)
-        simulation = mechanisms.simulate_mechanism(robot, SECONDS, seed=seed)
-        if seed % 2:
-            recording, fault = spoil_driver(simulation.recording, np.random.default_rng([seed, 22]))
-            simulation, done = replace(simulation, recording=recording), [*done, fault]
+        simulation, done = mixture_run(seed)
         mark = score(learned(simulation), simulation.truth)
         worst = max(mark.ratio_errors.values(), default=0.0)
         if not mark.exact or mark.unresolved or worst > 0.01:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.skin.consensus import Place, places
 from body_schema_ros.skin.entries import Entries
 from body_schema_ros.skin.paths import Path
@@ -12,9 +12,14 @@ from body_schema_ros.structure.chain import Step
 
 
 class GyroTree:
-    """The gyros' `model` and entries, by the indices of `signals`."""
+    """The gyros' `model` and entries, by the indices of `signals`.
 
-    def __init__(self, signals: Signals, entries: Entries, model: BodyModel | None) -> None:
+    `blind` are the IMUs that would not feel a slider which has yet to be placed.
+    """
+
+    def __init__(
+        self, signals: Signals, entries: Entries, model: BodyModel | None, blind: set[str]
+    ) -> None:
         self.model, self._names = model, signals.joint_names
         self.root: int | None = None
         self.paths: dict[int, Path] = {}  # by IMU
@@ -23,13 +28,20 @@ class GyroTree:
         self.resolved: set[int] = set()  # IMUs
         if model is None:
             return
+        links = list(zip(model.imu_names, model.imu_link.tolist(), strict=True))
+        unfelt = {link for name, link in links if name in blind}
+        unfelt -= {link for name, link in links if name not in blind}
+        unfelt -= {BASE} if model.base_imu is None else set()
+        for joint, name in enumerate(model.joint_names):
+            if unfelt & {joint, model.parent[joint]}:
+                self.sure.discard(name)
         steps = [
             Step(self._names.index(name), bool(slides))
             for name, slides in zip(model.joint_names, model.prismatic, strict=True)
         ]
-        for at, (name, link) in enumerate(zip(model.imu_names, model.imu_link, strict=True)):
+        for at, (name, link) in enumerate(links):
             imu = signals.imu_names.index(name)
-            self.paths[imu] = tuple(steps[j] for j in reversed(model.ancestors(int(link))))
+            self.paths[imu] = tuple(steps[j] for j in reversed(model.ancestors(link)))
             self.root = imu if at == model.base_imu else self.root
             sure = {
                 joint: place

@@ -53,7 +53,8 @@ def place_accelerometers(
     joints, imus = entries
     if not any(entry.status == "resolved" for entry in joints.values()):
         start = None
-    known = GyroTree(signals, entries, start)
+    free = any(joints[signals.joint_names[at]].status == "unobserved" for at in evidence.moving)
+    known = GyroTree(signals, entries, start, set(compress(signals.imu_names, free & ~has_accel)))
     waiting = [
         imu
         for imu, name in enumerate(signals.imu_names)

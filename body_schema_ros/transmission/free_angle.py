@@ -43,7 +43,7 @@ def free_angle(
     rows = _rows_of(signals.time, recording.time)
     rates, _, forces = hinge.motion(with_ground(signals)[:, ends].swapaxes(0, 1))
     seen = sum(
-        np.nan_to_num(across(values[0]) * across(values[1]).conj() / variance)
+        np.nan_to_num(across(values[0]) * across(values[1]).conj() * (1 / variance))
         for values, variance in zip((rates, forces), hinge.variance + _WANDER**2, strict=True)
     )
     pieces = [

@@ -51,6 +51,15 @@ def test_a_backlash_in_a_cycle_with_rests_is_named_at_once(degrees):
     assert (alert.key, alert.size) == (f"joint_backlash: {ELBOW}", pytest.approx(degrees, rel=0.2))
 
 
+@pytest.mark.parametrize("way", [-1, 1])
+def test_a_slip_at_a_reversal_is_no_backlash(way):
+    sound = healthy(10.0)
+    turns = np.diff(np.sign(sound.velocity[:, sound.joint_names.index(ELBOW)])) == -2 * way
+    onset = sound.time[1:][turns & (sound.time[1:] > 3)][0]
+    raised, _ = watch(run(onset + 3, Slip(onset, ELBOW, way * 5 * DEGREE)))
+    assert [alert.key for alert in raised] == [f"joint_slipped: {ELBOW}"]
+
+
 def test_a_noisy_robot_raises_its_own_threshold_and_says_so():
     recording = writable(healthy(10.0))
     random = np.random.default_rng(0)

@@ -17,6 +17,7 @@ from live_nodes import (
     expect,
     observe,
     playing,
+    samples_ingested,
     start_watchers,
     tree_of,
 )
@@ -92,8 +93,14 @@ def test_webots_with_a_reset_gives_the_right_tree(graph):
         clock, joints = create(Clock, "/clock", 10), create(JointState, "/ur5e/joint_states", 10)
         imus = [create(Imu, name, 10) for name in recording.imu_names]
 
+        def rows():
+            """The world is reset once the ingest node is seen to read it."""
+            run = range(len(recording))
+            yield from itertools.takewhile(lambda _: samples_ingested(observer) < 100, run)
+            yield from run
+
         def messages():
-            for step, row in enumerate([*range(150), *range(len(recording))]):
+            for step, row in enumerate(rows()):
                 now, time = 0.016 * step, 0.016 * row
                 yield now, clock, Clock(clock=stamped(Imu(), time).header.stamp)
                 for publisher, *vectors in zip(imus, recording.gyro[row], accel[row], strict=True):

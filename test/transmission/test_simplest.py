@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import honesty
-from benchmarks.transmissions import SECONDS, learned, mixture
+from benchmarks.transmissions import SECONDS, learned, mixture, mixture_run
 from body_schema_ros.sim.mechanisms import simulate_mechanism
 from body_schema_ros.sim.score import score
 
@@ -45,3 +45,10 @@ def test_a_follower_on_its_leaders_axis_is_not_resolved():
     (follower,) = (joint for name, joint in schema.joints.items() if "follower" in name)
     assert not mark.falsely_resolved
     assert follower.status == "ambiguous" and "one axis" in follower.reason
+
+
+def test_lone_gyros_settle_no_joint_beside_a_slider_that_they_cannot_feel():
+    simulation, _ = mixture_run(44043)
+    schema = learned(simulation)
+    assert not score(schema, simulation.truth).falsely_resolved
+    assert schema.joints["joint_03"].status == "resolved"
