@@ -45,11 +45,15 @@ def review(findings: FaultList, finding: Finding, block: int, smallest: float) -
         known = (fault, *finding.alternatives)
         verdict = judge(window, suspect[index], smallest, age <= YOUTH, known)
         if fault.rigid and not (verdict.fault or verdict.explained) and AT_REST < age <= YOUTH:
-            # The part may have moved again, and come to rest.
-            last = findings.window(index, span[-AT_REST:], finding.prior, robot)
-            again = judge(last, suspect[index], smallest, known=known)
-            if again.fault and again.fault.site == fault.site and fits(last.misfit(again.best)):
-                window, verdict, finding.start = last, again, last.span.start
+            # The part may have moved again and come to rest, or it moves on.
+            finding.review_at = block + 2
+            for rows in (AT_REST, MOST_ROWS // 2):
+                last = findings.window(index, span[-rows:], finding.prior, robot)
+                again = judge(last, suspect[index], smallest, known=known)
+                sites = fault.site, ("joint_uncoupled", fault.joint, None)
+                if again.fault and again.fault.site in sites and fits(last.misfit(again.best)):
+                    window, verdict, finding.start = last, again, last.span.start
+                    break
         _review_size(findings, finding, window, verdict, smallest)
     elif block - finding.first <= YOUTH and fault.kind in DAMAGE_KINDS:
         verdict = judge(window, suspect[index], smallest, known=[fault])
