@@ -30,6 +30,7 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     ends = [end for group in groups for end in group]
     at = {end: index for index, end in enumerate(ends)}
     mismatch, axes = hinge_screen(excerpt, ends)
+    twinned = {end for group in groups if len(group) > 1 for end in group}
 
     def parallel(a: int, b: int) -> bool:
         """Whether a third link turns about the same axis against both.
@@ -37,7 +38,8 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
         Gyros then fit a false parent as well as the true one, and accelerometers must decide.
         """
         limit = max(_SURELY_HINGED, 2 * mismatch[at[a], at[b]])
-        return bool(np.maximum(mismatch[at[a]], mismatch[at[b]]).min() < limit)
+        third = np.maximum(mismatch[at[a]], mismatch[at[b]]).min() < limit
+        return bool(third or twinned & {a, b})
 
     forest, direct = _Forest(excerpt, ends), _one_to_one(excerpt, ends)
     forest.take(each for each in direct.values() if each.exact and not parallel(*each.ends))
@@ -52,7 +54,8 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     pairs |= {pair: each.share - 1 for pair, each in direct.items()}
     failures: Counter[int] = Counter()
     for a, b in sorted(pairs, key=pairs.__getitem__):
-        tired = min(failures[a], failures[b]) >= _FAILURES
+        patience = _FAILURES * (2 if mismatch[at[a], at[b]] < _SURELY_HINGED else 1)
+        tired = min(failures[a], failures[b]) >= patience
         if forest.joins(a, b) or {a, b} in unturned or tired:
             continue
         found = list(hinges(excerpt, a, b, axes[[at[a], at[b]], [at[b], at[a]]]))
@@ -64,8 +67,8 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
             forest.take([best])
         else:
             failures.update((a, b))
-        if (a, b) in direct and any(each.plain or (each.exact and each.sharp) for each in found):
-            del direct[a, b]  # the accelerometers have had their say
+        if (a, b) in direct and any(each.plain or each.misfit[0] < 1 for each in found):
+            del direct[a, b]  # a hinge's fit knows more than the linear test
     waiting = sorted([*waiting, *direct.values()], key=lambda each: each.cost)
     forest.take(waiting)
     return forest.joints, [each for each in forest.joints if forest.is_contested(each, waiting)]

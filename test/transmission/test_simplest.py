@@ -33,6 +33,8 @@ def test_a_plain_tree_that_fits_as_well_is_kept(kind, seed):
         pytest.param(42262, id="a follower on an axis near its leader's"),
         pytest.param(42240, id="a slight follower that the accelerometers do not feel"),
         pytest.param(43022, id="a joint with a lead, beyond a follower"),
+        pytest.param(44088, id="a geared slider on the base"),
+        pytest.param(43064, id="many links that turn about one axis each"),
     ],
 )
 def test_ratios_that_a_gain_or_a_lag_could_hide(seed):
