@@ -60,6 +60,17 @@ def test_a_slip_at_a_reversal_is_no_backlash(way):
     assert [alert.key for alert in raised] == [f"joint_slipped: {ELBOW}"]
 
 
+def test_an_encoder_that_sticks_just_after_a_slip_is_named_within_a_second():
+    recording = writable(healthy(10.0))
+    column = recording.joint_names.index(ELBOW)
+    recording.position[200:, column] -= 3 * DEGREE
+    recording.position[330:, column] = recording.position[330, column]
+    recording.velocity[330:, column] = 0.0
+    raised, standing = watch(recording.rows(slice(430)))
+    assert raised[0].kind == "joint_slipped"
+    assert [alert.key for alert in standing] == [f"joint_uncoupled: {ELBOW}"]
+
+
 def test_a_noisy_robot_raises_its_own_threshold_and_says_so():
     recording = writable(healthy(10.0))
     random = np.random.default_rng(0)
