@@ -15,7 +15,7 @@ from std_msgs.msg import UInt8MultiArray
 from body_schema_ros.damage.alerts import Alert
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-# Ten seconds of chunks: what a node that starts late, or stalls, can still catch up on.
+# Twenty seconds of chunks: what a node that starts late, or stalls, can still catch up on.
 SAMPLES = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
