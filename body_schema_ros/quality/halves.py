@@ -90,6 +90,7 @@ def _match(recording: Recording, gyros: Array, accels: Array) -> list[tuple[int,
             swapped = (
                 cost[row, columns] + cost[rows, column] - cost[rows, columns] - cost[row, column]
             )
-            tied = shaken[accels[column]] and (swapped[rows != row] < _TIED).any()
+            matters = (shaken[accels[column]] | shaken[accels[columns]]) & (rows != row)
+            tied = (swapped[matters] < _TIED).any()
             matches.append((int(gyros[row]), int(accels[column]), bool(tied)))
     return matches

@@ -41,6 +41,11 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
         third = np.maximum(mismatch[at[a]], mismatch[at[b]]).min() < limit
         return bool(third or twinned & {a, b})
 
+    def decided(joint: Connection) -> bool:
+        """Whether an exact hinge need not wait for the others; a weld's cost has no gyro in it."""
+        slight = joint.geared and any(set(joint.ends) <= set(group) for group in groups)
+        return slight or (joint.sharp and joint.plain) or not parallel(*joint.ends)
+
     forest, direct = _Forest(excerpt, ends), _one_to_one(excerpt, ends)
     forest.take(each for each in direct.values() if each.exact and not parallel(*each.ends))
     twins = (pair for group in groups for pair in combinations(group, 2))
@@ -63,13 +68,15 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
         found = [each for each in found if each.misfit[0] <= max(2 * least, 1.0)]
         waiting += found
         best = min(found, key=lambda each: each.cost, default=None)
-        if best is not None and best.exact and ((best.sharp and best.plain) or not parallel(a, b)):
+        if best is not None and best.exact and decided(best):
             forest.take([best])
         else:
             failures.update((a, b))
         if (a, b) in direct and any(each.plain or each.misfit[0] < 1 for each in found):
             del direct[a, b]  # a hinge's fit knows more than the linear test
-    waiting = sorted([*waiting, *direct.values()], key=lambda each: each.cost)
+    # Where rates are multiples of each other, the linear test holds for a link's neighbour too.
+    spare = (c for c in direct.values() if c.ratios and forest.used.isdisjoint(c.ratios.terms))
+    waiting = sorted([*waiting, *spare], key=lambda each: each.cost)
     forest.take(waiting)
     return forest.joints, [each for each in forest.joints if forest.is_contested(each, waiting)]
 
@@ -143,7 +150,8 @@ class _Forest:
             return False
         floor = self._excerpt.tolerance(*connection.ends) / _WELD_WINS
         limit = _WELD_WINS * np.maximum(connection.fit.hinge.variance, floor)
-        limit[0] = max(limit[0], _WELD_WINS**2 * floor[0])
+        if not (connection.geared and connection.exact):  # no trembling is that
+            limit[0] = max(limit[0], _WELD_WINS**2 * floor[0])
         return any(
             are_welded(self._excerpt, end, other, limit)
             for end, far in (connection.ends, connection.ends[::-1])
