@@ -33,7 +33,7 @@ def with_coaxial_doubts(drivetrain: Drivetrain, geometry: Geometry | None) -> Dr
             if name in drivetrain.joints and borrowed and _share_a_link(model, joint, other):
                 apart = partial(_apart, joint, other)
                 if (apart(model) < _APART + _DEVIATIONS * geometry.spread(apart)).all():
-                    doubts.setdefault(name, wording.coaxial(name, neighbour))
+                    doubts[name] = wording.coaxial(name, neighbour)
     return replace(drivetrain, doubts=doubts)
 
 

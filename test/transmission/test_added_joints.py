@@ -96,6 +96,18 @@ def test_a_finger_on_the_base_whose_gyros_all_read_multiples_of_one_rate(ratio):
         assert mark.exact and max(mark.ratio_errors.values()) < 0.01
 
 
+def test_a_follower_on_its_leaders_axis_is_not_resolved():
+    wrist = built(
+        ("swing", None, (0, 0, 0), (1, 0, 0)),
+        ("roll", "swing", (0, 0, 0.2), Y),
+        ("sleeve", "roll", (0, 0.1, 0), Y),
+    )
+    schema, mark = learn_mechanism(following(wrist, "sleeve", "roll", 0.4))
+    (follower,) = (joint for name, joint in schema.joints.items() if "follower" in name)
+    assert not mark.falsely_resolved
+    assert follower.status == "ambiguous" and "one axis" in follower.reason
+
+
 @pytest.mark.parametrize(("imus_on_the_loop", "endless"), [(0, False), (1, False), (0, True)])
 def test_a_four_bar_is_named_and_not_resolved(imus_on_the_loop, endless):
     robot = four_bar(ur5e(), ELBOW, endless)
