@@ -16,10 +16,10 @@ from pathlib import Path
 from typing import Any
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.live.dds_ports import domain_of
 
 PARENT_VARIABLE = "BODY_SCHEMA_PARENT"  # a node ends when its parent is no longer this process
 _DOMAINS = range(30, 102)  # higher ones have ports among Linux's ephemeral ones
-_FIRST_PORT, _PORTS_A_DOMAIN = 7400, 250
 
 
 class PrivateGraph:
@@ -100,7 +100,7 @@ def _reserve_domain(reservation: socket.socket) -> int:
     with suppress(OSError):
         for line in Path("/proc/net/udp").read_text().splitlines()[1:]:
             port = int(line.split()[1].split(":")[1], 16)
-            used.add((port - _FIRST_PORT) // _PORTS_A_DOMAIN)
+            used.add(domain_of(port))
     for domain in random.SystemRandom().sample(_DOMAINS, len(_DOMAINS)):
         if domain not in used:
             with suppress(OSError):

@@ -18,6 +18,7 @@ from rclpy.timer import Timer
 from std_msgs.msg import UInt8MultiArray
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.live.dds_ports import avoiding_dead_ports
 from body_schema_ros.live.private_graph import PARENT_VARIABLE
 
 
@@ -98,7 +99,8 @@ def spin(
         _start_ros(argv)
         stack.callback(rclpy.try_shutdown)
         try:
-            node = create()
+            with avoiding_dead_ports():
+                node = create()
         except (NameValidationException, ParameterException) as error:
             raise InputError(f"{error}\nCorrect the parameter that gives this.") from error
         stack.callback(node.destroy_node)

@@ -102,6 +102,21 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
     assert_clean_end(graph)
 
 
+def test_a_node_does_not_take_the_shared_memory_of_a_killed_one(graph):
+    ports = []
+    with observe() as observer:
+        for share in ("killed", "successor"):
+            process = graph.start("ingest", share=share)
+            name = f"body_schema: ingest {share}"
+            expect(graph, observer, lambda name=name: name in observer.diagnostics)
+            files = (path.resolve() for path in Path(f"/proc/{process.pid}/fd").iterdir())
+            ports.append({path.name for path in files if path.match("fast*_port*_el")})
+            kill(graph, "ingest")
+    if not ports[0]:
+        pytest.skip("this middleware has no such ports")
+    assert ports[1] and ports[0].isdisjoint(ports[1])
+
+
 def test_a_damaged_baseline_and_a_missing_ingest_node_never_look_healthy(graph):
     stored = graph.home / "state" / "baseline.json"
     stored.parent.mkdir()
