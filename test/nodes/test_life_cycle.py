@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 import sys
 from pathlib import Path
 
@@ -17,6 +18,8 @@ from live_nodes import (
     tree_of,
     ur5e_tree,
 )
+
+from body_schema_ros.live.dds_ports import domain_of
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "alert_subscriber.py"
 SMALL = {"imus_per_link": 1, "joint_rate": 100}
@@ -87,7 +90,9 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
         assert {mark.header.frame_id for mark in markers[-1].markers} == {"body_schema/base_link"}
 
         old = json.loads(baseline)["joints"]
-        expect(graph, observer, lambda: observer.schema["joints"] != old)  # the new body is shown
+        # The new body is shown. Where messages are lost, its first result is not yet all of it.
+        expect(graph, observer, lambda: observer.schema["joints"] != old)
+        expect(graph, observer, lambda: tree_of(observer.schema) == truth)
         assert slipped(observer) and (folder / "baseline.json").read_bytes() == baseline
         assert observer.call("body_schema/accept") == (True, "Today's body is the baseline.")
         expect(graph, observer, lambda: not observer.standing("damage"))
@@ -110,7 +115,8 @@ def test_a_node_does_not_take_the_shared_memory_of_a_killed_one(graph):
             name = f"body_schema: ingest {share}"
             expect(graph, observer, lambda name=name: name in observer.diagnostics)
             files = (path.resolve() for path in Path(f"/proc/{process.pid}/fd").iterdir())
-            ports.append({path.name for path in files if path.match("fast*_port*_el")})
+            locks = re.findall(r"fast\w+_port(\d+)_el", " ".join(path.name for path in files))
+            ports.append({port for port in map(int, locks) if domain_of(port) == graph.domain})
             kill(graph, "ingest")
     if not ports[0]:
         pytest.skip("this middleware has no such ports")
