@@ -102,6 +102,10 @@ class Doubts:
         tree = self._tree
         for joint in edge.chain.joints:
             _note(self.joints, joint, cause)
+        if edge.missing and not edge.chain.steps:  # two links, and a joint may hang from either
+            for joint, parent in tree.parent.items():
+                if parent == tree.link[edge.chain.target]:
+                    _note(self.joints, joint, cause)
         doubted = set(self._far_nodes(edge))
         for node, above in tree.above.items():
             joint = tree.link[node]
