@@ -122,7 +122,8 @@ def _review_size(
         return
     causes = [new, *verdict.ties]
     alike = old.site in [cause.site for cause in causes if cause.kind == new.kind]
-    if alike or (gain < TIE and (old.kind == "joint_backlash" or not young)):
+    simpler = new.kind == "joint_slipped" and old.kind in ("link_bent", "imu_moved")
+    if alike or (gain < TIE and (old.kind == "joint_backlash" or not (young or simpler))):
         known = {cause.site for cause in (old, *finding.alternatives)}
         causes = [cause for cause in causes if cause.site in known] or [old]
         causes.sort(key=lambda cause: cause.site != old.site)

@@ -10,6 +10,7 @@ from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.health import JointHealth
 from body_schema_ros.damage.health_log import MOST_ALERTS, MOST_ENTRIES, HealthLog, load_health
+from body_schema_ros.damage.isolation import rigid
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.live.joint_states import true_joint_states, without_slips
 from body_schema_ros.live.wear import INTERVAL, WearRecord
@@ -58,6 +59,22 @@ def test_a_slip_at_a_reversal_is_no_backlash(way):
     onset = sound.time[1:][turns & (sound.time[1:] > 3)][0]
     raised, _ = watch(run(onset + 3, Slip(onset, ELBOW, way * 5 * DEGREE)))
     assert [alert.key for alert in raised] == [f"joint_slipped: {ELBOW}"]
+
+
+def test_a_large_slip_that_was_first_taken_for_a_bend_is_named_later(monkeypatch):
+    recording, monitor = writable(healthy(10.0)), Monitor(baseline())
+    recording.position[200:, recording.joint_names.index(ELBOW)] -= 5 * DEGREE
+    every = rigid.candidates
+
+    def bends(*given):
+        return [fault for fault in every(*given) if fault.kind != "joint_slipped"]
+
+    with monkeypatch.context() as patch:
+        patch.setattr(rigid, "candidates", bends)
+        monitor.update(recording.rows(slice(600)))
+    assert [alert.kind for alert in monitor.standing] == ["link_bent"]
+    monitor.update(recording.rows(slice(600, None)))
+    assert [alert.key for alert in monitor.standing] == [f"joint_slipped: {ELBOW}"]
 
 
 def test_an_encoder_that_sticks_just_after_a_slip_is_named_within_a_second():

@@ -124,3 +124,10 @@ def test_the_papers_method_resolves_nothing():
     schema = conclude(recording, dependencies, Settings(method="paper"))
     assert {joint.status for joint in schema.joints.values()} <= {"ambiguous", "unobserved"}
     assert schema.geometry is None
+
+
+def test_a_joint_beside_a_slider_that_was_not_placed_is_in_doubt():
+    simulation = hard_case("real sensors and gears", seed=70430)
+    schema = conclude(normalise(simulation.recording, Settings()), None, Settings())
+    assert score(schema, simulation.truth, through_still=True).falsely_resolved == {}
+    assert schema.joints["joint_00"].status == "resolved"

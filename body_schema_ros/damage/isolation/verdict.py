@@ -57,7 +57,11 @@ def judge(
         if upset and (fault := streams.stuck_or_copied(window, imu)):
             return Verdict(fault, healthy, True)
     if any(fault.angle > rigid.LINEAR for fault in known):
-        found = [healthy, *(rigid.refit(window, item, smallest) for item in known if item.rigid)]
+        tried = [item for item in known if item.rigid]
+        if not any(item.kind == "joint_slipped" for item in tried):  # a bend can mimic a slip
+            others = rigid.candidates(window, window.pairs.select(suspect))
+            tried += [item for item in others if item.kind == "joint_slipped"]
+        found = [healthy, *(rigid.refit(window, item, smallest) for item in tried)]
         verdict = _choose(window, seed, found, smallest)
         if verdict.fault and (fits(window.misfit(verdict.best)) or not thorough):
             return verdict
