@@ -24,6 +24,7 @@ _AGES = (1, 3, 4, 5, 7, 11, 16, 22)  # blocks after a trigger at which its pairs
 _CLEAR = 4  # the age at which they always are: a knock of 0.1 s has left the last two blocks
 _LONG_TESTS = {3: 2, 8: 3, 20: 5}  # the epochs in a window, and between two tests of it
 _OLD_TEST, _PLAY_TEST = 6, 3  # epochs between tests against the baseline alone, and for backlash
+_YOUNG = 4  # epochs after a start in which each is tested against the baseline
 _AHEAD = 8  # epochs evaluated at once
 
 
@@ -167,20 +168,23 @@ class Detector:
         """Test the pairs that seem to have left the baseline, over long windows."""
         estimator, decider, block = self._estimator, self.decider, self.block
         predictor = estimator.with_faults().predictor(estimator.pairs)
-        departed, loose = triggers.departures(estimator.belief, predictor, decider.smallest)
-        self.departed = bool(((departed | lost) & estimator.used).any())
-        quiet = not (self.departed or self._open) or (block > LONGEST_WINDOW and not lost.any())
+        turned, shifted, loose = triggers.departures(estimator.belief, predictor, decider.smallest)
+        self.departed = bool(((turned | lost) & estimator.used).any())
+        quiet = not (self.departed or (shifted & estimator.used).any() or self._open)
+        quiet |= block > LONGEST_WINDOW and not lost.any()
         decider.in_step |= self._moved and quiet and bool(estimator.belief.score.any())
         # A window must not span the onset of what a trigger is still following.
         recent = {pair for pair, item in self._open.items() if block - item.block < EPOCH}
         free = np.array([pair not in recent for pair in estimator.pairs.ends])
         number, revision = block // EPOCH, self.findings.revision
+        # Vibration shortens the filter's levers, so on a walking robot every pair seems shifted.
+        departed = turned | (shifted & (number <= _YOUNG or number % _OLD_TEST == 0))
         for index, suspect in self._regions(
             (departed | lost) & (free | (lost & (not decider.in_step)))
         ):
             since = int(estimator.since[index].max())
             age, questions = (block - since) // EPOCH, []
-            if age and (age <= 4 or number % _OLD_TEST == 0):
+            if age and (age <= _YOUNG or number % _OLD_TEST == 0):
                 questions.append(Question(index, suspect, range(since, block)))
             for length, interval in _LONG_TESTS.items():
                 span = range(block - length * EPOCH, block)

@@ -46,8 +46,8 @@ def far_off(belief: Belief, epoch: Residuals) -> Array:
     return np.asarray((left.mean(axis=1) > GROSS.repeat(3) / 3).any(axis=1))
 
 
-def departures(belief: Belief, predictor: Predictor, smallest: float) -> tuple[Array, Array]:
-    """Which pairs (E,) seem to have left the baseline, and which joints (E, L) to have play."""
+def departures(belief: Belief, predictor: Predictor, smallest: float) -> tuple[Array, Array, Array]:
+    """Which pairs (E,) seem turned, which seem shifted, and which joints (E, L) to have play."""
     length, size = predictor.pairs.path.shape[1], belief.score.shape[1]
     directions = np.eye(size)[layout.FIRST_TWIST :]
     score, information = belief.departure(directions)
@@ -60,4 +60,5 @@ def departures(belief: Belief, predictor: Predictor, smallest: float) -> tuple[A
     plays = layout.play_columns(length) - layout.FIRST_TWIST
     half = score[:, plays] / (information[:, plays, plays] + smallest**-2)
     loose = (half > 1.5 * HEALTHY_SHARE * smallest) & (half * score[:, plays] > 9)
-    return (large & ((moved * own).sum(axis=2) > 9)).any(axis=1), loose
+    departed = large & ((moved * own).sum(axis=2) > 9)
+    return departed[:, ::2].any(axis=1), departed[:, 1::2].any(axis=1), loose

@@ -63,6 +63,11 @@ def test_a_small_slip_is_found_soon(degrees, within, motion):
     assert 0 < alert.time - ONSET <= within
 
 
+def test_a_slight_shift_of_an_imu_is_found_as_the_arm_moves_on():
+    (alert,) = watch(run(20.0, faults.SensorShift(8.0, imu_on(ELBOW), 0.025)))[1]
+    assert alert.key == f"imu_moved: {imu_on(ELBOW)}"
+
+
 def test_smallest_damage_says_what_counts():
     small, large = (run(4.0, faults.Slip(ONSET, ELBOW, size * DEGREE)) for size in (0.3, 1.0))
     assert not watch(small)[0]

@@ -55,3 +55,12 @@ def test_a_second_slip_soon_after_the_first_is_added_to_it():
     slips = (faults.Slip(time, ELBOW, 2 * DEGREE) for time in (2.0, 2.8))
     (alert,) = watch(run(4.5, *slips))[1]
     assert (alert.key, alert.size) == (f"joint_slipped: {ELBOW}", pytest.approx(4, rel=0.15))
+
+
+def test_the_steps_of_a_quadruped_do_not_keep_it_under_suspicion():
+    monitor = Monitor(baseline("go2", "stepping", seconds=10.0))
+    recording, calm = run(12.0, name="go2", motion="stepping"), []
+    for start in range(0, 1200, 120):
+        assert not damage(monitor.update(recording.rows(slice(start, start + 120))))
+        calm.append(monitor.calm)
+    assert sum(calm[2:]) >= 4

@@ -68,7 +68,12 @@ def judge(
 
     pairs = window.pairs.select(suspect)
     found = [healthy, rigid.fit_sag(window, smallest)]
-    found += [fit_backlash(window, joint, smallest) for joint in pairs.joints.tolist()]
+    # A fault gains at most half the squares of the pairs that it touches.
+    found += [
+        fit_backlash(window, joint, smallest)
+        for joint in pairs.joints.tolist()
+        if healthy.squares[window.pairs.crossing([joint])].sum() / 2 > LOG_RATIO - TIE
+    ]
     found += rigid.fit_rigid(window, rigid.candidates(window, pairs), smallest)
     verdict = _choose(window, seed, found, smallest)
     if verdict.fault or not fits(misfit[seed]):
