@@ -7,7 +7,9 @@ from body_schema_ros.core.recording import Recording
 MOVE = 0.005  # rad or m; a joint that has gone this far has moved
 STEP = 2.0  # s of new motion, at the least, between two looks
 PAUSE = 2.0  # s without motion after which what came before is looked at
-GROWTH = {False: 1.2, True: 2.0}  # of a joint's motion between looks, by whether all is settled
+# Of a joint's motion between looks, by whether all is settled. A baseline gives way only to one
+# with half its error, which takes four times the motion.
+GROWTH = {False: 1.2, True: 4.0}
 LONGEST_STEP = {False: 60.0, True: 1800.0}  # s of motion
 
 

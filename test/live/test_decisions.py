@@ -36,13 +36,13 @@ def test_a_robot_at_rest_is_looked_at_once():
 
 def test_looks_are_frequent_until_all_is_settled_and_ever_rarer_after():
     assert looks(11, False, lambda second: [1, 1]) == [2, 4, 6, 8, 10]
-    assert looks(300, True, lambda second: [1, 1]) == [2, 4, 8, 16, 32, 64, 128, 256]
+    assert looks(300, True, lambda second: [1, 1]) == [2, 8, 32, 128]
     assert np.diff(looks(1500, False, lambda second: [1, 0])).max() == 60
 
 
 def test_a_joint_that_starts_late_and_the_end_of_a_motion_are_looked_at_soon():
     assert 302 in looks(310, True, lambda second: [1, second >= 300])
-    assert looks(100, True, lambda second: [second < 40, 0])[-2:] == [32, 44]
+    assert looks(100, True, lambda second: [second < 44, 0])[-2:] == [32, 48]
 
 
 def standing(liveness, now, expect_samples=True):
