@@ -17,6 +17,7 @@ from body_schema_ros.quality.saturation import CONTEXT, Rails
 
 FROZEN_SECONDS = 0.15  # longer than the slowest usable sensor, at 7 Hz, holds a reading
 _LEAD = 10  # rows before a run, which show whether it began abruptly
+_AT_ONCE = 2**15  # rows times IMUs; it bounds the memory, and decides nothing
 _GROUPS = np.array([[1, 0, 1], [0, 1, 1]])  # the gyro, the accelerometer, and the two together
 # The share of each group's readings that changed in those rows. A live IMU that comes to rest goes
 # flat a channel at a time, so that at most the gyro's half of them did. A freeze stops all at once.
@@ -56,8 +57,17 @@ class StreamChecks:
 
     def update(self, chunk: Recording, saturation: bool = True) -> StreamFaults:
         """Check the next rows. Only the check of `saturation` needs them in SI units."""
-        if not len(chunk):
-            return StreamFaults(np.zeros((0, *self._present.shape), bool), {})
+        size = max(_AT_ONCE // max(len(self._present), 1), 4 * CONTEXT)
+        suspect = np.zeros((len(chunk), *self._present.shape), bool)
+        found: dict[str, Array] = {}
+        for rows in (slice(start, start + size) for start in range(0, len(chunk), size)):
+            piece = self._check(chunk.rows(rows), saturation)
+            suspect[rows] = piece.suspect
+            for kind, flags in piece.found.items():
+                found.setdefault(kind, np.zeros_like(suspect))[rows] = flags
+        return StreamFaults(suspect, found)
+
+    def _check(self, chunk: Recording, saturation: bool) -> StreamFaults:
         new = np.stack([chunk.gyro, chunk.accel], axis=2)
         values = np.concatenate([self._tail, np.where(self._present[..., None], new, np.nan)])
         self._tail = values[-CONTEXT:].copy()
