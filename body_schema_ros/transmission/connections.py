@@ -21,7 +21,7 @@ _SETTLED, _CREDIBLE = 0.015, 0.3
 # Each encoder beyond one, or a ratio, must leave this many times less variance than the simpler
 # joint does: where the accelerometers fit to their noise, and where they do not.
 _MARGIN_EXACT, _MARGIN = 1.7, 4.0
-_NOISE = 0.35  # the misfit that noise alone leaves; of two joints below it, neither fits better
+NOISE = 0.35  # the misfit that noise alone leaves; of two joints below it, neither fits better
 _USUAL_SWING = 0.25  # rad RMS
 _SLOW = 5  # samples averaged: below 1 Hz, where levers show and vibration does not
 _CLOSEST_AXES = 0.015  # m; parallel joints are further apart than this, even in a gripper
@@ -66,7 +66,7 @@ class Connection:
         # Flex varies from link to link, so the gyros count only where they leave much.
         gyro = 1.0 if self.sliding else 1 + (3 * self.share / _CREDIBLE) ** 2
         felt = np.isfinite(self.misfit[1])
-        accel = max(self.misfit[1], _NOISE) if felt else 0.1 * max(self.misfit[0], 1.0)
+        accel = max(self.misfit[1], NOISE) if felt else 0.1 * max(self.misfit[0], 1.0)
         extras = 0 if self.plain or self.ratios is None else max(len(self.ratios.terms), 1)
         margin = _MARGIN if self.misfit[1] > 1 else _MARGIN_EXACT
         # Of two mirror images that fit alike, the one that turns less is the likelier mechanism.

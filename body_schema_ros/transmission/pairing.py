@@ -11,7 +11,13 @@ from itertools import combinations
 
 import numpy as np
 
-from body_schema_ros.transmission.connections import Connection, hinges, one_to_one, weld_or_slider
+from body_schema_ros.transmission.connections import (
+    NOISE,
+    Connection,
+    hinges,
+    one_to_one,
+    weld_or_slider,
+)
 from body_schema_ros.transmission.excerpt import Excerpt
 from body_schema_ros.transmission.links import are_welded, group_ends
 from body_schema_ros.transmission.screens import hinge_screen, one_to_one_guesses
@@ -58,15 +64,21 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     pairs = {(ends[a], ends[b]): float(mismatch[a, b]) for a, b in near}
     pairs |= {pair: each.share - 1 for pair, each in direct.items()}
     failures: Counter[int] = Counter()
+    # Links that plain joints explain down to the noise are worth no fit but a likely hinge's.
+    explained = _Forest(excerpt, ends)
+    explained.take(forest.taken)
+    explained.take(each for pair, each in direct.items() if each.exact and {*pair} in unturned)
     for a, b in sorted(pairs, key=pairs.__getitem__):
-        patience = _FAILURES * (2 if mismatch[at[a], at[b]] < _SURELY_HINGED else 1)
-        tired = min(failures[a], failures[b]) >= patience
+        likely = mismatch[at[a], at[b]] < _SURELY_HINGED
+        tired = min(failures[a], failures[b]) >= _FAILURES * (2 if likely else 1)
+        tired |= not likely and explained.joins(a, b)
         if forest.joins(a, b) or {a, b} in unturned or tired:
             continue
         found = list(hinges(excerpt, a, b, axes[[at[a], at[b]], [at[b], at[a]]]))
         least = min((each.misfit[0] for each in found), default=0.0)
         found = [each for each in found if each.misfit[0] <= max(2 * least, 1.0)]
         waiting += found
+        explained.take(each for each in found if each.plain and (each.misfit < NOISE).all())
         best = min(found, key=lambda each: each.cost, default=None)
         if best is not None and best.exact and decided(best):
             forest.take([best])
@@ -100,7 +112,7 @@ class _Forest:
     def __init__(self, excerpt: Excerpt, ends: Iterable[int]) -> None:
         self._excerpt = excerpt
         self._part = {end: end for end in ends}
-        self._taken: list[Connection] = []
+        self.taken: list[Connection] = []
         self.joints: list[Connection] = []
         self.used: set[int] = set()  # encoders
 
@@ -129,7 +141,7 @@ class _Forest:
         if not others:
             return False
         cut = _Forest(self._excerpt, self._part)
-        for each in self._taken:
+        for each in self.taken:
             if each is not joint:
                 cut._merge(each)
         return any(
@@ -142,7 +154,7 @@ class _Forest:
     def _merge(self, connection: Connection) -> None:
         kept, merged = (self._part[end] for end in connection.ends)
         self._part = {end: kept if part == merged else part for end, part in self._part.items()}
-        self._taken.append(connection)
+        self.taken.append(connection)
 
     def _repeats(self, connection: Connection, encoders: set[int]) -> bool:
         """Whether a weld joins the two parts about as well, as for an IMU on a trembling base."""
