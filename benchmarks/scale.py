@@ -26,7 +26,7 @@ def run_size(joints: int, imus_per_link: int, launcher: ProcessPoolExecutor) -> 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_bag(folder / "bag", simulation.recording)
-        cost = launcher.submit(run_learn, folder / "bag", folder / "out").result()
+        cost = launcher.submit(run_learn, folder / "bag", folder / "out", True).result()
         schema = load_schema(folder / "out" / "schema.json")
     tree = "exact" if score(schema, simulation.truth).exact else "wrong"
     sizes = joints, joints * imus_per_link

@@ -17,7 +17,8 @@ from torch.func import jacfwd, jacrev, vmap
 from benchmarks.trials import print_table
 from body_schema_ros.networks.pose_network import Layers, PoseNetwork
 from body_schema_ros.networks.recipe import DEFAULT
-from body_schema_ros.networks.trainer import ROUND, Trainer
+from body_schema_ros.networks.rounds import ROUND
+from body_schema_ros.networks.trainer import Trainer
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.simulate import simulate

@@ -25,6 +25,7 @@ from body_schema_ros.transmission.loose_parts import with_loose_parts
 from body_schema_ros.transmission.stage import in_true_joints
 
 Progress = Callable[[str], None]
+Train = Callable[[Recording, Settings, Progress | None], Dependencies]
 
 
 @dataclass(frozen=True)
@@ -40,12 +41,20 @@ def learn(
     recording: Recording, settings: Settings | None = None, progress: Progress | None = None
 ) -> Result:
     """Learn the body from a recording in SI units."""
-    from body_schema_ros.networks.trainer import train  # torch takes seconds to import
+    return learn_with(None, recording, settings or Settings(), progress)
 
-    settings = settings or Settings()
+
+def learn_with(
+    train: Train | None, recording: Recording, settings: Settings, progress: Progress | None
+) -> Result:
+    """`learn`, with the networks trained by `train` if one is given."""
     if isinstance(recording, RawRecording):
         recording = normalise(recording, settings)
     _base_node(recording, settings)  # a wrong name is refused before the work
+    if train is None:
+        from body_schema_ros.networks import trainer  # torch takes seconds to import
+
+        train = trainer.train
     dependencies = train(recording, settings, progress)
     return Result(conclude(recording, dependencies, settings, progress), recording, dependencies)
 

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from body_schema_ros.cli.options import add_settings, check_writable, settings_from
+from body_schema_ros.cli.training import training_process
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.progress import clear
@@ -47,22 +48,23 @@ def run(arguments: argparse.Namespace) -> int:
         check_source(settings, arguments.out, OUTPUTS)
     started = time.monotonic()
 
-    # Each stage imports only when it is reached, so that bad input is refused at once.
-    from body_schema_ros.io.pooling import read_recordings
-    from body_schema_ros.report.terminal import for_encoding, render_tree
-    from body_schema_ros.schema.names import printable
-
     def progress(message: str) -> None:
         clear()
         print(f"{time.monotonic() - started:5.1f} s  {printable(message)}", file=sys.stderr)
 
-    progress(f"reading {', '.join(map(str, arguments.recordings))}")
-    recording = read_recordings(arguments.recordings, settings)
+    # Each stage imports only when it is reached, so that bad input is refused at once.
+    with training_process() as train:
+        from body_schema_ros.io.pooling import read_recordings
+        from body_schema_ros.report.terminal import for_encoding, render_tree
+        from body_schema_ros.schema.names import printable
 
-    from body_schema_ros.pipeline import learn
-    from body_schema_ros.report.files import result_files
+        progress(f"reading {', '.join(map(str, arguments.recordings))}")
+        recording = read_recordings(arguments.recordings, settings)
 
-    result = learn(recording, settings, progress)
+        from body_schema_ros.pipeline import learn_with
+        from body_schema_ros.report.files import result_files
+
+        result = learn_with(train, recording, settings, progress)
     files = result_files(
         result.schema, result.recording, result.dependencies, *arguments.recordings
     )

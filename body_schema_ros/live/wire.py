@@ -31,7 +31,7 @@ def pack(header: dict[str, Any], arrays: Sequence[Array] = ()) -> bytes:
     """A packet of plain values and arrays."""
     text = json.dumps({**header, "shapes": [array.shape for array in arrays]}).encode()
     text += b" " * (-len(text) % _FLOAT.itemsize)  # keeps the arrays aligned
-    blocks = [np.asarray(array, _FLOAT).tobytes() for array in arrays]
+    blocks = [np.ascontiguousarray(array, _FLOAT).ravel().data for array in arrays]
     return b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *blocks])
 
 
@@ -55,9 +55,10 @@ def unpack(packet: bytes) -> tuple[dict[str, Any], list[Array]]:
         return header, arrays
 
 
-def pack_recording(recording: Recording) -> bytes:
-    """A raw recording: its samples and events."""
+def pack_recording(recording: Recording, **extra: Any) -> bytes:
+    """A raw recording: its samples and events, and any further plain values in the header."""
     header = {
+        **extra,
         "period": recording.period,
         "joints": recording.joint_names,
         "imus": recording.imu_names,
@@ -69,7 +70,22 @@ def pack_recording(recording: Recording) -> bytes:
 
 def unpack_recording(packet: bytes) -> RawRecording:
     """The inverse of `pack_recording`."""
+    return _recording(*unpack(packet))
+
+
+def pack_converted(recording: Recording) -> bytes:
+    """The samples and the gravity of a recording in SI units."""
+    return pack_recording(recording, gravity=recording.gravity)
+
+
+def unpack_converted(packet: bytes) -> Recording:
+    """The inverse of `pack_converted`."""
     header, arrays = unpack(packet)
+    fields = vars(_recording(header, arrays))
+    return Recording(**{**fields, "gravity": header["gravity"], "converted": True})
+
+
+def _recording(header: dict[str, Any], arrays: list[Array]) -> RawRecording:
     with _refusing():
         time, position, velocity, gyro, accel = arrays
         joints, imus = _names(header["joints"]), _names(header["imus"])

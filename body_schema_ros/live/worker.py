@@ -1,4 +1,4 @@
-"""A process of low priority that does a node's long computations and dies with that node."""
+"""A process that does the long computations of a node or a command, and dies with it."""
 
 import os
 import queue
@@ -48,6 +48,10 @@ class Worker:
             return None
         answer, self._answer = self._answer, None
         return answer.result()
+
+    def ask(self, request: Sequence[bytes]) -> list[bytes]:
+        """Wait for the answer to a request. Raises as `take` does."""
+        return _exchange(self._process, lambda: request)
 
     def cancel(self) -> None:
         """Give up the request under way, if any, and start afresh."""

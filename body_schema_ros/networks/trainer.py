@@ -14,13 +14,12 @@ from body_schema_ros.networks.objective import Objective
 from body_schema_ros.networks.optimiser import adam_step, learning_rate
 from body_schema_ros.networks.pose_network import PoseNetwork
 from body_schema_ros.networks.recipe import Recipe, recipe_for
+from body_schema_ros.networks.rounds import ROUND, until_settled
 from body_schema_ros.networks.samples import Scaling, samples_from
 from body_schema_ros.networks.scores import rms_scores, unit_rows, variance_scores
 from body_schema_ros.networks.stopping import finished
-from body_schema_ros.progress import task
 from body_schema_ros.settings import Settings
 
-ROUND = 25  # steps between two looks at the scores
 _BLOCK = 64  # networks trained at once; their activations then stay in the cache
 
 
@@ -89,6 +88,11 @@ class Trainer:
             if self._steps % ROUND == 0:
                 self._review()
 
+    def one_round(self) -> tuple[Dependencies, bool]:
+        """The scores after a `ROUND` of steps, and whether it has `settled`."""
+        self.step()
+        return self.dependencies(), self.settled
+
     def dependencies(self) -> Dependencies:
         """The scores at the last whole `ROUND` of steps. An IMU with no data has a row of NaN."""
         rule = rms_scores if self._recipe.rms_scores else variance_scores
@@ -146,14 +150,4 @@ def train(
     """Train new networks on a recording in SI units until they settle."""
     trainer = Trainer(settings)
     trainer.update(recording)
-    with task("training the networks", recipe_for(settings.method).steps) as report:
-        while not trainer.settled:
-            trainer.step()
-            found = trainer.dependencies()
-            if progress and (trainer.settled or found.steps % (4 * ROUND) == 0):
-                progress(
-                    f"training step {found.steps}: the networks predict "
-                    f"{np.median(found.explained):.0%} of the IMU signals"
-                )
-            report(found.steps)
-    return trainer.dependencies()
+    return until_settled(trainer.one_round, settings.method, progress)
