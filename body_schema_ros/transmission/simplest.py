@@ -71,8 +71,12 @@ def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
     return replace(kept, drivetrain=replace(kept.drivetrain, doubts=doubts))
 
 
-def simplest(found: Solved, solve: Solve) -> Solved:
-    """Without the transmissions that a plainer tree can do without: all of them, or else each."""
+def simplest(found: Solved, solve: Solve, refit: Callable[[Solved], Solved]) -> Solved:
+    """Without the transmissions that a plainer tree can do without: all of them, or else each.
+
+    A pair of gyros gives a ratio to a few percent, and a tree that leaves the joint out escapes
+    that error. So such a tree must also hold against the one with the ratios of `refit`.
+    """
     doubtful = list(_doubtful(found))
     for names in [doubtful] * (len(doubtful) > 1) + [[name] for name in doubtful]:
         if names := [name for name in names if name in doubtful]:
@@ -80,6 +84,9 @@ def simplest(found: Solved, solve: Solve) -> Solved:
             simple = Solved(drivetrain, solve(drivetrain))
             placed = [name for name in names if found.places(name)]
             chosen = better(simple, found, placed) if placed else simple
+            kept = (name for name in placed if name in simple.schema.joints)
+            if chosen.schema is simple.schema and not all(map(simple.places, kept)):
+                chosen = better(simple, refit(found), placed)
             if chosen.schema is simple.schema:
                 doubtful = [name for name in doubtful if name not in names]
             found = chosen if chosen.schema is simple.schema or len(names) == 1 else found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
@@ -22,10 +23,18 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, seed: int) 
     `solve` is called once for a plain robot, and again for each transmission that is tested.
     """
     drivetrain = find_transmissions(recording, noise)
-    found = simplest(Solved(drivetrain, solve(drivetrain)), solve)
+    found = simplest(Solved(drivetrain, solve(drivetrain)), solve, partial(_refit, noise, seed))
     found = _refined(_with_hidden_joints(found, solve), solve, noise, seed)
     drivetrain = with_coaxial_doubts(found.drivetrain, found.schema.geometry)
     return with_transmissions(found.schema, drivetrain)
+
+
+def _refit(noise: Array, seed: int, found: Solved) -> Solved:
+    """With the ratios that are not ±1 fitted to the whole robot, if all of them hold."""
+    if found.schema.geometry is None:
+        return found
+    geometry, drivetrain = fit_ratios(found.schema.geometry, found.drivetrain, noise, seed, [])
+    return Solved(drivetrain, replace(found.schema, geometry=geometry)) if geometry else found
 
 
 def _with_hidden_joints(found: Solved, solve: Solve) -> Solved:
