@@ -21,6 +21,7 @@ class Kind(Enum):
     TIE = auto()  # another tree fits about as well
     BASE = auto()  # the body may or may not float
     MISFIT = auto()  # no chain fits across some joints
+    SWINGS = auto()  # only the gyros fit across some joints
     MOUNTING = auto()  # every edge at one IMU fits worse than the rest of the robot
 
 
@@ -50,6 +51,8 @@ def cause_of_misfit(edge: Edge, edges: Sequence[Edge], soundness: Soundness) -> 
     joints = (*edge.chain.joints, *(step.joint for step in edge.missing[:1]))
     if edge.missing:
         return Cause(Kind.MISFIT, joints)
+    if soundness.swings(edge) and not soundness.may_hold_a_joint(edge):
+        return Cause(Kind.SWINGS, joints)
     if joints and not soundness.is_unusual(edge):
         return Cause(Kind.MISFIT if len(joints) > 1 else Kind.FAINT, joints)
     for end in () if soundness.may_hold_a_joint(edge) else edge.chain[1::-1]:

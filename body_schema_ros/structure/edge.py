@@ -57,11 +57,14 @@ class Edge:
     @cached_property
     def misfit(self) -> float:
         """The RMS residual over what noise and smoothing leave, for the worse sensor."""
-        if not self._testable:
-            return np.inf
+        return float(np.nanmax(self.misfits)) if self._testable else np.inf
+
+    @cached_property
+    def misfits(self) -> Array:
+        """(2,) the same for each sensor."""
         noise = sum(self.evidence.nodes[end].noise ** 2 for end in self.chain[:2])
         allowed = _NOISE_MARGIN**2 * noise + _FILTER_ERROR**2 * self._signal
-        return float(np.sqrt(np.nanmax(self.variance / allowed)))
+        return np.asarray(np.sqrt(self.variance / allowed))
 
     @cached_property
     def exact(self) -> bool:

@@ -41,6 +41,10 @@ _SENTENCES = {
         "no rigid model fits across {0}; add an IMU next to {0}, or record larger and more "
         "independent motion"
     ),
+    Kind.SWINGS: (
+        "across {0} the gyros fit but the accelerometers do not, as beyond a parallelogram; "
+        "add an IMU to each link near {0}"
+    ),
     Kind.MOUNTING: (
         "the robot is rigid but for {0}, which does not follow its link; check the mounting of {0}|"
         "the robot is rigid but for {0}, which do not follow their links; check the mounting of {0}"

@@ -42,6 +42,15 @@ class Soundness:
             for joint in self._free
         )
 
+    def swings(self, edge: Edge) -> bool:
+        """Whether a joint's axis is carried about without turning, as beyond a parallelogram.
+
+        Flex and a loose mount would show in the gyros, and vibration is fast.
+        """
+        residual = edge.residual
+        slow = residual.slow_variance[1] > residual.variance[1] / 2
+        return bool(edge.chain.steps and slow and edge.misfits[0] < 1 and self.is_unusual(edge))
+
     def is_poor(self, edge: Edge) -> bool:
         """Whether what an edge leaves could be a mistake in the tree, and not flex or vibration."""
         steps = edge.chain.steps
@@ -53,6 +62,8 @@ class Soundness:
             return True
         if not (self.is_unusual(edge) or edge.leaves_force):
             return False
+        if self.swings(edge):
+            return True
         suspect = len(steps) > 1 or _base_moves(edge) or _weld_turns(edge)
         return (suspect and self.excess(edge) > _OUTLIER) or self.may_hold_a_joint(edge)
 

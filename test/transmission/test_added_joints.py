@@ -131,3 +131,17 @@ def test_a_part_on_two_hinges_with_no_encoder_is_reported_and_the_base_stays_fix
     assert (schema.base, schema.joints[PAN].status) == ("fixed", "resolved")
     assert "the model lacks" in schema.joints[WRIST_1].reason
     assert warned(schema, WRIST_1, "the model lacks")
+
+
+def test_a_joint_on_a_level_link_with_no_imu_is_not_resolved():
+    palletiser = built(
+        ("column", None, (0, 0, 0), Z),
+        ("arm", "column", (0, 0, 0.3), Y),
+        ("level", "arm", (0.15, 0, 0), Y),
+        ("tool", "level", (0.05, 0, 0), (1.0, 0.0, 0.0)),
+    )
+    bare = replace(palletiser, imus=tuple(imu for imu in palletiser.imus if imu.joint != "level"))
+    schema, mark = learn_mechanism(following(bare, "level", "arm", -1.0))
+    assert not mark.falsely_resolved
+    assert [schema.joints[name].status for name in ("arm", "tool")] == ["resolved", "ambiguous"]
+    assert "parallelogram" in schema.joints["tool"].reason

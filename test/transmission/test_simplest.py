@@ -51,3 +51,8 @@ def test_lone_gyros_settle_no_joint_beside_a_slider_that_they_cannot_feel():
     schema = learned(simulation)
     assert not score(schema, simulation.truth).falsely_resolved
     assert schema.joints["joint_03"].status == "resolved"
+
+
+def test_a_differential_on_the_base_does_not_set_it_afloat():
+    schema, mark = mark_of(45038)
+    assert mark.exact and (schema.status, schema.base) == ("confirmed", "fixed")
