@@ -30,7 +30,7 @@ def run_size(joints: int, imus_per_link: int, launcher: ProcessPoolExecutor) -> 
         schema = load_schema(folder / "out" / "schema.json")
     tree = "exact" if score(schema, simulation.truth).exact else "wrong"
     sizes = joints, joints * imus_per_link
-    return [*sizes, f"{tree}, {schema.status}", f"{cost.seconds:.0f}", f"{cost.megabytes:.0f}"]
+    return [*sizes, f"{tree}, {schema.status}", f"{cost.seconds:.1f}", f"{cost.megabytes:.0f}"]
 
 
 def main() -> None:

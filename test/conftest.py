@@ -1,5 +1,6 @@
 """Keeps every test off the user's robots and stored baselines."""
 
+import gc
 import signal
 
 import pytest
@@ -9,6 +10,7 @@ from body_schema_ros.threads import prefer_one_thread
 
 # Set before NumPy loads: the tests start many processes, and their matrices are small.
 prefer_one_thread()
+gc.set_threshold(200_000)  # as in the command; torch's objects make each collection slow
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -16,6 +16,9 @@ def count(values: Array, axis: int = 0) -> Array:
 
 def mean(values: Array, axis: int = 0, empty: float = np.nan) -> Array:
     """The mean; `empty` where all values are NaN."""
+    total = values.sum(axis=axis)
+    if values.shape[axis] and not np.isnan(total).any():
+        return np.asarray(total / values.shape[axis])
     known = count(values, axis)
     return np.where(known > 0, np.nansum(values, axis=axis) / np.maximum(known, 1), empty)
 
