@@ -15,6 +15,11 @@ from typing import IO, NoReturn
 from body_schema_ros.errors import InputError
 
 _LENGTH = struct.Struct("<Q")
+# `python -m` would import from the working folder, where a user's files may have any name.
+_RUN = (
+    "import sys; module, *sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
+    "import runpy; runpy.run_module(module, run_name='__main__')"
+)
 
 
 class WorkerError(RuntimeError):
@@ -22,10 +27,10 @@ class WorkerError(RuntimeError):
 
 
 class Worker:
-    """The parent's side: runs `python -m module`, which must call `serve`."""
+    """The parent's side: runs a module, which must call `serve`, on this process's own path."""
 
     def __init__(self, module: str) -> None:
-        self._command = [sys.executable, "-m", module]
+        self._command = [sys.executable, "-c", _RUN, module, *map(str, sys.path)]
         self._thread = ThreadPoolExecutor(max_workers=1)
         self._answer: Future[list[bytes]] | None = None
         self._process = self._start()

@@ -35,6 +35,7 @@ serve(answer, 1)
 def echo_module(tmp_path, monkeypatch):
     (tmp_path / "echo.py").write_text(SOURCE)
     monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(tmp_path), *sys.path]))
+    monkeypatch.syspath_prepend(tmp_path)
 
 
 def ask(worker, *parts):
@@ -56,6 +57,18 @@ def test_a_worker_goes_on_after_a_refusal_a_crash_and_a_cancel():
     assert worker.busy and worker.take() is None
     worker.cancel()
     assert not worker.busy and ask(worker, b"a", b"b") == [b"b", b"a"]
+    worker.close()
+
+
+def test_a_worker_imports_nothing_from_the_working_folder(tmp_path, monkeypatch):
+    folder = tmp_path / "recordings"
+    folder.mkdir()
+    for name in ("echo", "queue"):
+        (folder / f"{name}.py").write_text("raise SystemExit(3)")
+    monkeypatch.setattr(sys, "path", [os.path.abspath(entry) for entry in sys.path])
+    monkeypatch.chdir(folder)
+    worker = Worker("echo")
+    assert worker.ask([b"a", b"b"]) == [b"b", b"a"]
     worker.close()
 
 
