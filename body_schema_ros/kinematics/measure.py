@@ -46,10 +46,12 @@ def measure(
         whole = fit_all(start, signals, Priors(length=1.0, joints=joint_prior))
         fit, priors = whole.fit, whole.priors
         share = model_error_share(fit.model, whole.weights, noise)
-        ideal = share[: len(share) // 2 + 1].mean((0, 1)).max() < _IDEAL
+        share = share[: len(share) // 2 + 1].mean(0)
+        ideal = share.mean(0).max() < _IDEAL
         report(1)
 
-        trial = Coupling() if ideal else leads(fit.model)
+        # One encoder's lead shows only beyond its joint, however well the rest of the robot fits.
+        trial = Coupling() if ideal and share.max() < 1 - _IDEAL else leads(fit.model)
         ahead, errors = _tried(fit, signals, trial, priors, noise, seed)
         priors = refined(priors, fit.model, errors)
         lasting = fit.model.coupling + uneven_leads(trial, ahead, errors[:, fit.model.size :])

@@ -124,7 +124,9 @@ def _variations(
 ) -> Iterator[Chain]:
     """What the screen cannot see: other joints and ends of a chain, or fewer joints."""
     chain, evidence = edge.chain, edge.evidence
-    if len(chain.steps) > 1 or (chain.steps and not edge.exact):
+    # Two sliders in a row that move in step pass for one, along another axis.
+    in_step = any(slides and evidence.similar.partners(joint) for joint, slides in chain.steps)
+    if len(chain.steps) > 1 or (chain.steps and not edge.exact) or in_step:
         yield from _other_ends(edge, sides, screen)
     if len(chain.steps) < 2:
         if chain.steps and edge.share > 0.1:

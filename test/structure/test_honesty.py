@@ -81,6 +81,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
     [
         ("very slow motion", 216, 10, 0),  # a slider on the base, too slow to feel
         ("coupled joints", 310, 6, 1),  # a parallel joint turns back twice as far
+        ("coupled joints", 80138, 16, 8),  # two sliders in a row and in step pass for one
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
         ("links with no IMU", 611, 12, 12),  # two sliders in a row

@@ -34,6 +34,7 @@ def test_a_plain_tree_that_fits_as_well_is_kept(kind, seed):
         pytest.param(45254, id="a slight follower that the accelerometers do not feel"),
         pytest.param(45240, id="a follower beside a link that reads a multiple of its rate"),
         pytest.param(43022, id="a joint with a lead, beyond a follower"),
+        pytest.param(47052, id="3,600 ticks a turn, and one lead among seven joints"),
         pytest.param(43064, id="many links that turn about one axis each"),
     ],
 )
