@@ -77,6 +77,7 @@ def simplest(found: Solved, solve: Solve, refit: Callable[[Solved], Solved]) -> 
     A pair of gyros gives a ratio to a few percent, and a tree that leaves the joint out escapes
     that error. So such a tree must also hold against the one with the ratios of `refit`.
     """
+    found = _with_encoders_for_hinges(found, solve)
     doubtful = list(_doubtful(found))
     for names in [doubtful] * (len(doubtful) > 1) + [[name] for name in doubtful]:
         if names := [name for name in names if name in doubtful]:
@@ -91,6 +92,21 @@ def simplest(found: Solved, solve: Solve, refit: Callable[[Solved], Solved]) -> 
                 doubtful = [name for name in doubtful if name not in names]
             found = chosen if chosen.schema is simple.schema or len(names) == 1 else found
     return found
+
+
+def _with_encoders_for_hinges(found: Solved, solve: Solve) -> Solved:
+    """Without its free hinges, if encoders that had no place then find one, and fit as well.
+
+    Several joints with nearly parallel axes and no IMU between them can pass for one hinge.
+    """
+    drivetrain = found.drivetrain
+    free = [n for n, joint in drivetrain.joints.items() if not joint.ratios and found.places(n)]
+    spare = [name for name in drivetrain.encoders.joint_names if not found.places(name)]
+    if not (free and spare):
+        return found
+    plain = drivetrain.without(free)
+    simple = Solved(plain, solve(plain))
+    return simple if any(map(simple.places, spare)) and not found.improves_on(simple) else found
 
 
 def _doubtful(found: Solved) -> Iterator[str]:

@@ -47,6 +47,12 @@ def test_a_hinge_with_no_encoder_is_found_and_named_after_its_imu(joint):
     assert from_json(to_json(schema)).joints == schema.joints
 
 
+def test_such_a_hinge_on_the_base_stays_beside_an_encoder_with_no_imu():
+    schema, mark = learn_mechanism(without_encoder(ur5e(bare=(WRIST_3,)), PAN), 12)
+    assert mark.exact and schema.base == "fixed"
+    assert list(transmissions(schema).values()) == [{}]
+
+
 def test_the_angle_of_such_a_hinge_is_measured_across_gaps_and_a_drifting_gyro():
     whole = simulate_mechanism(ur5e(), 40).recording
     true = whole.position[:, whole.joint_names.index(ELBOW)]

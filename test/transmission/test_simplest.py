@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import honesty
-from benchmarks.transmissions import SECONDS, learned, mixture, mixture_run
+from benchmarks.transmissions import SECONDS, learned, mixture, mixture_run, plain_robot
 from body_schema_ros.sim.mechanisms import simulate_mechanism
 from body_schema_ros.sim.score import score
 
@@ -57,3 +57,9 @@ def test_lone_gyros_settle_no_joint_beside_a_slider_that_they_cannot_feel():
 def test_a_differential_on_the_base_does_not_set_it_afloat():
     schema, mark = mark_of(45038)
     assert mark.exact and (schema.status, schema.base) == ("confirmed", "fixed")
+
+
+def test_two_joints_with_no_imu_between_them_are_no_free_hinge():
+    simulation = simulate_mechanism(plain_robot(48198, bare=True), SECONDS, seed=48198)
+    schema = learned(simulation)
+    assert score(schema, simulation.truth).exact and not honesty.invented(schema)
