@@ -15,6 +15,7 @@ _SOUND_LONG = 0.1
 # `Edge.misfit` over the robot's typical one: what marks an edge as having something in it, and
 # what unequal sensors and flex do not reach.
 _UNUSUAL, _OUTLIER = 2.0, 8.0
+_CARRIED = 0.15  # share of a residual; a parallelogram's joint explains 0.2 to 0.7 in simulation
 
 
 class Soundness:
@@ -45,11 +46,14 @@ class Soundness:
     def swings(self, edge: Edge) -> bool:
         """Whether a joint's axis is carried about without turning, as beyond a parallelogram.
 
-        Flex and a loose mount would show in the gyros, and vibration is fast.
+        Flex and a loose mount would show in the gyros, and vibration is fast. A faulty
+        accelerometer does not follow another joint's acceleration.
         """
         residual = edge.residual
         slow = residual.slow_variance[1] > residual.variance[1] / 2
-        return bool(edge.chain.steps and slow and edge.misfits[0] < 1 and self.is_unusual(edge))
+        if not (edge.chain.steps and slow and edge.misfits[0] < 1 and self.is_unusual(edge)):
+            return False
+        return any(step.prismatic and share > _CARRIED for share, step in edge.suspects)
 
     def is_poor(self, edge: Edge) -> bool:
         """Whether what an edge leaves could be a mistake in the tree, and not flex or vibration."""
