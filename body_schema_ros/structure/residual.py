@@ -54,6 +54,11 @@ class Residual:
         slow = (slow_part(np.nan_to_num(self.values)) ** 2).mean((0, 2))
         return slow * len(self.values) / np.maximum(self.count, 1)
 
+    @property
+    def is_slow(self) -> Array:
+        """(2,) whether most of it is slow. A running mean keeps a fifth of white noise."""
+        return self.slow_variance > self.variance / 2
+
     @cached_property
     def memory(self) -> Array:
         """(2,) how many successive samples are worth one independent one."""

@@ -49,8 +49,7 @@ class Soundness:
         Flex and a loose mount would show in the gyros, and vibration is fast. A faulty
         accelerometer does not follow another joint's acceleration.
         """
-        residual = edge.residual
-        slow = residual.slow_variance[1] > residual.variance[1] / 2
+        slow = edge.residual.is_slow[1]
         if not (edge.chain.steps and slow and edge.misfits[0] < 1 and self.is_unusual(edge)):
             return False
         return any(step.prismatic and share > _CARRIED for share, step in edge.suspects)
@@ -91,13 +90,8 @@ class Soundness:
 
 
 def _weld_turns(edge: Edge) -> bool:
-    """Whether most of what a weld leaves of the gyro is slow, as from an unknown joint.
-
-    Vibration is fast, and a running mean keeps a fifth of white noise.
-    """
-    residual = edge.residual
-    slow = residual.slow_variance[0] > residual.variance[0] / 2
-    return bool(slow and not edge.chain.steps and edge.chain.source != WORLD)
+    """Whether what a weld leaves of the gyro is slow, as from an unknown joint, not vibration."""
+    return bool(edge.residual.is_slow[0] and not edge.chain.steps and edge.chain.source != WORLD)
 
 
 def _base_moves(edge: Edge) -> bool:
