@@ -7,7 +7,7 @@ from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.structure.base import may_be_fixed
 from body_schema_ros.structure.causes import Cause, Kind, cause_of_misfit, cause_of_tie
 from body_schema_ros.structure.chain import Chain, Step
-from body_schema_ros.structure.edge import Edge
+from body_schema_ros.structure.edge import CREDIBLE, Edge
 from body_schema_ros.structure.evidence import WORLD
 from body_schema_ros.structure.search import SearchResult
 from body_schema_ros.structure.soundness import Soundness
@@ -116,6 +116,8 @@ class Doubts:
                 if edge.excludes(Step(joint, tree.prismatic[joint])):
                     continue
             doubted.add(node)
+        if self._body.floating and edge.share > CREDIBLE:  # either end may be off the robot
+            doubted.update(edge.chain[:2])
         for node in doubted:
             _note(self.nodes, node, cause)
 

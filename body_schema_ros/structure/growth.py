@@ -1,7 +1,7 @@
 """Joins the nodes into a tree, best edge first, using each joint once (Kruskal's method)."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cache, partial
 from itertools import combinations
 
@@ -25,8 +25,9 @@ _PAIRS = 4  # tried with long chains in each round
 class Growth:
     """A forest of edges. `paths` gives each edge's nodes, those of links with no IMU among them."""
 
-    def __init__(self, fitter: Fitter, leaders: Sequence[int]) -> None:
-        self._fitter, self._evidence = fitter, fitter.evidence
+    def __init__(self, fitter: Fitter, leaders: Sequence[int], beaten: Collection[Chain]) -> None:
+        """A chain in `beaten` has lost to a rival, so it must compete even if it is exact."""
+        self._fitter, self._evidence, self._beaten = fitter, fitter.evidence, beaten
         self.screen = Screen(self._evidence, leaders)
         self.paths: dict[Edge, list[int]] = {}
         self.free = list(self._evidence.moving)
@@ -62,7 +63,8 @@ class Growth:
         grounded = any(WORLD in path for taken, path in self.paths.items() if taken.chain.steps)
         if chain.source == WORLD and rigid and not grounded:
             return
-        if chain.steps or edge.share < 1:
+        # On a rigid robot, an IMU that no credible weld holds may as well lie beside it.
+        if chain.steps or edge.share < (CREDIBLE if rigid else 1):
             self._accept(edge)
 
     def _take_exact(self) -> None:
@@ -90,7 +92,7 @@ class Growth:
             if turning and guess.gyro > WITHIN * best.get(chain.joints[0], np.inf):
                 continue
             edge = self._fitter.fit_guess(guess)
-            if edge.exact:
+            if edge.exact and chain not in self._beaten:
                 self._accept(edge)
             else:
                 failures.update(ends)

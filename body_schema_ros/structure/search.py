@@ -37,8 +37,9 @@ def search(
         for source, target, steps in proposed
     ]
     rivals: dict[Edge, list[Chain]] = {}
+    beaten: set[Chain] = set()
     for _ in range(_ROUNDS):
-        growth = Growth(fitter, leaders)
+        growth = Growth(fitter, leaders, beaten)
         growth.grow(proposed)
         for chain in proposed:
             growth.impose(chain)
@@ -46,7 +47,7 @@ def search(
         body = Body(evidence, paths, base_node)
         if rivals.keys() == growth.paths.keys():
             break
-        rivals, beaten = {}, False
+        rivals = {}
         for edge in tracked(growth.paths, "testing each edge against its rivals"):
             arcs = body.arcs(without=edge)
             sides = Tree(arcs, edge.chain.source).link, Tree(arcs, edge.chain.target).link
@@ -54,8 +55,9 @@ def search(
             fitted = [rival for rival in fitted if not body.agrees_with(rival.chain)]
             untested = [chain for chain in untested if not body.agrees_with(chain)]
             rivals[edge] = [rival.chain for rival in fitted] + untested
-            beaten |= any(rival.rules_out(edge) for rival in fitted)
-        if not beaten:
+            if any(rival.rules_out(edge) for rival in fitted):
+                beaten.add(edge.chain)
+        if beaten.isdisjoint(edge.chain for edge in growth.paths):
             break  # otherwise the next growth finds the winner among the fitted edges
     spare = _spare_joints(body, rivals)
     for edge, chains in rivals.items():

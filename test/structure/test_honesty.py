@@ -8,12 +8,18 @@ from simulated import simulated
 
 from benchmarks.honesty import KINDS, hard_case
 from body_schema_ros.core.rotations import from_vector, turn
+from body_schema_ros.core.signals import smooth
+from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.pipeline import conclude, learn
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import simulate
+from body_schema_ros.structure import entries
+from body_schema_ros.structure.chain import Chain
+from body_schema_ros.structure.evidence import Evidence
+from body_schema_ros.structure.search import search
 
 
 def marked(simulation):
@@ -35,8 +41,8 @@ def test_nothing_false_is_resolved(kind):
     simulation = hard_case(kind, seed=KINDS.index(kind))
     schema = conclude(normalise(simulation.recording, Settings()), None, Settings())
     assert score(schema, simulation.truth, through_still=True).falsely_resolved == {}
-    entries = [*schema.joints.values(), *schema.imus.values()]
-    assert all(bool(entry.reason) == (entry.status != "resolved") for entry in entries)
+    every = [*schema.joints.values(), *schema.imus.values()]
+    assert all(bool(entry.reason) == (entry.status != "resolved") for entry in every)
     assert resolved(schema) >= DECIDED[kind]
 
 
@@ -82,6 +88,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("very slow motion", 216, 10, 0),  # a slider on the base, too slow to feel
         ("coupled joints", 310, 6, 1),  # a parallel joint turns back twice as far
         ("coupled joints", 80138, 16, 8),  # two sliders in a row and in step pass for one
+        ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
         ("links with no IMU", 611, 12, 12),  # two sliders in a row
@@ -94,11 +101,24 @@ def test_treacherous_robots(kind, seed, placed, decided):
     assert resolved(schema) >= decided
 
 
-def test_the_networks_do_not_tie_a_floating_body_to_a_still_imu():
-    simulation = hard_case("IMUs off the robot", seed=2244)
+@pytest.mark.parametrize("seed", [2244, 90367], ids=["still", "moving"])
+def test_the_networks_do_not_tie_a_floating_body_to_a_stray_imu(seed):
+    simulation = hard_case("IMUs off the robot", seed)
     schema = learn(simulation.recording).schema
     assert schema.base == "floating"
     assert score(schema, simulation.truth).exact
+
+
+def test_a_weld_that_is_forced_on_a_floating_body_leaves_both_ends_in_doubt():
+    simulation = hard_case("IMUs off the robot", seed=90367)
+    recording, stray = simulation.recording, "/imu_01/data_raw"
+    # More than the stated noise is left in every edge, as on a body that is not quite rigid.
+    shaking = np.random.default_rng(0).normal(0, 0.03, recording.gyro.shape)
+    signals = smooth(replace(recording, gyro=recording.gyro + shaking))
+    evidence = Evidence(signals, sensor_noise(recording))
+    nodes = [recording.imu_names.index(name) + 1 for name in (stray, "/imu_03/data_raw")]
+    _, imus = entries.tested(search(evidence, [Chain(*nodes, ())], None, seed=0))
+    assert imus[stray].status == "ambiguous"
 
 
 def test_a_flexible_body_keeps_the_nearest_tree():
