@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.live.dds_ports import domain_of
+from body_schema_ros.live.fast_dds import domain_of
 
 PARENT_VARIABLE = "BODY_SCHEMA_PARENT"  # a node ends when its parent is no longer this process
 _DOMAINS = range(30, 102)  # higher ones have ports among Linux's ephemeral ones

@@ -16,7 +16,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from body_schema_ros.live.dds_ports import avoiding_dead_ports
+from body_schema_ros.live.fast_dds import avoiding_dead_ports
 from body_schema_ros.nodes.messages import LATCHED
 
 

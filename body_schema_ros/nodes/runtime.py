@@ -18,7 +18,7 @@ from rclpy.timer import Timer
 from std_msgs.msg import UInt8MultiArray
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.live.dds_ports import avoiding_dead_ports
+from body_schema_ros.live.fast_dds import avoiding_dead_ports
 from body_schema_ros.live.private_graph import PARENT_VARIABLE
 
 

@@ -19,7 +19,7 @@ from live_nodes import (
     ur5e_tree,
 )
 
-from body_schema_ros.live.dds_ports import domain_of
+from body_schema_ros.live.fast_dds import domain_of
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "alert_subscriber.py"
 SMALL = {"imus_per_link": 1, "joint_rate": 100}
