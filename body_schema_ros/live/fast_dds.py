@@ -1,4 +1,4 @@
-"""The ports that DDS takes on this machine, and a way round those of killed processes."""
+"""The ports that DDS takes on this machine, and ways round two faults of Fast DDS."""
 
 import os
 import socket
@@ -8,6 +8,7 @@ from pathlib import Path
 
 _FIRST_PORT, _PORTS_A_DOMAIN = 7400, 250
 _MOST_AVOIDED = 16  # on localhost, discovery tries only a domain's first 32 participants
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
 def domain_of(port: int) -> int:
@@ -16,8 +17,32 @@ def domain_of(port: int) -> int:
 
 
 @contextmanager
-def avoiding_dead_ports() -> Iterator[None]:
-    """A participant that is created meanwhile does not take a killed one's place.
+def new_participant() -> Iterator[None]:
+    """Create a process's first node inside this block."""
+    with _without_type_lookup(), _avoiding_dead_ports():
+        yield
+
+
+@contextmanager
+def _without_type_lookup() -> Iterator[None]:
+    """Use a profile that turns the type lookup service off, unless the user has given one.
+
+    Fast DDS 3.2 asks other processes for each type that it does not know, and now and then crashes
+    on a reply (TypeLookupManager::notify_callbacks). ROS matches types by name without it.
+    """
+    if any(os.environ.get(name) for name in _PROFILE_VARIABLES):
+        yield
+        return
+    os.environ[_PROFILE_VARIABLES[0]] = str(Path(__file__).with_suffix(".xml"))
+    try:
+        yield
+    finally:
+        del os.environ[_PROFILE_VARIABLES[0]]
+
+
+@contextmanager
+def _avoiding_dead_ports() -> Iterator[None]:
+    """Keep a new participant from taking a killed one's place.
 
     Fast DDS names a participant's shared memory after its port. A publisher that finds the dead
     one's broken deletes it by that name, and a successor then hears nothing.

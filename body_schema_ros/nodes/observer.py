@@ -16,7 +16,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
-from body_schema_ros.live.fast_dds import avoiding_dead_ports
+from body_schema_ros.live.fast_dds import new_participant
 from body_schema_ros.nodes.messages import LATCHED
 
 
@@ -27,7 +27,7 @@ class Observer:
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         name = f"observer_{uuid.uuid4().hex[:8]}"
-        with avoiding_dead_ports():
+        with new_participant():
             self.node = node = rclpy.create_node(name, namespace=namespace, context=self._context)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(node)

@@ -18,7 +18,7 @@ from rclpy.timer import Timer
 from std_msgs.msg import UInt8MultiArray
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.live.fast_dds import avoiding_dead_ports
+from body_schema_ros.live.fast_dds import new_participant
 from body_schema_ros.live.private_graph import PARENT_VARIABLE
 
 
@@ -99,7 +99,7 @@ def spin(
         _start_ros(argv)
         stack.callback(rclpy.try_shutdown)
         try:
-            with avoiding_dead_ports():
+            with new_participant():
                 node = create()
         except (NameValidationException, ParameterException) as error:
             raise InputError(f"{error}\nCorrect the parameter that gives this.") from error

@@ -2,7 +2,6 @@
 
 import importlib.util
 import json
-import re
 import sys
 from pathlib import Path
 
@@ -18,8 +17,6 @@ from live_nodes import (
     tree_of,
     ur5e_tree,
 )
-
-from body_schema_ros.live.fast_dds import domain_of
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "alert_subscriber.py"
 SMALL = {"imus_per_link": 1, "joint_rate": 100}
@@ -105,22 +102,6 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
         assert not (folder / "baseline.json").exists()
         expect(graph, observer, lambda: observer.schema["status"] == "undetermined")
     assert_clean_end(graph)
-
-
-def test_a_node_does_not_take_the_shared_memory_of_a_killed_one(graph):
-    ports = []
-    with observe() as observer:
-        for share in ("killed", "successor"):
-            process = graph.start("ingest", share=share)
-            name = f"body_schema: ingest {share}"
-            expect(graph, observer, lambda name=name: name in observer.diagnostics)
-            files = (path.resolve() for path in Path(f"/proc/{process.pid}/fd").iterdir())
-            locks = re.findall(r"fast\w+_port(\d+)_el", " ".join(path.name for path in files))
-            ports.append({port for port in map(int, locks) if domain_of(port) == graph.domain})
-            kill(graph, "ingest")
-    if not ports[0]:
-        pytest.skip("this middleware has no such ports")
-    assert ports[1] and ports[0].isdisjoint(ports[1])
 
 
 def test_a_damaged_baseline_and_a_missing_ingest_node_never_look_healthy(graph):

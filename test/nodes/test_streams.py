@@ -194,7 +194,7 @@ def test_messages_that_a_stalled_ingest_node_misses_are_counted(graph):
 
 def test_doctor_listens_to_the_live_topics(graph):
     command = [sys.executable, "-m", "body_schema_ros", "doctor"]
-    assert graph.run("alone", command).wait() == 2
+    assert graph.run("alone", [*command, "--seconds", "1"]).wait() == 2
     assert "no sensor_msgs/JointState topic" in graph.log("alone")
     graph.start("sim", imus_per_link=1, joint_rate=100)
     with observe() as observer:

@@ -1,4 +1,4 @@
-"""The scene of test_nodes_shares.py. It runs inside a network namespace, given two others."""
+"""The scene of test_shares.py. It runs inside a network namespace, given two others."""
 
 import os
 import sys
