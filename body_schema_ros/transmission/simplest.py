@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from body_schema_ros.core.statistics import median
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain
@@ -41,7 +42,7 @@ class Solved:
         geometry, sensors = self.schema.geometry, 2 * len(self.schema.imus)
         if geometry is None:
             return sensors * _UNEXPLAINED
-        left = np.log1p((geometry.pair_residual / np.nanmedian(geometry.noise, axis=0)) ** 2)
+        left = np.log1p((geometry.pair_residual / median(geometry.noise)) ** 2)
         if geometry.model.base_imu is not None:
             left[geometry.model.base_imu] = np.nan
         gains = np.array([geometry.model.gyro_gain, geometry.model.accel_gain]) - np.eye(3)

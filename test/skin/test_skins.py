@@ -20,6 +20,8 @@ from benchmarks.skin import skin_case
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.score import geometry_errors, score
 from body_schema_ros.sim.simulate import simulate
+from body_schema_ros.transmission.discovery import find_transmissions
+from body_schema_ros.transmission.simplest import Solved
 
 
 def without_gyros(run, keep=()):
@@ -60,6 +62,14 @@ def test_a_tree_with_sliders_and_a_wheel():
     schema, marks = marked(run)
     assert marks.exact and schema.status == "confirmed"
     assert {entry.type for entry in schema.joints.values()} >= {"prismatic", "revolute"}
+
+
+def test_transmissions_can_be_weighed_with_no_gyro():
+    run = simulated("tree2", 30.0, imus_per_link=1)
+    schema, drivetrain = marked(run)[0], find_transmissions(without_gyros(run))
+    assert Solved(drivetrain, schema).improves_on(
+        Solved(drivetrain, replace(schema, geometry=None))
+    )
 
 
 def test_a_gyro_with_no_accelerometer_is_not_resolved_beside_a_slider():
