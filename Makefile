@@ -19,25 +19,40 @@ unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 RUN := $(VENV)/bin/python -m
 READY := $(VENV)/ready
 
-.PHONY: demo test lint bench environment
+# mypy runs beside the tests.
+MAKEFLAGS += --jobs=2
+
+.PHONY: demo test lint ruff mypy pytest bench environment
 
 demo: $(READY)
 	$(RUN) body_schema_ros demo
 
-test: lint
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) pytest -p xdist.plugin --numprocesses 2 --dist loadfile
+test: lint pytest
 
-lint: $(READY)
+lint: ruff mypy
+
+ruff: $(READY)
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
+
+mypy: $(READY)
 	$(RUN) mypy
+
+# Under PYTHONDONTWRITEBYTECODE, each process that a test starts would compile the package again.
+# The tests of nodes mostly wait, so three workers fill two cores.
+pytest: $(READY)
+	$(RUN) compileall -q body_schema_ros
+	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) pytest -p xdist.plugin --numprocesses 3 --dist loadfile
 
 bench: $(READY)
 	$(RUN) benchmarks.comparison
 
 environment: $(READY)
 
+# pip would compile on one core. Some packages ship files for another Python, which do not compile.
 $(READY): setup.py requirements-dev.txt
 	$(PYTHON) -m venv $(VENV_OPTIONS) $(VENV)
-	$(RUN) pip install --quiet --requirement requirements-dev.txt --editable ".[$(EXTRAS)]" $(KEEP_NUMPY)
+	$(RUN) pip install --quiet --no-compile --requirement requirements-dev.txt \
+		--editable ".[$(EXTRAS)]" $(KEEP_NUMPY)
+	$(RUN) compileall -qq -j 0 -x /tests/ $(VENV)/lib || true
 	touch $@
