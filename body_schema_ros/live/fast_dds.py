@@ -1,13 +1,19 @@
 """The ports that DDS takes on this machine, and ways round two faults of Fast DDS."""
 
 import os
+import re
 import socket
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 _FIRST_PORT, _PORTS_A_DOMAIN = 7400, 250
 _MOST_AVOIDED = 16  # on localhost, discovery tries only a domain's first 32 participants
+_SHARED = Path("/dev/shm")
+_LOCKS, _MARKS = "fast*_port*_el", "body_schema_port*"
+MARK_PERIOD = 5.0  # s
+_REMEMBERED = 20.0 + 2 * MARK_PERIOD  # s; others write to a silent participant for its lease of 20
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
@@ -21,6 +27,23 @@ def new_participant() -> Iterator[None]:
     """Create a process's first node inside this block."""
     with _without_type_lookup(), _avoiding_dead_ports():
         yield
+
+
+def own_ports() -> list[int]:
+    """The ports of this domain on which this process reads shared memory."""
+    files = []
+    for descriptor in Path("/proc/self/fd").glob("*"):
+        with suppress(OSError):
+            files.append(descriptor.readlink())
+    return list(_ports(file for file in files if file.match(_LOCKS)).values())
+
+
+def mark(ports: Iterable[int]) -> None:
+    """Note that these ports are in use now. Call it every `MARK_PERIOD`."""
+    for port in ports:
+        with suppress(OSError):
+            path = _SHARED / _MARKS.replace("*", str(port))
+            os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, 0o644))
 
 
 @contextmanager
@@ -45,10 +68,11 @@ def _avoiding_dead_ports() -> Iterator[None]:
     """Keep a new participant from taking a killed one's place.
 
     Fast DDS names a participant's shared memory after its port. A publisher that finds the dead
-    one's broken deletes it by that name, and a successor then hears nothing.
+    one's broken deletes it by that name, again and again until the lease ends, and a successor then
+    hears nothing. The dead one's lock file goes the first time, so nodes also leave a `mark`.
     """
     with ExitStack() as held:
-        for port in _locked_ports()[:_MOST_AVOIDED]:
+        for port in _used_ports()[:_MOST_AVOIDED]:
             for number in (port - 1, port):  # for discovery, and for data
                 with suppress(OSError):  # its owner lives
                     udp = held.enter_context(socket.socket(socket.AF_INET, socket.SOCK_DGRAM))
@@ -56,12 +80,24 @@ def _avoiding_dead_ports() -> Iterator[None]:
         yield
 
 
-def _locked_ports() -> list[int]:
-    """This domain's ports that have a reader's lock file, the newest first."""
-    domain, found = os.environ.get("ROS_DOMAIN_ID", "").strip() or "0", []
-    for path in Path("/dev/shm").glob("fast*_port*_el"):
-        with suppress(OSError, ValueError):
-            port = int(path.name.split("_")[1].removeprefix("port"))
+def _used_ports() -> list[int]:
+    """This domain's ports that have a reader's lock file or a recent mark, the newest first."""
+    found = []
+    for path, port in _ports([*_SHARED.glob(_LOCKS), *_SHARED.glob(_MARKS)]).items():
+        with suppress(OSError):
+            age = time.time() - path.stat().st_mtime
+            if age < _REMEMBERED or path.match(_LOCKS):
+                found.append((age, port))
+    return list(dict.fromkeys(port for _, port in sorted(found)))
+
+
+def _ports(paths: Iterable[Path]) -> dict[Path, int]:
+    """The port in each file's name, if it is of this domain."""
+    domain = os.environ.get("ROS_DOMAIN_ID", "").strip() or "0"
+    ports = {}
+    for path in paths:
+        with suppress(ValueError):
+            port = int(re.sub(r".*_port|_el$", "", path.name))
             if domain_of(port) == int(domain):
-                found.append((path.stat().st_mtime, port))
-    return [port for _, port in sorted(found, reverse=True)]
+                ports[path] = port
+    return ports

@@ -18,7 +18,7 @@ from rclpy.timer import Timer
 from std_msgs.msg import UInt8MultiArray
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.live.fast_dds import new_participant
+from body_schema_ros.live.fast_dds import MARK_PERIOD, mark, new_participant, own_ports
 from body_schema_ros.live.private_graph import PARENT_VARIABLE
 
 
@@ -108,6 +108,9 @@ def spin(
         stack.callback(executor.shutdown)
         own.callback(node.close)
         node.interrupted = lambda: interrupted.is_set() or orphaned()
+        ports = own_ports()
+        mark(ports)
+        node.every(MARK_PERIOD, lambda: mark(ports))
         node.every(0.25, lambda: None)  # so that a request to end is seen
         executor.add_node(node)
         with suppress(ExternalShutdownException):

@@ -54,6 +54,9 @@ def test_a_node_does_not_take_the_shared_memory_of_a_killed_one(graph):
             ports.append({port for port in map(int, locks) if domain_of(port) == graph.domain})
             process.kill()
             process.wait()
+            for port in ports[-1]:  # as a publisher does within two seconds
+                for lock in Path("/dev/shm").glob(f"fast*_port{port}_el"):
+                    lock.unlink(missing_ok=True)
     if not ports[0]:
         pytest.skip("this middleware has no such ports")
     assert ports[1] and ports[0].isdisjoint(ports[1])
