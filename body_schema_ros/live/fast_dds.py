@@ -1,8 +1,9 @@
-"""The ports that DDS takes on this machine, and ways round two faults of Fast DDS."""
+"""The ports that DDS takes on this machine, and ways round faults of Fast DDS."""
 
 import os
 import re
 import socket
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -14,6 +15,7 @@ _SHARED = Path("/dev/shm")
 _LOCKS, _MARKS = "fast*_port*_el", "body_schema_port*"
 MARK_PERIOD = 5.0  # s
 _REMEMBERED = 20.0 + 2 * MARK_PERIOD  # s; others write to a silent participant for its lease of 20
+_READY = 2  # the first word of a segment of Boost's, once it has been set up
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
@@ -25,6 +27,7 @@ def domain_of(port: int) -> int:
 @contextmanager
 def new_participant() -> Iterator[None]:
     """Create a process's first node inside this block."""
+    _remove_half_made_ports()
     with _without_type_lookup(), _avoiding_dead_ports():
         yield
 
@@ -44,6 +47,15 @@ def mark(ports: Iterable[int]) -> None:
         with suppress(OSError):
             path = _SHARED / _MARKS.replace("*", str(port))
             os.close(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_TRUNC | os.O_NOFOLLOW, 0o644))
+
+
+def _remove_half_made_ports() -> None:
+    """Whoever opens a port whose maker was killed while setting it up waits for ever."""
+    for path in _SHARED.glob("fast*_port*[0-9]"):
+        with suppress(OSError), path.open("rb") as file:
+            ready = int.from_bytes(file.read(4), sys.byteorder) >= _READY
+            if not ready and time.time() - path.stat().st_mtime > _REMEMBERED:
+                path.unlink()
 
 
 @contextmanager

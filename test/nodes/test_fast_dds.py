@@ -1,5 +1,6 @@
 """The ways round Fast DDS's faults, on real processes."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import pytest
 from live_nodes import expect, observe
 
-from body_schema_ros.live.fast_dds import domain_of
+from body_schema_ros.live.fast_dds import domain_of, new_participant
 
 DRIVER = """
 import rclpy
@@ -60,3 +61,15 @@ def test_a_node_does_not_take_the_shared_memory_of_a_killed_one(graph):
     if not ports[0]:
         pytest.skip("this middleware has no such ports")
     assert ports[1] and ports[0].isdisjoint(ports[1])
+
+
+def test_only_an_old_port_that_was_never_set_up_is_removed(tmp_path, monkeypatch):
+    monkeypatch.setattr("body_schema_ros.live.fast_dds._SHARED", tmp_path)
+    states = {"1": b"", "2": b"\1\0\0\0", "3": b"\2\0\0\0", "3_el": b""}
+    for port, state in states.items():
+        (tmp_path / f"fastdds_port{port}").write_bytes(state)
+        os.utime(tmp_path / f"fastdds_port{port}", (0, 0))
+    (tmp_path / "fastdds_port4").touch()
+    with new_participant():
+        left = {path.name.removeprefix("fastdds_port") for path in tmp_path.iterdir()}
+    assert left == {"3", "3_el", "4"}
