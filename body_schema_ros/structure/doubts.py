@@ -53,6 +53,8 @@ class Doubts:
 
     def _doubt_twins(self) -> None:
         similar = self._evidence.similar
+        welds = (edge.chain for edge in self._edges if not edge.chain.steps)
+        welded = {self._tree.link[weld.target] for weld in welds}
         for joint, parent in self._tree.parent.items():
             # Turning back twice as far about a parallel axis leaves a link's rate mirrored.
             unseen = [other for other in similar.doubles(joint) if other in self._body.free]
@@ -61,6 +63,9 @@ class Doubts:
                 _note(self.joints, joint, cause, self._tree.parent.get(twin, parent))
                 _note(self.joints, twin, cause, parent)
                 self._doubt_link(joint, cause, twin)
+                # On one axis, a joint and its mirror image cancel, and pass for a weld.
+                if twin in self._body.free and twin not in unseen and parent in welded:
+                    self._doubt_link(parent, cause, twin)
 
     def _doubt_floating(self) -> None:
         """A fixed robot looks floating if the chain to its first IMU was not found."""

@@ -88,6 +88,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("very slow motion", 216, 10, 0),  # a slider on the base, too slow to feel
         ("coupled joints", 310, 6, 1),  # a parallel joint turns back twice as far
         ("coupled joints", 80138, 16, 8),  # two sliders in a row and in step pass for one
+        ("coupled joints", 92126, 10, 2),  # a joint and its mirror cancel between two IMUs
         ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
