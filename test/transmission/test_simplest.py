@@ -63,3 +63,10 @@ def test_two_joints_with_no_imu_between_them_are_no_free_hinge():
     simulation = simulate_mechanism(plain_robot(48198, bare=True), SECONDS, seed=48198)
     schema = learned(simulation)
     assert score(schema, simulation.truth).exact and not honesty.invented(schema)
+
+
+def test_a_right_joint_is_not_marked_false_for_a_doubted_imu_on_its_link():
+    simulation, _ = mixture_run(52023)
+    schema = learned(simulation)
+    assert schema.joints["joint_02"].status == "resolved"
+    assert not score(schema, simulation.truth).falsely_resolved
