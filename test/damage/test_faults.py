@@ -8,9 +8,12 @@ import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, damage, healthy, imu_on, run, watch, writable
 
 from body_schema_ros.damage.monitor import Monitor
+from body_schema_ros.pipeline import conclude
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim import conditions, faults
 from body_schema_ros.sim.motions import Rich
+from body_schema_ros.sim.robots import make_robot
+from body_schema_ros.sim.simulate import simulate
 
 SLIP = faults.Slip(ONSET, ELBOW, 3 * DEGREE)
 
@@ -38,6 +41,13 @@ def test_a_fault_is_named_at_its_own_place(fault, kind, size):
     assert 0 < damage(raised)[0].time - ONSET <= (1 if (size or 0) < 45 else 1.5)
     if size:
         assert (alert.size, alert.unit) == (pytest.approx(size, rel=0.15), "deg")
+
+
+def test_the_jolt_of_a_slip_is_no_fall():
+    arm, slip = make_robot("ur5e", seed=0), faults.Slip(2.056, ELBOW, 8 * DEGREE)
+    schema = conclude(simulate(arm, 12, "rich", 0, error_seed=0).recording, None, Settings())
+    raised, _ = watch(simulate(arm, 3.3, "rich", 13, error_seed=0, faults=[slip]).recording, schema)
+    assert [alert.key for alert in damage(raised)] == [f"joint_slipped: {ELBOW}"]
 
 
 def test_two_causes_that_look_alike_are_both_named():

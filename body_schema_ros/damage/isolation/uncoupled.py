@@ -16,6 +16,8 @@ from body_schema_ros.kinematics.model import BASE
 
 DROPPED = "dropped"  # the `detail` of a part that was seen to fall
 _FREE = np.array([1.0, 0.7, 4.0])  # rad, rad/s, rad/s²: a joint's own motion in any one block
+# Share of gravity. Simulated falls read under 0.05, and the jolts of slips of 10 deg over 0.2.
+_WEIGHTLESS = 0.15
 _STEP = 1e-5
 _SWING = 0.5  # s; a typical speed over a typical acceleration
 GROSS = np.array([0.25, 1.5])  # rad/s, m/s²; more than any real log's flexing
@@ -112,5 +114,5 @@ def has_dropped(window: Window, pair: int) -> bool:
     force = window.residuals.blocks.readings[imu, 3:] - model.accel_offset[imu, :, None]
     weight = np.linalg.norm(force, axis=0)
     missed = np.linalg.norm(window.innovation[pair, :, 3:], axis=1) > model.gravity / 2
-    falling = np.logical_or.accumulate((weight < model.gravity / 2) & missed)
+    falling = np.logical_or.accumulate((weight < _WEIGHTLESS * model.gravity) & missed)
     return bool((falling & ~(weight < 1.5 * model.gravity)).any())
