@@ -50,6 +50,8 @@ class Doubts:
         for edge in self._edges:
             self._doubt_faint_joints(edge)
         self._doubt_hidden_welds()
+        for edge in self._edges:
+            self._doubt_welds_beside_bare_links(edge)
 
     def _doubt_twins(self) -> None:
         similar = self._evidence.similar
@@ -162,6 +164,17 @@ class Doubts:
                 continue
             for joint in still + unfelt:
                 self._doubt_link(link, Cause(Kind.HIDDEN_WELD, (joint,)), joint)
+
+    def _doubt_welds_beside_bare_links(self, edge: Edge) -> None:
+        """An IMU too noisy to feel a chain's last joint may be on the link that seems bare."""
+        if len(steps := edge.chain.steps) < 2:
+            return
+        path, link = self._body.paths[edge], self._tree.link
+        for end, inner, step in ((path[0], path[1], steps[0]), (path[-1], path[-2], steps[-1])):
+            for weld in (weld for weld in self._edges if not weld.chain.steps):
+                if end in weld.chain[:2] and self._soundness.may_hide(weld, step):
+                    for node in set(weld.chain[:2]) - {end, WORLD}:
+                        _note(self.nodes, node, Cause(Kind.FAINT, (step.joint,)), link[inner])
 
     def _far_nodes(self, edge: Edge) -> list[int]:
         path = self._body.paths[edge]

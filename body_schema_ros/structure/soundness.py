@@ -65,9 +65,11 @@ class Soundness:
             return True
         if not (self.is_unusual(edge) or edge.leaves_force):
             return False
-        if self.swings(edge):
+        if self.swings(edge) or (_weld_turns(edge) and self._only_its_gyro_misfits(edge)):
             return True
-        suspect = len(steps) > 1 or _base_moves(edge) or _weld_turns(edge)
+        # Twins take their places by chance, and a wrong place shows in some other edge.
+        twins = any(map(edge.evidence.similar.twins, edge.evidence.moving))
+        suspect = twins or len(steps) > 1 or _base_moves(edge) or _weld_turns(edge)
         return (suspect and self.excess(edge) > _OUTLIER) or self.may_hold_a_joint(edge)
 
     def faint_joints(self, edge: Edge) -> list[int]:
@@ -82,6 +84,11 @@ class Soundness:
     def may_hide(edge: Edge, step: Step) -> bool:
         """Whether a joint whose motion is more than slight could be in an edge."""
         return not edge.evidence.slight[step.joint] and edge.could_hold(step)
+
+    def _only_its_gyro_misfits(self, edge: Edge) -> bool:
+        """Whether its gyro is unusual on a robot that is rigid, where flex cannot be the cause."""
+        peers = self._peers(edge)
+        return bool(peers and peers[(len(peers) - 1) // 2] < 1 and edge.misfits[0] > _UNUSUAL)
 
     def _peers(self, edge: Edge) -> list[float]:
         """The other edges' misfits, sorted. A weld has no encoder, so is no joint's peer."""

@@ -89,6 +89,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("coupled joints", 310, 6, 1),  # a parallel joint turns back twice as far
         ("coupled joints", 80138, 16, 8),  # two sliders in a row and in step pass for one
         ("coupled joints", 92126, 10, 2),  # a joint and its mirror cancel between two IMUs
+        ("coupled joints, links with no IMU", 92411, 18, 3),  # a misplaced twin spoils another edge
         ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
@@ -148,8 +149,9 @@ def test_the_papers_method_resolves_nothing():
     assert schema.geometry is None
 
 
-def test_a_joint_beside_a_slider_that_was_not_placed_is_in_doubt():
-    simulation = hard_case("real sensors and gears", seed=70430)
+@pytest.mark.parametrize("seed", [70430, 92450], ids=["is not placed", "one IMU does not feel"])
+def test_what_stands_beside_a_slider_is_in_doubt_if_that(seed):
+    simulation = hard_case("real sensors and gears", seed)
     schema = conclude(normalise(simulation.recording, Settings()), None, Settings())
     assert score(schema, simulation.truth, through_still=True).falsely_resolved == {}
     assert schema.joints["joint_00"].status == "resolved"

@@ -65,6 +65,13 @@ def test_two_joints_with_no_imu_between_them_are_no_free_hinge():
     assert score(schema, simulation.truth).exact and not honesty.invented(schema)
 
 
+def test_a_follower_that_is_missed_leaves_no_resolved_weld():
+    simulation, _ = mixture_run(52277)
+    schema = learned(simulation)
+    assert not score(schema, simulation.truth).falsely_resolved
+    assert schema.joints["joint_07"].status == "resolved"
+
+
 def test_a_right_joint_is_not_marked_false_for_a_doubted_imu_on_its_link():
     simulation, _ = mixture_run(52023)
     schema = learned(simulation)
