@@ -50,12 +50,24 @@ def mark(ports: Iterable[int]) -> None:
 
 
 def _remove_half_made_ports() -> None:
-    """Whoever opens a port whose maker was killed while setting it up waits for ever."""
-    for path in _SHARED.glob("fast*_port*[0-9]"):
-        with suppress(OSError), path.open("rb") as file:
-            ready = int.from_bytes(file.read(4), sys.byteorder) >= _READY
-            if not ready and time.time() - path.stat().st_mtime > _REMEMBERED:
-                path.unlink()
+    """Whoever opens a port whose maker was killed while setting it up waits for ever.
+
+    A young one's maker may still be at work, so it first gets the rest of a lease to finish.
+    """
+    for path in _ports(_SHARED.glob("fast*_port*[0-9]")):
+        with suppress(OSError):
+            age = max(time.time() - path.stat().st_mtime, 0.0)
+            end = time.monotonic() + _REMEMBERED - age
+            while not _is_set_up(path):
+                if time.monotonic() > end:
+                    path.unlink()
+                    break
+                time.sleep(0.05)
+
+
+def _is_set_up(port: Path) -> bool:
+    with port.open("rb") as file:
+        return int.from_bytes(file.read(4), sys.byteorder) >= _READY
 
 
 @contextmanager

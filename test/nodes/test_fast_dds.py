@@ -3,7 +3,10 @@
 import os
 import re
 import sys
+import time
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from live_nodes import expect, observe
@@ -63,13 +66,25 @@ def test_a_node_does_not_take_the_shared_memory_of_a_killed_one(graph):
     assert ports[1] and ports[0].isdisjoint(ports[1])
 
 
-def test_only_an_old_port_that_was_never_set_up_is_removed(tmp_path, monkeypatch):
+def test_only_a_port_that_is_never_set_up_is_removed(tmp_path, monkeypatch):
     monkeypatch.setattr("body_schema_ros.live.fast_dds._SHARED", tmp_path)
-    states = {"1": b"", "2": b"\1\0\0\0", "3": b"\2\0\0\0", "3_el": b""}
-    for port, state in states.items():
+    monkeypatch.setenv("ROS_DOMAIN_ID", "99")
+    old = {"32161": b"", "32162": b"\1\0\0\0", "32163": b"\2\0\0\0", "32163_el": b""}
+    for port, state in {**old, "7411": b""}.items():  # the last is of another domain
         (tmp_path / f"fastdds_port{port}").write_bytes(state)
         os.utime(tmp_path / f"fastdds_port{port}", (0, 0))
-    (tmp_path / "fastdds_port4").touch()
+    finishing, abandoned = tmp_path / "fastdds_port32164", tmp_path / "fastdds_port32165"
+    finishing.touch()
+    abandoned.touch()
+    clock = count()
+    monkeypatch.setattr(
+        "body_schema_ros.live.fast_dds.time",
+        SimpleNamespace(
+            time=time.time,
+            monotonic=lambda: next(clock),
+            sleep=lambda _: finishing.write_bytes(b"\2\0\0\0"),
+        ),
+    )
     with new_participant():
         left = {path.name.removeprefix("fastdds_port") for path in tmp_path.iterdir()}
-    assert left == {"3", "3_el", "4"}
+    assert left == {"32163", "32163_el", "32164", "7411"}
