@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.structure.base import may_be_fixed
 from body_schema_ros.structure.causes import Cause, Kind, cause_of_misfit, cause_of_tie
@@ -68,6 +69,10 @@ class Doubts:
                 # On one axis, a joint and its mirror image cancel, and pass for a weld.
                 if twin in self._body.free and twin not in unseen and parent in welded:
                     self._doubt_link(parent, cause, twin)
+                # Two sliders along one chain add up to one, so a link before may be beyond both.
+                sliders = self._tree.prismatic[joint] and self._tree.prismatic.get(twin)
+                if sliders and twin in ancestors(self._tree.parent, parent):
+                    self._doubt_link(parent, cause, joint)
 
     def _doubt_floating(self) -> None:
         """A fixed robot looks floating if the chain to its first IMU was not found."""
