@@ -16,18 +16,25 @@ def find_welds(fitter: Fitter) -> tuple[list[int], list[Edge]]:
     nodes = evidence.nodes
     order = [WORLD, *sorted(evidence.live, key=lambda index: nodes[index].flaws)]
     mismatch = rate_mismatch([nodes[index] for index in order])
-    leaders, welds = [0], []
-    for at, index in enumerate(order[1:], start=1):
-        node = nodes[index]
+
+    def weld_of(at: int, leaders: list[int]) -> Edge | None:
+        node = nodes[order[at]]
         limit = _DELAY_SHARE**2 * node.power[0] + 18 * node.noise[0] ** 2
-        near = sorted((a for a in leaders if mismatch[a, at] < limit), key=mismatch[at].__getitem__)
+        near = [a for a in leaders if mismatch[a, at] < limit]
         if len(near) > 1:
-            forces = {a: force_mismatch(nodes[order[a]], node) for a in near}
-            near.sort(key=forces.__getitem__)
-        fits = (fitter.fit(Chain(order[a], index, ())) for a in near[:_TRIES])
-        weld = next((edge for edge in fits if edge.exact), None)
-        if weld is None:
-            leaders.append(at)
+            near.sort(key=lambda a: (force_mismatch(nodes[order[a]], node), mismatch[a, at]))
+        fits = (fitter.fit(Chain(order[a], order[at], ())) for a in near[:_TRIES])
+        return next((edge for edge in fits if edge.exact), None)
+
+    leaders, welds = [0], {}
+    for at in range(1, len(order)):
+        if weld := weld_of(at, leaders):
+            welds[at] = weld
         else:
-            welds.append(weld)
-    return [order[at] for at in leaders], welds
+            leaders.append(at)
+    # A gentle slider can pass for a weld, where the IMU's own link had no leader yet.
+    for at, weld in welds.items():
+        later = weld_of(at, [a for a in leaders if a > at])
+        if later is not None and later.score < weld.score:
+            welds[at] = later
+    return [order[at] for at in leaders], list(welds.values())
