@@ -12,7 +12,9 @@ from body_schema_ros.quality.normalise import normalise
 if TYPE_CHECKING:
     from body_schema_ros.networks.trainer import Trainer
 
-NICENESS = 10  # below the topology node's worker, on which the first result waits
+# Below the topology node's worker, on which the first result waits. It gets a fifth of a normal
+# process's time on a full machine; with a ninth, loading torch can take minutes there.
+NICENESS = 7
 ROUND_SECONDS = 1.0
 
 
