@@ -154,11 +154,12 @@ class Edge:
                     found.append(step)
         return found
 
-    def _excused(self, other: Edge) -> float:
-        """How much more the accelerometers that only this edge uses leave in any edge, as a log."""
-        ends = set() if self.missing else set(self.chain[:2]) - set(other.chain[:2])
-        least = max((self.evidence.least_force_residual.get(end, 0.0) for end in ends), default=0.0)
-        return float(np.log(least / other.variance[1])) if least > other.variance[1] else 0.0
+    def _excused(self, other: Edge) -> Array:
+        """(2,) how much more the sensors that only this edge uses leave in any edge, as logs."""
+        least = np.zeros(2)
+        for end in set() if self.missing else set(self.chain[:2]) - set(other.chain[:2]):
+            least = np.fmax(least, self.evidence.least_residual.get(end, 0.0))
+        return np.asarray(np.log(np.fmax(least / (other.variance + 1e-300), 1.0)))
 
     @cached_property
     def _gains(self) -> list[Gains | None]:

@@ -114,8 +114,8 @@ class Evidence:
         self.gentle = bool(np.fmax.reduce(self.rate_power, initial=0.0) < _GENTLE_RATE**2)
         self.slight = (self.travel < _SLIGHT_TRAVEL) & (not self.gentle)
         self.similar = Similarity(signals.velocity, self.moving, same_drive)
-        # For each IMU's node, the least accelerometer variance that an edge with it has left.
-        self.least_force_residual: dict[int, float] = {}
+        # For each IMU's node, the least variance that an edge with it has left of each sensor.
+        self.least_residual: dict[int, Array] = {}
 
         self.nodes = [Node(at_rest(signals), np.zeros(2))] + [
             Node(signals.readings[:, imu], np.fmax(noise[imu], NOISE_FLOOR), imu)

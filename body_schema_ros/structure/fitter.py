@@ -74,10 +74,10 @@ class Fitter:
         edge = Edge(self.evidence, chain, problem.solve(start, Priors(), _STEPS, _TOLERANCE))
         if chain not in self.edges or edge.score < self.edges[chain].score:
             self.edges[chain] = edge
-        least = self.evidence.least_force_residual
+        least = self.evidence.least_residual
         for end in chain[:2]:
-            if self.evidence.nodes[end].imu is not None and np.isfinite(edge.variance[1]):
-                least[end] = min(least.get(end, np.inf), edge.variance[1])
+            if self.evidence.nodes[end].imu is not None:
+                least[end] = np.fmin(least.get(end, np.nan), edge.variance)
 
 
 def _spread(problem: Problem, model: BodyModel) -> float:

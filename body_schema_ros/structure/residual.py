@@ -99,17 +99,18 @@ class Residual:
         )
 
 
-def is_better(ours: Residual, theirs: Residual, margin: float, excused: float = 0.0) -> bool:
+def is_better(
+    ours: Residual, theirs: Residual, margin: float, excused: Array | float = 0.0
+) -> bool:
     """Vuong's test that one model is nearer the truth than another, by a variance ratio `margin`.
 
     Either sensor may decide alone unless the other decides against it, so that one that shakes
-    does not hide what the other shows. `excused` is the log of the accelerometer's ratio that is
+    does not hide what the other shows. `excused` is the log of each sensor's ratio that is
     the sensor's fault and not the other model's; negative where ours has the worse sensor.
     """
     lead = theirs.surprise - ours.surprise
-    if excused:
-        vote = float(mean(lead[:, 1], empty=0.0))
-        lead[:, 1] -= np.clip(excused, min(vote, 0.0), max(vote, 0.0))
+    vote = mean(lead, empty=0.0)
+    lead -= np.clip(excused, np.minimum(vote, 0.0), np.maximum(vote, 0.0))
     count = np.isfinite(lead).sum(0)
     average = mean(lead, empty=0.0)
     freedom = np.maximum(count - _FITTED, 1)

@@ -28,7 +28,7 @@ def test_a_quiet_axis_decides_beside_a_noisy_one():
 def test_an_accelerometer_that_is_bad_in_every_model_has_no_vote():
     ours, theirs = Residual(noise(0)), Residual(noise(1, accel=1.0))
     assert is_better(ours, theirs, MARGIN)
-    assert not is_better(ours, theirs, MARGIN, excused=np.log(100))
+    assert not is_better(ours, theirs, MARGIN, excused=np.log([1, 100]))
 
 
 def test_a_joint_left_out_has_a_gain_of_one_and_a_copy_of_a_known_joint_has_none():
