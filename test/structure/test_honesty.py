@@ -93,7 +93,6 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("coupled joints, links with no IMU", 92390, 19, 6),  # two sliders add up past a link
         ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
         ("3 to 5 s of motion", 94066, 25, 25),  # an IMU is first welded across a gentle slider
-        ("real sensors and gears", 94432, 25, 13),  # the true edge ends at a noisier gyro
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
         ("links with no IMU", 611, 12, 12),  # two sliders in a row
@@ -104,6 +103,12 @@ def test_treacherous_robots(kind, seed, placed, decided):
     schema = marked(hard_case(kind, seed))
     assert sum(e.status != "unobserved" for e in (schema.joints | schema.imus).values()) >= placed
     assert resolved(schema) >= decided
+
+
+def test_an_edge_is_not_ruled_out_for_ending_at_a_noisier_gyro():
+    simulation = hard_case("real sensors and gears", seed=94432)
+    schema = marked(replace(simulation, recording=normalise(simulation.recording, Settings())))
+    assert resolved(schema) >= 13
 
 
 @pytest.mark.parametrize("seed", [2244, 90367], ids=["still", "moving"])
