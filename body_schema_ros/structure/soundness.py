@@ -69,7 +69,8 @@ class Soundness:
             return True
         # Twins take their places by chance, and a wrong place shows in some other edge.
         twins = any(map(edge.evidence.similar.twins, edge.evidence.moving))
-        suspect = twins or len(steps) > 1 or _base_moves(edge) or _weld_turns(edge)
+        follows = any(share > _CARRIED for share, _ in edge.suspects)  # another joint's motion
+        suspect = twins or follows or len(steps) > 1 or _base_moves(edge) or _weld_turns(edge)
         return (suspect and self.excess(edge) > _OUTLIER) or self.may_hold_a_joint(edge)
 
     def faint_joints(self, edge: Edge) -> list[int]:

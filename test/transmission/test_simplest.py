@@ -77,3 +77,10 @@ def test_a_right_joint_is_not_marked_false_for_a_doubted_imu_on_its_link():
     schema = learned(simulation)
     assert schema.joints["joint_02"].status == "resolved"
     assert not score(schema, simulation.truth).falsely_resolved
+
+
+def test_a_coupling_that_is_almost_a_parallelogram_leaves_no_false_parent():
+    simulation, _ = mixture_run(54223)
+    schema = learned(simulation)
+    assert not score(schema, simulation.truth).falsely_resolved
+    assert schema.joints["joint_01"].status == "resolved"
