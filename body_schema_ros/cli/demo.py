@@ -74,6 +74,7 @@ class _Demo:
         self._graph, self._observer, self._timeout = graph, observer, timeout
         self._start = time.monotonic()
         self._shown = self._tree = self._progress = ""
+        self._alerted: set[str] = set()
 
     def play(self, out: Path) -> None:
         observer = self._observer
@@ -94,10 +95,18 @@ class _Demo:
         if not done:
             raise _Failure(message)
         self._say(f"Damaging the arm: {message}")
-        self._wait("an alert", lambda: observer.standing("damage"))
-        for alert in observer.standing("damage"):
-            self._say(f"ALERT on /body_schema/damage_alerts ({alert['kind']}): {alert['message']}")
+        self._wait("an alert that names the slip", self._show_alerts)
         print(f"\nThe healthy robot's URDF is {out / 'robot.urdf'}, with schema.json beside it.")
+
+    def _show_alerts(self) -> bool:
+        """Print each new alert; True once it is a slip. Lost messages can blur a first verdict."""
+        standing = self._observer.standing("damage")
+        for alert in standing:
+            if alert["kind"] not in self._alerted:
+                self._alerted.add(alert["kind"])
+                topic = "/body_schema/damage_alerts"
+                self._say(f"ALERT on {topic} ({alert['kind']}): {alert['message']}")
+        return any(alert["kind"] == "joint_slipped" for alert in standing)
 
     def _show_tree(self) -> bool:
         """Print the progress and the tree as they change; True once it is confirmed."""

@@ -206,3 +206,13 @@ def test_a_restored_monitor_clears_what_was_mended_while_it_was_off():
     assert restored.standing == monitor.standing != []
     assert not restored.update(healthy(10.0))
     assert not restored.standing
+
+
+@pytest.mark.parametrize(("start", "seconds"), [(-1.0, 0.3), (-0.3, 3.0), (0.12, 1.2), (0.35, 1.2)])
+def test_a_slip_near_a_gap_in_all_streams_ends_as_that_slip(start, seconds):
+    recording = writable(run(12.0, faults.Slip(4.0, ELBOW, 5 * DEGREE)))
+    lost = (recording.time >= 4 + start) & (recording.time <= 4 + start + seconds)
+    for values in (recording.position, recording.velocity, recording.gyro, recording.accel):
+        values[lost] = np.nan
+    standing = damage(watch(recording)[1])
+    assert [(alert.kind, alert.joint) for alert in standing] == [("joint_slipped", ELBOW)]
