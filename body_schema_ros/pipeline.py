@@ -9,6 +9,7 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
+from body_schema_ros.quality.gyro_sign import with_gyros_reversed
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
@@ -56,7 +57,11 @@ def learn_with(
 
         train = trainer.train
     dependencies = train(recording, settings, progress)
-    return Result(conclude(recording, dependencies, settings, progress), recording, dependencies)
+    schema = conclude(recording, dependencies, settings, progress)
+    before, after = recording.units.gyro_axes, schema.units.gyro_axes
+    if turned := [name for name in recording.imu_names if before.get(name) != after.get(name)]:
+        recording = with_gyros_reversed(recording, turned)
+    return Result(schema, recording, dependencies)
 
 
 def conclude(
@@ -84,7 +89,9 @@ def conclude(
 
     def solve(drivetrain: Drivetrain) -> Schema:
         """The schema of the true joints. The networks' tree holds only if each is an encoder's."""
-        evidence = Evidence(drivetrain.signals, noise, drivetrain.same_drive)
+        evidence = Evidence(
+            drivetrain.signals, noise, drivetrain.same_drive, drivetrain.measured_between
+        )
         own = all(set(joint.ratios) == {name} for name, joint in drivetrain.joints.items())
         hint = proposal if own else None
         found, start, loose = entries.without_evidence(evidence), None, []
@@ -104,7 +111,7 @@ def conclude(
         schema = write_schema(drivetrain.recording, settings, found, geometry)
         return with_loose_parts(schema, loose)
 
-    return in_true_joints(recording, noise, solve, settings.seed)
+    return in_true_joints(recording, noise, solve, settings)
 
 
 def _base_node(recording: Recording, settings: Settings) -> int | None:

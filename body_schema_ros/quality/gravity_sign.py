@@ -17,7 +17,7 @@ from body_schema_ros.core.statistics import centred, correlations, rms, spread
 from body_schema_ros.quality.survey import ImuSurvey
 from body_schema_ros.quality.tilt import Weight
 
-_SHORTEST = 8.0  # s; in less, unrelated joints move alike by chance
+SHORTEST = 8.0  # s; in less, unrelated joints move alike by chance
 _NEIGHBOURS = 4  # tried for each IMU
 _TOGETHER = 0.8  # the correlation of two joints, from which one may stand for the other
 _OFFSET = 0.1  # of gravity, in an uncalibrated MPU6050
@@ -30,7 +30,7 @@ def inverted_gravity(
 ) -> list[int]:
     """The columns to negate: in each group of neighbours, the side with less (S,) `trust`."""
     columns = [c for c, imu in enumerate(imus) if imu.name in weights and imu.steady]
-    if len(columns) < 2 or len(signals) * np.median(np.diff(signals.time)) < _SHORTEST:
+    if len(columns) < 2 or len(signals) * np.median(np.diff(signals.time)) < SHORTEST:
         return []
     up = signals.accel[:, columns] / np.array([imus[c].length for c in columns])[:, None]
     vertical = (centred(signals.gyro[:, columns]) * up).sum(axis=2)

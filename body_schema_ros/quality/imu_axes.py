@@ -25,9 +25,10 @@ from body_schema_ros.quality.tilt import Weight
 # origin would have to stray. In gaits, where a few terms fit anything, a wrong order has won by 5
 # times, at a wander of 3 cm. `benchmarks.drivers` counts what these numbers invent and miss.
 _BETTER, _DECISIVE = 1.6, 8.0
+ALIKE = 1.2  # times the wander; between such orders the sensors' own errors decide
 _IMPOSSIBLE = 0.5  # m RMS; no link's origin strays so far from a smooth path
 _UPRIGHT = 0.2  # of the swing that the gyro implies; offsets of 0.1 g leave less
-_OPPOSITE = np.abs(ALL_AXES[:, None] + ALL_AXES).sum(axis=(2, 3)).argmin(axis=1)
+OPPOSITE = np.abs(ALL_AXES[:, None] + ALL_AXES).sum(axis=(2, 3)).argmin(axis=1)
 
 
 def relative_axes(imus: Sequence[ImuSurvey], factors: Mapping[str, float]) -> dict[str, Array]:
@@ -54,7 +55,7 @@ def choose_axes(imus: Sequence[ImuSurvey], wander: Mapping[str, Array]) -> dict[
     for imu in imus:
         own = wander.get(imu.name)
         if own is not None:
-            simplest = int(np.argmax(own < 1.2 * own.min()))
+            simplest = int(np.argmax(own < ALIKE * own.min()))
             chosen[imu.name] = simplest if own[0] > _needed(imu, own[0]) * own.min() else 0
     # IMUs mostly share a driver, so those that cannot decide follow the commonest fault.
     for common, times in Counter(filter(None, chosen.values())).most_common(1):
@@ -92,12 +93,13 @@ def mend_axes(
             mends[column, 0] = np.eye(3)
     pairs = signals.readings[:, :, :1].reshape(len(signals), len(imus), 2, 3, 1)
     mended = replace(signals, readings=(mends @ pairs).reshape(len(signals), len(imus), 1, 6))
-    trust = [1e6 if imu.name in given[1] else 0.1 if chosen.get(imu.name) else 1.0 for imu in imus]
+    suspect = {name for name, own in wander.items() if chosen[name] or own[OPPOSITE[0]] < own[0]}
+    trust = [1e6 if imu.name in given[1] else 0.1 if imu.name in suspect else 1.0 for imu in imus]
     for column in inverted_gravity(imus, weights, mended, np.array(trust)):
         name = imus[column].name
         index, own = chosen.get(name, 0), wander.get(name, np.ones(len(ALL_AXES)))
         # Where gravity never turns, the gyro's sign may be at fault as well as the other's.
-        sensor = int(name in given[0] or own[index] <= own[_OPPOSITE[index]])
+        sensor = int(name in given[0] or own[index] <= own[OPPOSITE[index]])
         if name not in given[sensor]:
             mends[column, sensor] *= -1
     found: tuple[dict[str, Array], dict[str, Array]] = ({}, {})

@@ -1,6 +1,6 @@
 """The data as the search sees it: nodes that each measure one link's motion, and the joints."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,10 +87,17 @@ class Evidence:
     """A few hundred samples taken while the robot moves."""
 
     def __init__(
-        self, signals: Signals, noise: Array, same_drive: Sequence[Sequence[int]] = ()
+        self,
+        signals: Signals,
+        noise: Array,
+        same_drive: Sequence[Sequence[int]] = (),
+        measured_between: Mapping[int, tuple[int, int]] | None = None,
     ) -> None:
-        """`noise` is (S, 2). `same_drive` lists groups of joints that one encoder drives."""
-        self.all_signals = signals
+        """`noise` is (S, 2). `same_drive` lists groups of joints that one encoder drives.
+
+        `measured_between` gives the two nodes from which a joint's ratio was taken.
+        """
+        self.all_signals, self.measured_between = signals, measured_between or {}
         low, high = extent(signals.position)
         self.travel = high - low
         known = np.isfinite(signals.position + signals.velocity + signals.acceleration)

@@ -41,6 +41,9 @@ class Fitter:
             axes = likely_axes(self.evidence, chain, signals)
             model = first_model(self.evidence, chain, signals, axes)
             starts = [model]
+            if any(joint in self.evidence.measured_between for joint in chain.joints):
+                # A joint in step with its source's turning leaves the regression's sign to chance.
+                starts.append(first_model(self.evidence, chain, signals, -axes))
             if like is not None and like.chain[:2] == chain[:2]:
                 starts.append(_inherit(model, chain, like))
             self._solve(chain, starts)

@@ -1,7 +1,7 @@
 """Joins the nodes into a tree, best edge first, using each joint once (Kruskal's method)."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache, partial
 from itertools import combinations
 
@@ -25,9 +25,19 @@ _PAIRS = 4  # tried with long chains in each round
 class Growth:
     """A forest of edges. `paths` gives each edge's nodes, those of links with no IMU among them."""
 
-    def __init__(self, fitter: Fitter, leaders: Sequence[int], beaten: Collection[Chain]) -> None:
-        """A chain in `beaten` has lost to a rival, so it must compete even if it is exact."""
-        self._fitter, self._evidence, self._beaten = fitter, fitter.evidence, beaten
+    def __init__(
+        self,
+        fitter: Fitter,
+        leaders: Sequence[int],
+        beaten: Collection[Chain],
+        measured: Mapping[frozenset[int], int],
+    ) -> None:
+        """A chain in `beaten` has lost to a rival, so it must compete even if it is exact.
+
+        `measured` gives the joint whose ratio was taken from each pair of leaders.
+        """
+        self._fitter, self._evidence = fitter, fitter.evidence
+        self._beaten, self._measured = beaten, measured
         self.screen = Screen(self._evidence, leaders)
         self.paths: dict[Edge, list[int]] = {}
         self.free = list(self._evidence.moving)
@@ -159,15 +169,20 @@ class Growth:
         return apart and all(joint in self.free for joint in chain.joints)
 
     def _at_true_scale(self, edge: Edge) -> Edge:
-        """Of the joints that one encoder drives, the one that needs the least gain error."""
+        """Of the joints that one encoder drives, the one that was measured across this edge.
+
+        Failing that, the one that needs the least gain error.
+        """
         if len(edge.chain.steps) != 1:
             return edge
         (step,), drive = edge.chain.steps, self._evidence.similar.drive
         others = (j for j in self.free if drive[j] == drive[step.joint] and j != step.joint)
         chains = (edge.chain._replace(steps=(step._replace(joint=joint),)) for joint in others)
         fits = [edge, *map(self._fitter.fit, chains)]
+        measured = self._measured.get(frozenset(edge.chain[:2]))
+        fits = [fit for fit in fits if fit.chain.steps[0].joint == measured] or fits
         if len(fits) == 1:
-            return edge
+            return fits[0]
         fits = [fit for fit in fits if not any(other.rules_out(fit) for other in fits)] or fits
         return min(fits, key=lambda fit: ((fit.fit.model.gyro_gain - np.eye(3)) ** 2).sum())
 

@@ -36,10 +36,14 @@ def search(
         Chain(leader_of.get(source, source), leader_of.get(target, target), steps)
         for source, target, steps in proposed
     ]
+    measured = {
+        frozenset(leader_of.get(end, end) for end in ends): joint
+        for joint, ends in evidence.measured_between.items()
+    }
     rivals: dict[Edge, list[Chain]] = {}
     beaten: set[Chain] = set()
     for _ in range(_ROUNDS):
-        growth = Growth(fitter, leaders, beaten)
+        growth = Growth(fitter, leaders, beaten, measured)
         growth.grow(proposed)
         for chain in proposed:
             growth.impose(chain)

@@ -88,6 +88,13 @@ class Drivetrain:
         return [group for group in groups.values() if np.isin(group, added).any()]
 
     @property
+    def measured_between(self) -> dict[int, tuple[int, int]]:
+        """By column, the two IMUs that showed each transmission; 0 is the base, and they follow."""
+        names, ends = self.recording.joint_names, (None, *self.encoders.imu_names)
+        pairs = {names.index(name): joint.between for name, joint in self.joints.items()}
+        return {at: (ends.index(a), ends.index(b)) for at, (a, b) in pairs.items() if a != b}
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """A sentence for each thing that was found."""
         units = self.encoders.units.joint

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.core.statistics import median
+from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain
@@ -37,7 +38,8 @@ class Solved:
     def cost(self) -> float:
         """The summed logs of what each sensor's neighbour leaves of it, over their noise.
 
-        A gain that no sensor has costs too, since it can hide a ratio.
+        A gain that no sensor has costs too, since it can hide a ratio. So does an accelerometer's
+        offset, by its prior: one of up to 2 g turns a link over, and its turning round.
         """
         geometry, sensors = self.schema.geometry, 2 * len(self.schema.imus)
         if geometry is None:
@@ -48,11 +50,25 @@ class Solved:
         gains = np.array([geometry.model.gyro_gain, geometry.model.accel_gain]) - np.eye(3)
         beyond = np.maximum(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN - 1, 0.0)
         unexplained = (sensors - np.isfinite(left).sum()) * _UNEXPLAINED
-        return float(np.nansum(left) + unexplained + 2 * (beyond**2).sum())
+        offsets = geometry.model.accel_offset / Priors.accel_offset
+        return float(np.nansum(left) + unexplained + 2 * (beyond**2).sum() + (offsets**2).sum())
 
     def improves_on(self, other: Solved) -> bool:
         """Whether it fits measurably better."""
         return other.cost - self.cost > _ALIKE
+
+    def clearly_improves_on(self, other: Solved) -> bool:
+        """Whether it fits so much better that the other is ruled out."""
+        return other.cost - self.cost > _CLEARLY_BETTER
+
+    def doubting(self, reasons: dict[str, str]) -> Solved:
+        """With these joints in doubt; one that is already keeps its reason."""
+        doubts = reasons | self.drivetrain.doubts
+        return replace(self, drivetrain=replace(self.drivetrain, doubts=doubts))
+
+    def resolves(self, imu: str) -> bool:
+        """Whether an IMU has its link for certain."""
+        return self.schema.imus[imu].status == "resolved"
 
     def places(self, name: str) -> bool:
         """Whether a joint is in the tree."""
@@ -61,15 +77,13 @@ class Solved:
 
 def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
     """The `simple` one, unless the other's transmissions of these joints fit clearly better."""
-    gain = simple.cost - other.cost
-    if gain > _CLEARLY_BETTER and all(map(other.places, names)):
+    if other.clearly_improves_on(simple) and all(map(other.places, names)):
         return other
-    if gain < _ALIKE:
+    if not other.improves_on(simple):
         return simple
     # Only a joint that is there can be called into doubt.
     kept = simple if set(names) <= set(simple.schema.joints) else other
-    doubts = {name: wording.contested(name) for name in names} | kept.drivetrain.doubts
-    return replace(kept, drivetrain=replace(kept.drivetrain, doubts=doubts))
+    return kept.doubting({name: wording.contested(name) for name in names})
 
 
 def simplest(found: Solved, solve: Solve, refit: Callable[[Solved], Solved]) -> Solved:

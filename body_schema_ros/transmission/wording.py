@@ -70,6 +70,22 @@ def varying(name: str, joint: Transmission) -> str:
     )
 
 
+def planar(name: str) -> str:
+    """For a joint whose two ratios the accelerometers do not tell apart."""
+    return (
+        f"one encoder turns both links of {name} in one plane, where a second ratio fits about as "
+        "well; tilt the link that they stand on while recording, or move them faster"
+    )
+
+
+def by_gyro_sign(name: str, imus: Sequence[str]) -> str:
+    """For a joint of a robot that fits a little better with these gyros reversed."""
+    return (
+        f"the ratio of {name} rests on which way the gyro of {name_some(imus)} turns, and the "
+        "other way fits a little better; tilt that IMU while recording, or give its gyro_axes"
+    )
+
+
 def coarse(steps: Mapping[str, float]) -> list[str]:
     """For encoders that were smoothed, with their steps in rad or m."""
     notable = {name: step for name, step in steps.items() if step > _NOTABLE_STEP}

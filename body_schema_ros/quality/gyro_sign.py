@@ -1,0 +1,49 @@
+"""Gyros that may turn the wrong way round, where an IMU by itself cannot tell.
+
+An IMU that tilts little, or only as its lever could make it seem to, fits its gyro's opposite about
+as well. `transmission.stage` then lets the whole robot decide.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from body_schema_ros.core.axes import UNCHANGED, axes_matrix, axes_words
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.quality.conversion import reordered
+from body_schema_ros.quality.gravity_sign import SHORTEST
+from body_schema_ros.quality.imu_axes import ALIKE, OPPOSITE, relative_axes
+from body_schema_ros.quality.survey import survey_imus
+
+
+def unsettled_gyros(recording: Recording, signals: Signals, names: Collection[str]) -> list[str]:
+    """Those of these IMUs that fit their gyro's opposite as well or better, the likeliest first.
+
+    `recording` is in SI units, and `signals` are its own.
+    """
+    if len(recording) * recording.period < SHORTEST:
+        return []
+    imus = [imu for imu in survey_imus(recording, signals) if imu.name in names]
+    wander = relative_axes(imus, dict.fromkeys(names, 1.0))
+    ratios = {name: own[OPPOSITE[0]] / own[0] for name, own in wander.items()}
+    return sorted((name for name in ratios if ratios[name] < ALIKE), key=ratios.__getitem__)
+
+
+def with_gyros_reversed(recording: Recording, names: Collection[str]) -> Recording:
+    """The SI recording with these gyros negated, as its `units` and a warning then say."""
+    axes, warnings = dict(recording.units.gyro_axes), list(recording.warnings)
+    for name in names:
+        axes[name] = axes_words(-axes_matrix(axes.get(name, UNCHANGED)))
+        warnings.append(
+            f"{name}: the gyro turns the wrong way round, judging by the whole robot; it is read "
+            f"as {axes[name]} instead (gyro_axes says otherwise)."
+        )
+    axes = {name: words for name, words in sorted(axes.items()) if words != UNCHANGED}
+    return replace(
+        recording,
+        gyro=reordered(recording.gyro, recording.imu_names, dict.fromkeys(names, "-x -y -z")),
+        units=replace(recording.units, gyro_axes=axes),
+        warnings=tuple(warnings),
+    )
