@@ -22,8 +22,11 @@ def planar_ratios(drivetrain: Drivetrain) -> dict[Term, tuple[float, float]]:
         rates = (_rate(drivetrain.encoder_signals, imu, term[1]) for imu in joint.between)
         # A gyro's gain error would be large beside a small difference.
         a, b = (1.0 if abs(rate - 1) < GAIN_ERROR / 2 else rate for rate in rates)
-        if len(joint.ratios) == 1 and a and b and abs(a - b) > GAIN_ERROR:
-            found[term] = (a + b, abs(a - b)) if ratio > max(a, b) else (abs(a - b), a + b)
+        near, far = (a + b, abs(a - b)) if ratio > max(a, b) else (abs(a - b), a + b)
+        # In a small swing, links with crossed axes seem to turn about one too, but fit neither.
+        parallel = a and b and abs(near - ratio) < 2 * GAIN_ERROR * max(a, b)
+        if parallel and len(joint.ratios) == 1 and abs(a - b) > GAIN_ERROR:
+            found[term] = near, far
     return found
 
 

@@ -77,11 +77,10 @@ def _with_best_gyro_signs(
     unsettled = unsettled_gyros(recording, drivetrain.encoder_signals, names) if names else []
     groups = [unsettled[:count] for count in sorted({1, len(unsettled)}) if unsettled]
     trials = [(learned(with_gyros_reversed(recording, group)), group) for group in groups]
-    trials = [(t, group) for t, group in trials if all(t.resolves(name) for name in group)]
     if not trials:
         return found
     trial, group = min(trials, key=lambda pair: pair[0].cost)
-    if trial.clearly_improves_on(found):
+    if trial.clearly_improves_on(found) and all(map(trial.resolves, group)):
         # In one plane, a reversed gyro and the joint's other ratio make up for each other.
         names = {name for name, _ in planar_ratios(trial.drivetrain)}
         return trial.doubting({name: wording.planar(name) for name in names})

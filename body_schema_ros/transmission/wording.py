@@ -79,10 +79,10 @@ def planar(name: str) -> str:
 
 
 def by_gyro_sign(name: str, imus: Sequence[str]) -> str:
-    """For a joint of a robot that fits a little better with these gyros reversed."""
+    """For a joint of a robot that fits better with these gyros reversed, but not for certain."""
     return (
         f"the ratio of {name} rests on which way the gyro of {name_some(imus)} turns, and the "
-        "other way fits a little better; tilt that IMU while recording, or give its gyro_axes"
+        "other way fits better; tilt that IMU while recording, or give its gyro_axes"
     )
 
 
