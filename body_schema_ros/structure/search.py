@@ -64,8 +64,9 @@ def search(
         if beaten.isdisjoint(edge.chain for edge in growth.paths):
             break  # otherwise the next growth finds the winner among the fitted edges
     spare = _spare_joints(body, rivals)
-    for edge, chains in rivals.items():
-        chains += with_a_slider(fitter, edge, spare if edge.chain.steps else ())
+    for edge in body.paths:
+        joints = spare if edge.chain.steps else body.free
+        rivals.setdefault(edge, []).extend(with_a_slider(fitter, edge, joints))
     return SearchResult(body, rivals)
 
 

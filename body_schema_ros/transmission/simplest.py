@@ -36,12 +36,16 @@ class Solved:
 
     @property
     def cost(self) -> float:
+        """That of all the IMUs."""
+        return self.cost_of(self.schema.imus)
+
+    def cost_of(self, imus: Collection[str | None]) -> float:
         """The summed logs of what each sensor's neighbour leaves of it, over their noise.
 
         A gain that no sensor has costs too, since it can hide a ratio. So does an accelerometer's
         offset, by its prior: one of up to 2 g turns a link over, and its turning round.
         """
-        geometry, sensors = self.schema.geometry, 2 * len(self.schema.imus)
+        geometry, sensors = self.schema.geometry, 2 * len(imus)
         if geometry is None:
             return sensors * _UNEXPLAINED
         left = np.log1p((geometry.pair_residual / median(geometry.noise)) ** 2)
@@ -49,17 +53,19 @@ class Solved:
             left[geometry.model.base_imu] = np.nan
         gains = np.array([geometry.model.gyro_gain, geometry.model.accel_gain]) - np.eye(3)
         beyond = np.maximum(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN - 1, 0.0)
-        unexplained = (sensors - np.isfinite(left).sum()) * _UNEXPLAINED
         offsets = geometry.model.accel_offset / Priors.accel_offset
-        return float(np.nansum(left) + unexplained + 2 * (beyond**2).sum() + (offsets**2).sum())
+        costs = np.nansum(left, axis=1) + 2 * (beyond**2).sum(0) + (offsets**2).sum(1)
+        own = np.array([name in imus for name in geometry.model.imu_names])
+        return float(costs[own].sum() + (sensors - np.isfinite(left[own]).sum()) * _UNEXPLAINED)
 
     def improves_on(self, other: Solved) -> bool:
         """Whether it fits measurably better."""
         return other.cost - self.cost > _ALIKE
 
-    def clearly_improves_on(self, other: Solved) -> bool:
-        """Whether it fits so much better that the other is ruled out."""
-        return other.cost - self.cost > _CLEARLY_BETTER
+    def clearly_improves_on(self, other: Solved, imus: Collection[str | None] = ()) -> bool:
+        """Whether it fits these IMUs, or else all, so much better that the other is ruled out."""
+        imus = imus or self.schema.imus
+        return other.cost_of(imus) - self.cost_of(imus) > _CLEARLY_BETTER
 
     def doubting(self, reasons: dict[str, str]) -> Solved:
         """With these joints in doubt; one that is already keeps its reason."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
+from operator import methodcaller
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
@@ -54,9 +55,10 @@ def _with_best_planar_ratios(start: Drivetrain, solve: Callable[[Drivetrain], So
     found = solve(start.with_ratios({term: (pair[0], 0.0) for term, pair in both.items()}))
     for term, (near, far) in both.items():
         other = solve(found.drivetrain.with_ratios({term: (far, 0.0)}))
-        found, other = sorted([found, other], key=lambda each: each.cost)
+        imus = start.joints[term[0]].between  # the rest of the robot only adds scatter
+        found, other = sorted([found, other], key=methodcaller("cost_of", imus))
         apart = abs(found.drivetrain.ratio(term) - other.drivetrain.ratio(term))
-        if apart > GAIN_ERROR * near and not found.clearly_improves_on(other):
+        if apart > GAIN_ERROR * near and not found.clearly_improves_on(other, imus):
             found = found.doubting({term[0]: wording.planar(term[0])})
     return found
 

@@ -13,6 +13,8 @@ from body_schema_ros.settings import Settings
 from body_schema_ros.sim.drivers import with_axes
 from body_schema_ros.sim.mechanisms import following, simulate_mechanism
 from body_schema_ros.sim.score import score
+from body_schema_ros.transmission.discovery import find_transmissions
+from body_schema_ros.transmission.planar import planar_ratios
 
 REVERSED, IMU = "-x -y -z", "/imu_01/data_raw"
 
@@ -67,3 +69,8 @@ def test_a_fingertip_that_stays_nearly_level_gets_its_own_ratio(axis, ratio):
     schema, mark = learn_mechanism(finger(axis, ratio))
     assert mark.exact and max(mark.ratio_errors.values()) < 0.01
     assert not schema.units.gyro_axes
+
+
+def test_crossed_axes_in_a_small_swing_get_no_second_ratio():
+    run, _ = mixture_run(56108)
+    assert not planar_ratios(find_transmissions(normalise(run.recording, Settings())))
