@@ -105,6 +105,10 @@ class Doubts:
         for node, link in tree.link.items():
             if other.link.get(node) != link:
                 _note(self.nodes, node, cause, other.link.get(node))
+        # A joint in a weld's place makes two links, of which either may be nearer the root.
+        link = tree.link[edge.chain.target]
+        if rival.steps and rival[:2] == edge.chain[:2] and not edge.chain.steps and link != BASE:
+            self._doubt_link(link, cause, rival.joints[0])
 
     def _doubt_poor(self, edge: Edge, cause: Cause) -> None:
         """Doubt an edge's joints, and what it carries up to the next joint that it cannot hold.
