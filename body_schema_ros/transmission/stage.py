@@ -72,10 +72,11 @@ def _with_best_gyro_signs(
     """Tries the likeliest of the unsettled gyros reversed, and all of them.
 
     A reversed gyro either finds no place or passes for a ratio, so no other robot pays for this.
+    Nor does one whose joints move in step, where the whole robot decides little.
     """
     drivetrain, imus = found.drivetrain, found.schema.imus
     names = {name for name in imus if drivetrain.joints or imus[name].status != "resolved"}
-    names -= set(given)
+    names = set() if drivetrain.redundant else names - set(given)
     unsettled = unsettled_gyros(recording, drivetrain.encoder_signals, names) if names else []
     groups = [unsettled[:count] for count in sorted({1, len(unsettled)}) if unsettled]
     trials = [(learned(with_gyros_reversed(recording, group)), group) for group in groups]
