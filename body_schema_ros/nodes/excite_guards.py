@@ -5,26 +5,33 @@ import uuid
 from typing import Any
 
 from rcl_interfaces.srv import GetParameters
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
+from body_schema_ros.excitation.lock import ControllerLock
 from body_schema_ros.nodes.runtime import BaseNode
 
 _ASKING_PERIOD = 1.0  # s; an answer can be lost while the nodes still discover each other
+_CLAIMS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Claim:
     """Tells other excite nodes that this one uses a controller, and hears of theirs.
 
-    It goes by messages, since a node that was killed stays in the graph for many seconds.
+    Silence does not show that a node is alone: discovery can be late, and the other node stalled.
+    So on one machine a lock decides. To other machines the claim goes as a latched message, since
+    a node that was killed stays in the graph for many seconds.
     """
 
     def __init__(self, node: BaseNode, topics: list[str]) -> None:
+        self._lock = ControllerLock(node.context.get_domain_id(), topics)
         self._name = uuid.uuid4().hex
         self._others: set[str] = set()  # `waiting` or `moving`
-        names = [f"{topic}/_excite_node" for topic in topics]
-        self._publishers = [node.create_publisher(String, name, 1) for name in names]
+        names = [] if self._lock.refused else [f"{topic}/_excite_node" for topic in topics]
+        self._publishers = [node.create_publisher(String, name, _CLAIMS) for name in names]
         for name in names:
-            node.create_subscription(String, name, self._hear, 10)
+            node.create_subscription(String, name, self._hear, _CLAIMS)
+        self.renew(moving=False)
 
     def renew(self, moving: bool) -> None:
         """Say that this node is still there, and whether it has sent a piece."""
@@ -33,7 +40,11 @@ class Claim:
 
     def contested(self, moving: bool) -> bool:
         """Whether this node must end. One that moves gives way only to another that does."""
-        return "moving" in self._others if moving else bool(self._others)
+        return self._lock.refused or ("moving" in self._others if moving else bool(self._others))
+
+    def release(self) -> None:
+        """Leave the controller to the next node on this machine."""
+        self._lock.release()
 
     def _hear(self, message: String) -> None:
         name, _, state = message.data.partition(" ")

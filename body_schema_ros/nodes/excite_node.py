@@ -44,6 +44,10 @@ class ExciteNode(BaseNode):
         """Send nothing more, and end once the piece under way has."""
         self._sequencer.stop(time.monotonic())
 
+    def close(self) -> None:
+        """Release the controller."""
+        self._claim.release()
+
     def _topics(self, settings: ExcitationSettings) -> set[str]:
         """By default `joint_states` here and beside the controller, which must not disagree."""
         if settings.joint_topic:

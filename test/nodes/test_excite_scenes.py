@@ -11,6 +11,7 @@ import pytest
 from live_arms import play
 from live_nodes import observe
 
+from body_schema_ros.excitation.lock import ControllerLock
 from body_schema_ros.excitation.settings import UR_TOPICS
 from body_schema_ros.live.private_graph import PrivateGraph
 
@@ -138,10 +139,15 @@ def the_node_is_killed_while_a_piece_is_on_its_way(arm):
     assert arm.pieces == 2 and arm.played == pytest.approx(2.5, abs=0.2)
 
 
+def lock(arm):
+    return ControllerLock(arm.graph.domain, [f"/{arm.name}/{UR_TOPICS[0]}"])
+
+
 def a_second_node_is_refused_and_ctrl_c_stops_the_first(arm):
     arm.serve()
     process = arm.excite(duration=400)
     yield from in_mid_piece(arm, process, 1)
+    assert lock(arm).refused
     second = arm.excite("_second", duration=400)
     yield lambda: second.poll() is not None
     assert second.returncode == 2
@@ -153,6 +159,28 @@ def a_second_node_is_refused_and_ctrl_c_stops_the_first(arm):
     assert arm.remaining() < 0.2 or "may still run" in arm.log()
     yield from ending(arm, process, 0, "Stopped on request.")
     assert arm.pieces == pieces
+
+
+def refused(arm):
+    arm.serve()
+    yield from ending(arm, arm.excite(), 2, "nothing was sent, because another excite_node")
+    assert arm.pieces == 0
+
+
+def a_node_on_this_machine_is_never_heard(arm):
+    other = lock(arm)
+    yield from refused(arm)
+    other.release()
+
+
+def a_node_on_another_machine_has_stalled(arm):
+    from std_msgs.msg import String
+
+    from body_schema_ros.nodes.messages import LATCHED
+
+    topic = f"/{arm.name}/{UR_TOPICS[0]}/_excite_node"
+    arm.node.create_publisher(String, topic, LATCHED).publish(String(data="other moving"))
+    yield from refused(arm)
 
 
 SCENES = {
@@ -169,6 +197,8 @@ SCENES = {
         the_arm_stalls_and_its_joint_states_stop,
         the_node_is_killed_while_a_piece_is_on_its_way,
         a_second_node_is_refused_and_ctrl_c_stops_the_first,
+        a_node_on_this_machine_is_never_heard,
+        a_node_on_another_machine_has_stalled,
     )
 }
 ACTION_SCENES = {someone_else_cancels_the_goal.__name__: someone_else_cancels_the_goal}
