@@ -17,7 +17,7 @@ from body_schema_ros.core.statistics import centred, correlations, rms, spread
 from body_schema_ros.quality.survey import ImuSurvey
 from body_schema_ros.quality.tilt import Weight
 
-SHORTEST = 8.0  # s; in less, unrelated joints move alike by chance
+_SHORTEST_FOR_A_SIGN = 8.0  # s; in less, unrelated joints move alike by chance
 _NEIGHBOURS = 4  # tried for each IMU
 _TOGETHER = 0.8  # the correlation of two joints, from which one may stand for the other
 _OFFSET = 0.1  # of gravity, in an uncalibrated MPU6050
@@ -25,12 +25,18 @@ _GOOD_FIT = 0.25  # of the variance, left by the links' own accelerations
 _DECISIVE = 10.0  # times as much is left with the other sign; unrelated links have come to 6
 
 
+def can_show_a_sign(signals: Signals) -> bool:
+    """Whether they last long enough to tell a sensor from its opposite by its neighbours."""
+    steps = np.diff(signals.time)
+    return len(steps) > 0 and bool(len(signals) * np.median(steps) >= _SHORTEST_FOR_A_SIGN)
+
+
 def inverted_gravity(
     imus: Sequence[ImuSurvey], weights: Mapping[str, Weight], signals: Signals, trust: Array
 ) -> list[int]:
     """The columns to negate: in each group of neighbours, the side with less (S,) `trust`."""
     columns = [c for c, imu in enumerate(imus) if imu.name in weights and imu.steady]
-    if len(columns) < 2 or len(signals) * np.median(np.diff(signals.time)) < SHORTEST:
+    if len(columns) < 2 or not can_show_a_sign(signals):
         return []
     up = signals.accel[:, columns] / np.array([imus[c].length for c in columns])[:, None]
     vertical = (centred(signals.gyro[:, columns]) * up).sum(axis=2)

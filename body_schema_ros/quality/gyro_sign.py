@@ -1,7 +1,7 @@
 """Gyros that may turn the wrong way round, where an IMU by itself cannot tell.
 
 An IMU that tilts little, or only as its lever could make it seem to, fits its gyro's opposite about
-as well. `transmission.stage` then lets the whole robot decide.
+as well. `transmission.mirror_images` then lets the whole robot decide.
 """
 
 from __future__ import annotations
@@ -13,8 +13,8 @@ from body_schema_ros.core.axes import UNCHANGED, axes_matrix, axes_words
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.quality.conversion import reordered
-from body_schema_ros.quality.gravity_sign import SHORTEST
-from body_schema_ros.quality.imu_axes import ALIKE, OPPOSITE, relative_axes
+from body_schema_ros.quality.gravity_sign import can_show_a_sign
+from body_schema_ros.quality.imu_axes import OPPOSITE, TIED_WANDER, relative_axes
 from body_schema_ros.quality.survey import survey_imus
 
 
@@ -23,12 +23,18 @@ def unsettled_gyros(recording: Recording, signals: Signals, names: Collection[st
 
     `recording` is in SI units, and `signals` are its own.
     """
-    if len(recording) * recording.period < SHORTEST:
+    if not can_show_a_sign(signals):
         return []
-    imus = [imu for imu in survey_imus(recording, signals) if imu.name in names]
+    columns = [at for at, name in enumerate(recording.imu_names) if name in names]
+    chosen = tuple(recording.imu_names[at] for at in columns)
+    gyro, accel = recording.gyro[:, columns], recording.accel[:, columns]
+    imus = survey_imus(
+        replace(recording, imu_names=chosen, gyro=gyro, accel=accel),
+        signals.select(signals.joint_names, chosen),
+    )
     wander = relative_axes(imus, dict.fromkeys(names, 1.0))
     ratios = {name: own[OPPOSITE[0]] / own[0] for name, own in wander.items()}
-    return sorted((name for name in ratios if ratios[name] < ALIKE), key=ratios.__getitem__)
+    return sorted((name for name in ratios if ratios[name] < TIED_WANDER), key=ratios.__getitem__)
 
 
 def with_gyros_reversed(recording: Recording, names: Collection[str]) -> Recording:

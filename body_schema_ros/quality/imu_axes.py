@@ -25,7 +25,7 @@ from body_schema_ros.quality.tilt import Weight
 # origin would have to stray. In gaits, where a few terms fit anything, a wrong order has won by 5
 # times, at a wander of 3 cm. `benchmarks.drivers` counts what these numbers invent and miss.
 _BETTER, _DECISIVE = 1.6, 8.0
-ALIKE = 1.2  # times the wander; between such orders the sensors' own errors decide
+TIED_WANDER = 1.2  # times the wander; between such orders the sensors' own errors decide
 _IMPOSSIBLE = 0.5  # m RMS; no link's origin strays so far from a smooth path
 _UPRIGHT = 0.2  # of the swing that the gyro implies; offsets of 0.1 g leave less
 OPPOSITE = np.abs(ALL_AXES[:, None] + ALL_AXES).sum(axis=(2, 3)).argmin(axis=1)
@@ -55,7 +55,7 @@ def choose_axes(imus: Sequence[ImuSurvey], wander: Mapping[str, Array]) -> dict[
     for imu in imus:
         own = wander.get(imu.name)
         if own is not None:
-            simplest = int(np.argmax(own < ALIKE * own.min()))
+            simplest = int(np.argmax(own < TIED_WANDER * own.min()))
             chosen[imu.name] = simplest if own[0] > _needed(imu, own[0]) * own.min() else 0
     # IMUs mostly share a driver, so those that cannot decide follow the commonest fault.
     for common, times in Counter(filter(None, chosen.values())).most_common(1):

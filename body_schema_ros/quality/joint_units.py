@@ -19,7 +19,7 @@ from body_schema_ros.settings import Settings
 
 _LARGEST_ANGLE = 6.5  # rad, of a joint that does not turn for ever
 _LONGEST_TRAVEL = 3.0  # m, of a slider
-_ALIKE = math.log(2)  # a gain is good to this factor
+_GAIN_FACTOR = math.log(2)  # a gain is good to this factor
 _GEAR = 4.0  # a ratio up to this is left to be found as a transmission
 _LEAST_SHARE = 0.08  # of a gyro's variance, for a joint's gain to count
 
@@ -83,7 +83,7 @@ def _gains(
         if factor is None:
             units = [1.0, DEGREE] if large[drive.joints[0]] else [1.0]
             misfit = np.abs(np.log(drive.gains[0] * imu.factors[:, None] / units)).min(axis=1)
-            fitting = imu.factors[(misfit < misfit.min() + 1e-9) & (misfit < _ALIKE)].tolist()
+            fitting = imu.factors[(misfit < misfit.min() + 1e-9) & (misfit < _GAIN_FACTOR)].tolist()
             like_peers = [own for own in imu.factors.tolist() if own in gyro_factors.values()]
             tied |= len(fitting) > 1 and not like_peers
             ordered = fitting[::-1] if suspicious else fitting
@@ -96,7 +96,7 @@ def _gains(
 
 def _unit(gain: float) -> float:
     """Degrees if those are near, or else the nearest power of two in ticks a turn."""
-    if abs(math.log(gain / DEGREE)) < _ALIKE:
+    if abs(math.log(gain / DEGREE)) < _GAIN_FACTOR:
         return DEGREE
     return math.tau / 2 ** round(math.log2(math.tau / gain))
 

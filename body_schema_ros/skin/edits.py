@@ -15,7 +15,7 @@ from body_schema_ros.structure.chain import Step
 from body_schema_ros.structure.evidence import Evidence
 
 _MAY_HIDE = 2 * CLEARLY_WORSE  # `Insertion.ratio`, with room for its being first order only
-_ALIKE = 0.7  # correlation of two joints' velocities: they share half of their variance
+_CORRELATED = 0.7  # correlation of two joints' velocities: they share half of their variance
 _IN_STEP = 0.98  # here a joint can undo another, which no first-order test sees
 # A joint that travels less and does not show is taken as a weld, as a still one is. At this travel,
 # a level hinge moves gravity by some five times an accelerometer's noise.
@@ -64,7 +64,7 @@ def changes(known: PathFit, evidence: Evidence) -> Iterator[Neighbour]:
         yield reordered(order[:at] + order[at + 1 :])
         if at:
             yield reordered([*order[: at - 1], at, at - 1, *order[at + 1 :]])
-        for other, sign in _alike(evidence, joint, _ALIKE):
+        for other, sign in _alike(evidence, joint, _CORRELATED):
             new = replaced(at, Step(other, slides), sign * axis, point)
             if other in taken:  # the two change places
                 second = taken.index(other)

@@ -14,7 +14,7 @@ from body_schema_ros.transmission.drivetrain import Drivetrain, Term
 from body_schema_ros.transmission.excerpt import regress
 from body_schema_ros.transmission.ratios import GAIN_ERROR
 
-_OFF_PLANE = 0.01  # of the faster link's rate, a channel; axes 5 deg apart leave about this
+_OFF_PLANE = 0.01  # of the faster link's rate, a channel; axes 5 deg apart leave 0.007 to 0.02
 
 
 def planar_ratios(drivetrain: Drivetrain) -> dict[Term, tuple[float, float]]:

@@ -22,7 +22,7 @@ Solve = Callable[[Drivetrain], Schema]
 
 # Logs of variance ratios, summed over the sensors. Two fits of one robot that is not quite rigid
 # differ by up to the first; up to the second, the simpler one is kept but called into doubt.
-_ALIKE, _CLEARLY_BETTER = np.log(1.25), np.log(2.5)
+_MEASURABLY_BETTER, _CLEARLY_BETTER = np.log(1.25), np.log(2.5)
 _WORST_GAIN = GAIN_ERROR / 2  # of one sensor
 _UNEXPLAINED = np.log(1e4)  # what a moving sensor reads, over its noise
 
@@ -60,7 +60,7 @@ class Solved:
 
     def improves_on(self, other: Solved) -> bool:
         """Whether it fits measurably better."""
-        return other.cost - self.cost > _ALIKE
+        return other.cost - self.cost > _MEASURABLY_BETTER
 
     def clearly_improves_on(self, other: Solved, imus: Collection[str | None] = ()) -> bool:
         """Whether it fits these IMUs, or else all, so much better that the other is ruled out."""

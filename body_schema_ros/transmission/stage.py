@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
-from operator import methodcaller
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.unit_names import given_axes
-from body_schema_ros.quality.gyro_sign import unsettled_gyros, with_gyros_reversed
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
-from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.coaxial import with_coaxial_doubts
 from body_schema_ros.transmission.discovery import find_transmissions
-from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.entries import with_transmissions
+from body_schema_ros.transmission.mirror_images import with_best_gyro_signs, with_best_planar_ratios
 from body_schema_ros.transmission.planar import planar_ratios
-from body_schema_ros.transmission.ratios import GAIN_ERROR
 from body_schema_ros.transmission.refinement import fit_ratios, screen_ratios
 from body_schema_ros.transmission.simplest import Solve, Solved, better, simplest
 
@@ -33,7 +28,7 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: S
     """
     learned = partial(_learned, noise, solve, settings.seed)
     given = given_axes("gyro_axes", settings.gyro_axes, recording.imu_names)
-    found = _with_best_gyro_signs(learned(recording), recording, learned, given)
+    found = with_best_gyro_signs(learned(recording), recording, learned, given)
     drivetrain = with_coaxial_doubts(found.drivetrain, found.schema.geometry)
     return with_transmissions(found.schema, drivetrain)
 
@@ -41,55 +36,15 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: S
 def _learned(noise: Array, solve: Solve, seed: int, recording: Recording) -> Solved:
     refined = partial(_refined, solve=solve, noise=noise, seed=seed)
     drivetrain = find_transmissions(recording, noise)
-    if planar_ratios(drivetrain):
-        found = _with_best_planar_ratios(drivetrain, lambda own: refined(Solved(own, solve(own))))
+    if both := planar_ratios(drivetrain):
+        # The two are compared at their fitted ratios, since a pair of gyros gives only rough ones.
+        found = with_best_planar_ratios(
+            drivetrain, both, lambda own: refined(Solved(own, solve(own)))
+        )
     else:
         found = Solved(drivetrain, solve(drivetrain))
     found = simplest(found, solve, partial(_refit, noise, seed))
     return refined(_with_hidden_joints(found, solve))
-
-
-def _with_best_planar_ratios(start: Drivetrain, solve: Callable[[Drivetrain], Solved]) -> Solved:
-    """Tries both ratios of each joint whose links turn in one plane."""
-    both = planar_ratios(start)
-    found = solve(start.with_ratios({term: (pair[0], 0.0) for term, pair in both.items()}))
-    for term, (near, far) in both.items():
-        other = solve(found.drivetrain.with_ratios({term: (far, 0.0)}))
-        imus = start.joints[term[0]].between  # the rest of the robot only adds scatter
-        found, other = sorted([found, other], key=methodcaller("cost_of", imus))
-        apart = abs(found.drivetrain.ratio(term) - other.drivetrain.ratio(term))
-        if apart > GAIN_ERROR * near and not found.clearly_improves_on(other, imus):
-            found = found.doubting({term[0]: wording.planar(term[0])})
-    return found
-
-
-def _with_best_gyro_signs(
-    found: Solved,
-    recording: Recording,
-    learned: Callable[[Recording], Solved],
-    given: Collection[str],
-) -> Solved:
-    """Tries the likeliest of the unsettled gyros reversed, and all of them.
-
-    A reversed gyro either finds no place or passes for a ratio, so no other robot pays for this.
-    Nor does one whose joints move in step, where the whole robot decides little.
-    """
-    drivetrain, imus = found.drivetrain, found.schema.imus
-    names = {name for name in imus if drivetrain.joints or imus[name].status != "resolved"}
-    names = set() if drivetrain.redundant else names - set(given)
-    unsettled = unsettled_gyros(recording, drivetrain.encoder_signals, names) if names else []
-    groups = [unsettled[:count] for count in sorted({1, len(unsettled)}) if unsettled]
-    trials = [(learned(with_gyros_reversed(recording, group)), group) for group in groups]
-    if not trials:
-        return found
-    trial, group = min(trials, key=lambda pair: pair[0].cost)
-    if trial.clearly_improves_on(found) and all(map(trial.resolves, group)):
-        # In one plane, a reversed gyro and the joint's other ratio make up for each other.
-        names = {name for name, _ in planar_ratios(trial.drivetrain)}
-        return trial.doubting({name: wording.planar(name) for name in names})
-    if not trial.improves_on(found):
-        return found
-    return found.doubting({name: wording.by_gyro_sign(name, group) for name in drivetrain.joints})
 
 
 def _refit(noise: Array, seed: int, found: Solved) -> Solved:
