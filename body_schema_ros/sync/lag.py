@@ -52,7 +52,7 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
             delays[name] = Delay(gyro.latest, gyro.drift, 0.0, _sd(gyro))
             if accel is not None:
                 later = accel.mean - gyro.mean
-                apart[name] = later if _notable(later / 2, accel.sd) else 0.0
+                apart[name] = later if _notable(later / 2, _sd(accel)) else 0.0
         elif accel is not None:
             delays[name] = Delay(accel.mean, 0.0, 0.0, 2 * _sd(accel))
     usual = _usual(np.array(list(apart.values())))  # for the accelerometers that were not timed

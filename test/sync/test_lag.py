@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 from simulated import simulated
 
+from benchmarks.transmissions import mixture_run
 from body_schema_ros.core.chunks import select
 from body_schema_ros.io.reader import read_recording
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.lag import (
     Delay,
@@ -35,6 +37,11 @@ def test_the_only_imu_at_the_end_of_an_arm():
     assert found.latest == pytest.approx(0.15, abs=OWN)
     assert found.drift == pytest.approx(5e-4, abs=2e-4)
     assert found.accel == 0
+
+
+def test_an_accelerometer_that_its_relation_fits_badly_is_given_no_lag():
+    run, _ = mixture_run(63025)
+    assert not normalise(run.recording, Settings()).units.accel_delay
 
 
 @pytest.mark.parametrize("scatter", [0.0, 0.4])
