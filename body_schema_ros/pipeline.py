@@ -9,8 +9,8 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
-from body_schema_ros.quality.gyro_sign import with_gyros_reversed
 from body_schema_ros.quality.normalise import normalise
+from body_schema_ros.quality.rival_axes import axes_of, with_axes_read_as
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.skin.placement import place_accelerometers
@@ -58,9 +58,9 @@ def learn_with(
         train = trainer.train
     dependencies = train(recording, settings, progress)
     schema = conclude(recording, dependencies, settings, progress)
-    before, after = recording.units.gyro_axes, schema.units.gyro_axes
-    if turned := [name for name in recording.imu_names if before.get(name) != after.get(name)]:
-        recording = with_gyros_reversed(recording, turned)
+    axes = {name: axes_of(schema.units, name) for name in recording.imu_names}
+    if turned := {n: own for n, own in axes.items() if own != axes_of(recording.units, n)}:
+        recording = with_axes_read_as(recording, turned)
     return Result(schema, recording, dependencies)
 
 

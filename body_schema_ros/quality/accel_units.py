@@ -20,7 +20,7 @@ _FACTORS = np.append(unit_factors("accel"), [_G / 512, _G / 256])
 _MOST_IN_G = 4.6  # gravity, and an offset of 2 g on every axis
 _MOST_IN_SI = 100.0
 _NEAR_G = 0.2  # the relative error that scale, offset and motion leave in gravity's length
-_NOTABLE_OFFSET = 3.0  # m/s²
+NOTABLE_OFFSET = 3.0  # m/s²
 
 
 def accel_factors(
@@ -63,7 +63,7 @@ def accel_factors(
             notes.add(f"{found}; converted to m/s² (accel_unit says otherwise)", name)
         if removed and settings.gravity == "auto":
             notes.add("gravity_removed", name)
-        elif not removed and _offset(imu, weights.get(name), factor) > _NOTABLE_OFFSET:
+        elif not removed and _offset(imu, weights.get(name), factor) > NOTABLE_OFFSET:
             notes.add("accel_offset", name)
     for imu in imus:
         if not imu.has_accel and imu.name not in given:

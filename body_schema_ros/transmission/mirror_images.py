@@ -1,4 +1,4 @@
-"""Trials of a robot that fits a second way round: by a joint's other ratio, or a reversed gyro."""
+"""Trials of a robot that fits a second way round: by a joint's other ratio, or an IMU's axes."""
 
 from __future__ import annotations
 
@@ -6,12 +6,14 @@ from collections.abc import Callable, Collection, Mapping
 from operator import methodcaller
 
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.quality.gyro_sign import unsettled_gyros, with_gyros_reversed
+from body_schema_ros.quality.rival_axes import Rival, RivalAxes, with_axes_read_as
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain, Term
 from body_schema_ros.transmission.planar import planar_ratios
 from body_schema_ros.transmission.ratios import GAIN_ERROR
 from body_schema_ros.transmission.simplest import Solved
+
+_MOST_TRIALS = 6  # of axes, each as costly as learning
 
 
 def with_best_planar_ratios(
@@ -31,30 +33,36 @@ def with_best_planar_ratios(
     return found
 
 
-def with_best_gyro_signs(
+def with_best_axes(
     found: Solved,
     recording: Recording,
     learned: Callable[[Recording], Solved],
-    given: Collection[str],
+    given: tuple[Collection[str], Collection[str]],
 ) -> Solved:
-    """Tries the likeliest of the unsettled gyros reversed, and all of them.
+    """Learns the robot again with its IMUs read in `RivalAxes`, and keeps what fits clearly better.
 
-    A reversed gyro either finds no place or passes for a ratio, so no other robot pays for this.
-    Nor does one whose joints move in step, where the whole robot decides little.
+    Wrong axes leave a misfit or an IMU with no place, or pass for a ratio, so no other robot pays
+    for this. Nor does one whose joints move in step, where the whole robot decides little.
     """
     drivetrain, imus = found.drivetrain, found.schema.imus
-    names = {name for name in imus if drivetrain.joints or imus[name].status != "resolved"}
-    names = set() if drivetrain.redundant else names - set(given)
-    unsettled = unsettled_gyros(recording, drivetrain.encoder_signals, names) if names else []
-    groups = [unsettled[:count] for count in sorted({1, len(unsettled)}) if unsettled]
-    trials = [(learned(with_gyros_reversed(recording, group)), group) for group in groups]
-    if not trials:
+    if drivetrain.redundant or (found.is_sound and not drivetrain.joints):
         return found
-    trial, group = min(trials, key=lambda pair: pair[0].cost)
-    if trial.clearly_improves_on(found) and all(map(trial.resolves, group)):
-        # In one plane, a reversed gyro and the joint's other ratio make up for each other.
-        names = {name for name, _ in planar_ratios(trial.drivetrain)}
-        return trial.doubting({name: wording.planar(name) for name in names})
-    if not trial.improves_on(found):
-        return found
-    return found.doubting({name: wording.by_gyro_sign(name, group) for name in drivetrain.joints})
+    rivals = RivalAxes(recording, drivetrain.encoder_signals, given)
+    names = {name for name in imus if drivetrain.joints or not found.resolves(name)}
+    orders = () if found.is_sound else rivals.other_orders()
+    best: Rival = {}
+    doubted: Rival = {}
+    trials = {tuple(rival.items()): rival for rival in (*rivals.reversed_gyros(names), *orders)}
+    for rival in list(trials.values())[:_MOST_TRIALS]:
+        trial = learned(with_axes_read_as(recording, best | rival))
+        if trial.clearly_improves_on(found) and all(map(trial.resolves, rival)):
+            found, best, doubted = trial, best | rival, {}
+            if found.is_sound and not found.drivetrain.joints:
+                break
+        elif trial.improves_on(found):
+            doubted |= rival
+    # In one plane, a reversed gyro and the joint's other ratio make up for each other.
+    planar = planar_ratios(found.drivetrain) if best else {}
+    found = found.doubting({name: wording.planar(name) for name, _ in planar})
+    joints = found.drivetrain.joints if doubted else {}
+    return found.doubting({name: wording.by_axes(name, list(doubted)) for name in joints})

@@ -13,6 +13,7 @@ import numpy as np
 
 from body_schema_ros.core.statistics import median
 from body_schema_ros.kinematics.priors import Priors
+from body_schema_ros.quality.accel_units import NOTABLE_OFFSET
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain
@@ -58,6 +59,15 @@ class Solved:
         own = np.array([name in imus for name in geometry.model.imu_names])
         return float(costs[own].sum() + (sensors - np.isfinite(left[own]).sum()) * _UNEXPLAINED)
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether every IMU has its link for certain, and a rigid model with small offsets fits."""
+        geometry = self.schema.geometry
+        if geometry is None or geometry.approximate:
+            return False
+        offsets = np.linalg.norm(geometry.model.accel_offset, axis=1)
+        return bool(offsets.max() < NOTABLE_OFFSET) and all(map(self.resolves, self.schema.imus))
+
     def improves_on(self, other: Solved) -> bool:
         """Whether it fits measurably better."""
         return other.cost - self.cost > _MEASURABLY_BETTER
@@ -92,11 +102,11 @@ def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
     return kept.doubting({name: wording.contested(name) for name in names})
 
 
-def simplest(found: Solved, solve: Solve, refit: Callable[[Solved], Solved]) -> Solved:
+def simplest(found: Solved, solve: Solve, refined: Callable[[Solved], Solved]) -> Solved:
     """Without the transmissions that a plainer tree can do without: all of them, or else each.
 
-    A pair of gyros gives a ratio to a few percent, and a tree that leaves the joint out escapes
-    that error. So such a tree must also hold against the one with the ratios of `refit`.
+    A pair of gyros gives a ratio to a few percent, or takes it for ±1, and a wrong tree may fit as
+    well as that. So a plainer tree must also hold against the one whose ratios are `refined`.
     """
     found = _with_encoders_for_hinges(found, solve)
     doubtful = list(_doubtful(found))
@@ -106,9 +116,8 @@ def simplest(found: Solved, solve: Solve, refit: Callable[[Solved], Solved]) -> 
             simple = Solved(drivetrain, solve(drivetrain))
             placed = [name for name in names if found.places(name)]
             chosen = better(simple, found, placed) if placed else simple
-            kept = (name for name in placed if name in simple.schema.joints)
-            if chosen.schema is simple.schema and not all(map(simple.places, kept)):
-                chosen = better(simple, refit(found), placed)
+            if placed and chosen.schema is simple.schema:
+                chosen = better(simple, refined(found), placed)
             if chosen.schema is simple.schema:
                 doubtful = [name for name in doubtful if name not in names]
             found = chosen if chosen.schema is simple.schema or len(names) == 1 else found

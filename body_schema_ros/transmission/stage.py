@@ -13,7 +13,7 @@ from body_schema_ros.settings import Settings
 from body_schema_ros.transmission.coaxial import with_coaxial_doubts
 from body_schema_ros.transmission.discovery import find_transmissions
 from body_schema_ros.transmission.entries import with_transmissions
-from body_schema_ros.transmission.mirror_images import with_best_gyro_signs, with_best_planar_ratios
+from body_schema_ros.transmission.mirror_images import with_best_axes, with_best_planar_ratios
 from body_schema_ros.transmission.planar import planar_ratios
 from body_schema_ros.transmission.refinement import fit_ratios, screen_ratios
 from body_schema_ros.transmission.simplest import Solve, Solved, better, simplest
@@ -27,8 +27,11 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: S
     `solve` is called once for a plain robot, and again for each transmission that is tested.
     """
     learned = partial(_learned, noise, solve, settings.seed)
-    given = given_axes("gyro_axes", settings.gyro_axes, recording.imu_names)
-    found = with_best_gyro_signs(learned(recording), recording, learned, given)
+    given = (
+        given_axes("gyro_axes", settings.gyro_axes, recording.imu_names),
+        given_axes("accel_axes", settings.accel_axes, recording.imu_names),
+    )
+    found = with_best_axes(learned(recording), recording, learned, given)
     drivetrain = with_coaxial_doubts(found.drivetrain, found.schema.geometry)
     return with_transmissions(found.schema, drivetrain)
 
@@ -43,16 +46,8 @@ def _learned(noise: Array, solve: Solve, seed: int, recording: Recording) -> Sol
         )
     else:
         found = Solved(drivetrain, solve(drivetrain))
-    found = simplest(found, solve, partial(_refit, noise, seed))
+    found = simplest(found, solve, refined)
     return refined(_with_hidden_joints(found, solve))
-
-
-def _refit(noise: Array, seed: int, found: Solved) -> Solved:
-    """With the ratios that are not ±1 fitted to the whole robot, if all of them hold."""
-    if found.schema.geometry is None:
-        return found
-    geometry, drivetrain = fit_ratios(found.schema.geometry, found.drivetrain, noise, seed, [])
-    return Solved(drivetrain, replace(found.schema, geometry=geometry)) if geometry else found
 
 
 def _with_hidden_joints(found: Solved, solve: Solve) -> Solved:

@@ -78,11 +78,11 @@ def planar(name: str) -> str:
     )
 
 
-def by_gyro_sign(name: str, imus: Sequence[str]) -> str:
-    """For a joint of a robot that fits better with these gyros reversed, but not for certain."""
+def by_axes(name: str, imus: Sequence[str]) -> str:
+    """For a joint of a robot that fits better with these IMUs' other axes, but not for certain."""
     return (
-        f"the ratio of {name} rests on which way the gyro of {name_some(imus)} turns, and the "
-        "other way fits better; tilt that IMU while recording, or give its gyro_axes"
+        f"the ratio of {name} rests on the axes of {name_some(imus)}, and other axes fit better; "
+        "tilt that IMU while recording, or give its gyro_axes and accel_axes"
     )
 
 

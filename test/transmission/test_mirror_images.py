@@ -1,4 +1,4 @@
-"""Robots that fit a second way round: a reversed gyro, and a finger that moves in one plane."""
+"""Robots that fit a second way round: an IMU's other axes, and a finger that moves in one plane."""
 
 from dataclasses import replace
 
@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from arms import Y, Z, built, learn_mechanism, warned
 
+from benchmarks.drivers import plain_robot
 from benchmarks.transmissions import SECONDS, learned, mixture, mixture_run
 from body_schema_ros.pipeline import conclude, learn_with
 from body_schema_ros.quality.normalise import normalise
@@ -33,7 +34,7 @@ def test_a_reversed_gyro_that_passed_for_a_ratio_is_mended_in_schema_and_recordi
     assert mark.exact and not mark.unresolved and max(mark.ratio_errors.values()) < 0.01
     assert result.schema.units.gyro_axes == result.recording.units.gyro_axes == {IMU: REVERSED}
     np.testing.assert_allclose(result.recording.gyro, normalise(sound.recording, Settings()).gyro)
-    assert warned(result.schema, IMU, "the wrong way round", "gyro_axes")
+    assert warned(result.schema, IMU, "judging by the whole robot", "gyro_axes")
 
 
 def test_given_axes_are_not_reversed():
@@ -55,6 +56,32 @@ def test_a_reversed_gyro_is_not_blamed_on_its_neighbours_accelerometer():
     spoilt = with_axes(run.recording, ["/imu_00/data_raw"], "gyro", REVERSED)
     units = normalise(spoilt, Settings()).units
     assert (units.gyro_axes, units.accel_axes) == ({"/imu_00/data_raw": REVERSED}, {})
+
+
+@pytest.mark.parametrize(
+    ("seed", "imu", "sensor", "axes"),
+    [
+        pytest.param(76, IMU, "accel", "-z -x -y", id="the right order in the wrong sign"),
+        pytest.param(53, "/imu_04/data_raw", "accel", "-z -y x", id="an IMU that a slider shakes"),
+        pytest.param(25, IMU, "gyro", "y x z", id="a gyro's order"),
+    ],
+)
+def test_the_whole_robot_finds_axes_that_an_imu_alone_does_not(seed, imu, sensor, axes):
+    run = plain_robot(seed)
+    recording = normalise(with_axes(run.recording, [imu], sensor, axes), Settings())
+    assert getattr(recording.units, f"{sensor}_axes") != {imu: axes}
+    result = learn_with(lambda *_: None, recording, Settings(), None)
+    assert score(result.schema, run.truth).exact and result.schema.status == "confirmed"
+    sound = normalise(run.recording, Settings())
+    np.testing.assert_allclose(result.recording.gyro, sound.gyro, atol=1e-9)
+    np.testing.assert_allclose(result.recording.accel, sound.accel, atol=1e-9)
+
+
+def test_an_order_that_only_tied_leaves_no_false_parent():
+    run, _ = mixture_run(63021)
+    schema = learned(run)
+    assert score(schema, run.truth).exact and schema.status == "confirmed"
+    assert schema.units.accel_axes == {"/imu_00/data_raw": "y -z x"}
 
 
 def test_a_follower_stays_between_the_imus_that_showed_it():

@@ -79,8 +79,9 @@ def test_a_right_joint_is_not_marked_false_for_a_doubted_imu_on_its_link():
     assert not score(schema, simulation.truth).falsely_resolved
 
 
-def test_a_coupling_that_is_almost_a_parallelogram_leaves_no_false_parent():
-    simulation, _ = mixture_run(54223)
+@pytest.mark.parametrize(("seed", "joint"), [(54223, "joint_01"), (63094, "joint_00")])
+def test_a_coupling_that_is_almost_a_parallelogram_leaves_no_false_parent(seed, joint):
+    simulation, _ = mixture_run(seed)
     schema = learned(simulation)
     assert not score(schema, simulation.truth).falsely_resolved
-    assert schema.joints["joint_01"].status == "resolved"
+    assert schema.joints[joint].status == "resolved"
