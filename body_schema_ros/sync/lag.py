@@ -11,8 +11,9 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import Notes
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.settings import Settings
+from body_schema_ros.sync.lag_accel import time_accelerometer
 from body_schema_ros.sync.lag_relation import SIGNIFICANT, Timing
-from body_schema_ros.sync.lag_search import SMALLEST, time_accelerometer, time_gyros
+from body_schema_ros.sync.lag_search import SMALLEST, time_gyros
 from body_schema_ros.sync.lag_tracks import Tracks, row_ages, row_ticks
 from body_schema_ros.sync.resample import Curves, Samples
 
@@ -41,7 +42,7 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
     tracks = Tracks(recording)
     if not tracks.sufficient or tracks.rate.shape[1] > MOST_JOINTS:
         return {}
-    gyros, delays, apart = time_gyros(tracks), {}, {}
+    gyros, delays, both = time_gyros(tracks), {}, {}
     for imu, name in enumerate(recording.imu_names):
         gyro = gyros.get(imu)
         if gyro is None and tracks.has_gyro[imu]:
@@ -51,10 +52,10 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
         if gyro is not None:
             delays[name] = Delay(gyro.latest, gyro.drift, 0.0, _sd(gyro))
             if accel is not None:
-                later = accel.mean - gyro.mean
-                apart[name] = later if _notable(later / 2, _sd(accel)) else 0.0
+                both[name] = replace(accel, mean=accel.mean - gyro.mean)
         elif accel is not None:
             delays[name] = Delay(accel.mean, 0.0, 0.0, 2 * _sd(accel))
+    apart = _apart(both)
     usual = _usual(np.array(list(apart.values())))  # for the accelerometers that were not timed
     return {name: replace(delay, accel=apart.get(name, usual)) for name, delay in delays.items()}
 
@@ -126,10 +127,25 @@ def describe_delay(delay: Delay) -> tuple[str, str]:
     return f"{found}; {done}", figures
 
 
+def _apart(timings: Mapping[str, Timing]) -> dict[str, float]:
+    """Each accelerometer's lag after its gyro, or 0. One that most share needs less evidence."""
+    lags = {name: own.mean * _notable(own.mean / 2, own.sd) for name, own in timings.items()}
+    shared = _usual(np.array(list(lags.values()))) if len(lags) > 1 else 0.0
+    return {
+        name: lag if _is_like(lag, shared) or _notable(lag / 2, _sd(timings[name])) else 0.0
+        for name, lag in lags.items()
+    }
+
+
 def _usual(seconds: Array) -> float:
-    """The median of those that are not 0, if they are at least half."""
+    """The median of those that are not 0, if more than half of all are like it."""
     some = seconds[seconds != 0]
-    return float(np.median(some)) if len(some) and 2 * len(some) >= len(seconds) else 0.0
+    usual = float(np.median(some)) if len(some) else 0.0
+    return usual if 2 * sum(_is_like(each, usual) for each in seconds) > len(seconds) else 0.0
+
+
+def _is_like(seconds: float, usual: float) -> bool:
+    return abs(seconds - usual) < abs(usual) / 2
 
 
 def _sd(timing: Timing) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from simulated import simulated
 
+from benchmarks.honesty import hard_case
 from benchmarks.transmissions import mixture_run
 from body_schema_ros.core.chunks import select
 from body_schema_ros.io.reader import read_recording
@@ -42,6 +43,14 @@ def test_the_only_imu_at_the_end_of_an_arm():
 def test_an_accelerometer_that_its_relation_fits_badly_is_given_no_lag():
     run, _ = mixture_run(63025)
     assert not normalise(run.recording, Settings()).units.accel_delay
+
+
+@pytest.mark.parametrize(
+    "seed", [98008, 98112, 94432], ids=["one fits any lag", "all do", "periodic motion"]
+)
+def test_accelerometers_that_the_motion_cannot_time_stay_with_their_late_gyros(seed):
+    units = normalise(hard_case("real sensors and gears", seed).recording, Settings()).units
+    assert min(units.delay.values()) > OWN and not units.accel_delay
 
 
 @pytest.mark.parametrize("scatter", [0.0, 0.4])
