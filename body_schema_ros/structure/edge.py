@@ -14,7 +14,13 @@ from body_schema_ros.kinematics.whole_fit import fit_all
 from body_schema_ros.structure.base import is_steady
 from body_schema_ros.structure.chain import TARGET, Chain, Step, whole_signals
 from body_schema_ros.structure.evidence import WORLD, Evidence, slow_part
-from body_schema_ros.structure.residual import STANDARD_ERRORS, Gains, Residual, is_better
+from body_schema_ros.structure.residual import (
+    STANDARD_ERRORS,
+    STANDARD_LENGTH,
+    Gains,
+    Residual,
+    is_better,
+)
 
 CREDIBLE = 0.6  # the largest `Edge.share` of an edge that explains anything
 SOUND = 0.4  # and of one that can be called resolved: its weakest joint stands 2.5 times above it
@@ -116,6 +122,13 @@ class Edge:
             return False
         highest = gains.partial[step.joint] + STANDARD_ERRORS * gains.partial_sd[step.joint]
         return bool(highest < self._least_gain)
+
+    def hints_at(self, step: Step) -> bool:
+        """Whether the residual follows a joint's motion more than chance would, however faintly."""
+        gains = self._gains[step.prismatic]
+        if gains is None:
+            return False
+        return bool(gains.partial[step.joint] > STANDARD_LENGTH * gains.partial_sd[step.joint])
 
     def could_hold(self, step: Step) -> bool:
         """Whether a joint could be in this edge and not stand out from its residual."""

@@ -17,6 +17,7 @@ from body_schema_ros.kinematics.fit import NOISE_FLOOR
 from body_schema_ros.structure.evidence import FEWEST_SAMPLES, slow_part
 
 STANDARD_ERRORS = 3.0  # of every test here: chance passes one about once in 700
+STANDARD_LENGTH = 3.95  # the same chance for the length of a vector of three (chi distribution)
 # Share of the mean variance that is added to each axis. The estimate from a few dozen samples is
 # then well conditioned, and an axis with 30 times the variance of the others is still discounted.
 _SHRINKAGE = 0.1

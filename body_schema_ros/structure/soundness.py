@@ -76,10 +76,15 @@ class Soundness:
     def faint_joints(self, edge: Edge) -> list[int]:
         """The free joints that could lie in an edge and not show.
 
-        Most joints could be a slider too gentle to feel. That counts only if all motion is gentle.
+        Most joints could be a slider too gentle to feel. That counts only if all motion is gentle,
+        or if the residual hints at it.
         """
-        types = (False, True) if edge.evidence.gentle else (False,)
-        return [j for j in self._free if any(self.may_hide(edge, Step(j, s)) for s in types)]
+
+        def may_slide(step: Step) -> bool:
+            return self.may_hide(edge, step) and (edge.evidence.gentle or edge.hints_at(step))
+
+        free = self._free
+        return [j for j in free if self.may_hide(edge, Step(j, False)) or may_slide(Step(j, True))]
 
     @staticmethod
     def may_hide(edge: Edge, step: Step) -> bool:

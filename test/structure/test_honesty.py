@@ -158,6 +158,13 @@ def test_the_papers_method_resolves_nothing():
     assert schema.geometry is None
 
 
+def test_a_gentle_slider_that_shows_through_vibration_is_no_weld():
+    simulation = hard_case("real sensors and gears, links with no IMU", 96463)
+    schema = marked(replace(simulation, recording=normalise(simulation.recording, Settings())))
+    entry = schema.imus["/imu_00/data_raw"]
+    assert entry.status == "ambiguous" and "joint_01" in entry.reason
+
+
 @pytest.mark.parametrize("seed", [70430, 92450], ids=["is not placed", "one IMU does not feel"])
 def test_what_stands_beside_a_slider_is_in_doubt_if_that(seed):
     simulation = hard_case("real sensors and gears", seed)
