@@ -95,6 +95,11 @@ def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
     """The `simple` one, unless the other's transmissions of these joints fit clearly better."""
     if other.clearly_improves_on(simple) and all(map(other.places, names)):
         return other
+    return _contested(simple, other, names)
+
+
+def _contested(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
+    """The `simple` one, with these joints in doubt if the other fits measurably better."""
     if not other.improves_on(simple):
         return simple
     # Only a joint that is there can be called into doubt.
@@ -107,6 +112,7 @@ def simplest(found: Solved, solve: Solve, refined: Callable[[Solved], Solved]) -
 
     A pair of gyros gives a ratio to a few percent, or takes it for ±1, and a wrong tree may fit as
     well as that. So a plainer tree must also hold against the one whose ratios are `refined`.
+    Free ratios also take up the misfit of a wrong tree, so one in doubt can only cast doubt.
     """
     found = _with_encoders_for_hinges(found, solve)
     doubtful = list(_doubtful(found))
@@ -117,7 +123,8 @@ def simplest(found: Solved, solve: Solve, refined: Callable[[Solved], Solved]) -
             placed = [name for name in names if found.places(name)]
             chosen = better(simple, found, placed) if placed else simple
             if placed and chosen.schema is simple.schema:
-                chosen = better(simple, refined(found), placed)
+                firm = all(found.schema.joints[name].status == "resolved" for name in placed)
+                chosen = (better if firm else _contested)(simple, refined(found), placed)
             if chosen.schema is simple.schema:
                 doubtful = [name for name in doubtful if name not in names]
             found = chosen if chosen.schema is simple.schema or len(names) == 1 else found

@@ -24,6 +24,13 @@ def test_a_plain_tree_that_fits_as_well_is_kept(kind, seed):
     assert score(schema, simulation.truth).exact and schema.status == "confirmed"
 
 
+def test_free_ratios_do_not_win_by_taking_up_the_misfit_of_a_wrong_tree():
+    simulation = honesty.hard_case("real sensors and gears, links with no IMU", 96490)
+    schema = learned(simulation)
+    assert not honesty.invented(schema) and not honesty.falsely_resolved(schema, simulation)
+    assert schema.joints["joint_00"].status == "ambiguous"
+
+
 @pytest.mark.parametrize(
     "seed",
     [
