@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from body_schema_ros.core.recording import RawRecording, Recording
+from body_schema_ros.core.recording import RawRecording, Recording, Units
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.noise import sensor_noise
@@ -20,6 +20,7 @@ from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.proposed import proposed_chains
 from body_schema_ros.structure.search import search
 from body_schema_ros.structure.verdict import write_schema
+from body_schema_ros.sync.lag import with_later_accelerometers
 from body_schema_ros.topology.proposal import propose
 from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.loose_parts import with_loose_parts
@@ -58,10 +59,18 @@ def learn_with(
         train = trainer.train
     dependencies = train(recording, settings, progress)
     schema = conclude(recording, dependencies, settings, progress)
-    axes = {name: axes_of(schema.units, name) for name in recording.imu_names}
-    if turned := {n: own for n, own in axes.items() if own != axes_of(recording.units, n)}:
-        recording = with_axes_read_as(recording, turned)
-    return Result(schema, recording, dependencies)
+    return Result(schema, _as_learned(recording, schema.units), dependencies)
+
+
+def _as_learned(recording: Recording, units: Units) -> Recording:
+    """With the lags and axes that only the whole robot showed."""
+    before = recording.units
+    lags = {n: lag - before.accel_delay.get(n, 0.0) for n, lag in units.accel_delay.items()}
+    if lags := {name: lag for name, lag in lags.items() if lag}:
+        recording = with_later_accelerometers(recording, lags)
+    axes = {name: axes_of(units, name) for name in recording.imu_names}
+    axes = {name: own for name, own in axes.items() if own != axes_of(before, name)}
+    return with_axes_read_as(recording, axes) if axes else recording
 
 
 def conclude(

@@ -8,7 +8,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.findings import Notes
+from body_schema_ros.core.findings import Notes, name_some
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.lag_accel import time_accelerometer
@@ -18,6 +18,7 @@ from body_schema_ros.sync.lag_tracks import Tracks, row_ages, row_ticks
 from body_schema_ros.sync.resample import Curves, Samples
 
 MOST_JOINTS, MOST_IMUS = 32, 256  # beyond these the search costs more than the rest of reading
+_APART = "the gyro and the accelerometer lag differently, as when a driver smooths one of them"
 
 
 @dataclass(frozen=True)
@@ -114,6 +115,20 @@ def align(recording: Recording, settings: Settings, notes: Notes) -> Recording:
     return replace(shift_imus(recording, delays), units=units)
 
 
+def with_later_accelerometers(recording: Recording, seconds: Mapping[str, float]) -> Recording:
+    """The SI recording with these further lags taken out, as its `units` and a warning then say."""
+    lags = recording.units.accel_delay
+    lags = lags | {name: lags.get(name, 0.0) + later for name, later in seconds.items()}
+    warning = (
+        f"{name_some(sorted(seconds))}: judging by the whole robot, {_APART}; the accelerometers "
+        f"are taken as {np.median([lags[name] for name in seconds]) * 1e3:+.0f} ms from the gyros "
+        "(clock: stamps prevents it)."
+    )
+    moved = shift_imus(recording, {name: Delay(0.0, accel=own) for name, own in seconds.items()})
+    units, warnings = replace(recording.units, accel_delay=lags), (*recording.warnings, warning)
+    return replace(recording, accel=moved.accel, units=units, warnings=warnings)
+
+
 def describe_delay(delay: Delay) -> tuple[str, str]:
     """What was found and done, and its figures, for a warning."""
     drift = f", drifting by {delay.drift * 1e6:.0f} ppm" if delay.drift else ""
@@ -121,10 +136,9 @@ def describe_delay(delay: Delay) -> tuple[str, str]:
     if not delay.accel:
         found = "the motion shows a clock offset against the joint states"
         return f"{found}; {done}", f"{delay.latest * 1e3:+.0f} ms{drift}"
-    found = "the gyro and the accelerometer lag differently, as when a driver smooths one of them"
     accel = (delay.latest + delay.accel) * 1e3
     figures = f"gyro {delay.latest * 1e3:+.0f} ms, accelerometer {accel:+.0f} ms{drift}"
-    return f"{found}; {done}", figures
+    return f"{_APART}; {done}", figures
 
 
 def _apart(timings: Mapping[str, Timing]) -> dict[str, float]:

@@ -10,6 +10,7 @@ from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.unit_names import given_axes
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
+from body_schema_ros.transmission.accel_lag import with_best_accel_lag
 from body_schema_ros.transmission.coaxial import with_coaxial_doubts
 from body_schema_ros.transmission.discovery import find_transmissions
 from body_schema_ros.transmission.entries import with_transmissions
@@ -31,7 +32,10 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: S
         given_axes("gyro_axes", settings.gyro_axes, recording.imu_names),
         given_axes("accel_axes", settings.accel_axes, recording.imu_names),
     )
-    found = with_best_axes(learned(recording), recording, learned, given)
+    found = learned(recording)
+    if settings.clock != "stamps":
+        found, recording = with_best_accel_lag(found, recording, learned)
+    found = with_best_axes(found, recording, learned, given)
     drivetrain = with_coaxial_doubts(found.drivetrain, found.schema.geometry)
     return with_transmissions(found.schema, drivetrain)
 
