@@ -35,8 +35,8 @@ def time_accelerometer(tracks: Tracks, imu: int, gyro: Timing | None) -> Timing 
 
 def _scan(regressors: Regressors, values: Array) -> Array:
     """Over the rows that have a reading at every delay, if enough do. Gaps would favour 0 s."""
-    whole = ~np.isnan(values).any(axis=(1, 2))
-    common = Regressors(np.where(whole[:, None], regressors.columns, np.nan))
+    gaps = np.isnan(values).reshape(len(values), -1).any(axis=1, keepdims=True)
+    common = Regressors(np.where(gaps, np.nan, regressors.columns))
     return (common if _has_rows(common) else regressors).scan(values)
 
 
