@@ -122,9 +122,11 @@ def simplest(found: Solved, solve: Solve, refined: Callable[[Solved], Solved]) -
             simple = Solved(drivetrain, solve(drivetrain))
             placed = [name for name in names if found.places(name)]
             chosen = better(simple, found, placed) if placed else simple
-            if placed and chosen.schema is simple.schema:
+            kept = placed and chosen.schema is simple.schema
+            if kept and (other := refined(found)).improves_on(simple):
+                simple = refined(simple)  # or it would lose by another joint's ratio
                 firm = all(found.schema.joints[name].status == "resolved" for name in placed)
-                chosen = (better if firm else _contested)(simple, refined(found), placed)
+                chosen = (better if firm else _contested)(simple, other, placed)
             if chosen.schema is simple.schema:
                 doubtful = [name for name in doubtful if name not in names]
             found = chosen if chosen.schema is simple.schema or len(names) == 1 else found

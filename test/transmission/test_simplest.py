@@ -31,6 +31,13 @@ def test_free_ratios_do_not_win_by_taking_up_the_misfit_of_a_wrong_tree():
     assert schema.joints["joint_00"].status == "ambiguous"
 
 
+def test_a_plain_joint_does_not_lose_by_the_rough_ratio_of_another():
+    simulation = honesty.hard_case("IMUs off the robot", 96354)
+    schema = learned(simulation)
+    assert not honesty.invented(schema)
+    assert {joint.status for joint in schema.joints.values()} == {"resolved"}
+
+
 @pytest.mark.parametrize(
     "seed",
     [
