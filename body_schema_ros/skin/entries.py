@@ -17,10 +17,6 @@ UNPLACED = (
     "no chain of joints explains the accelerometer, which may be loose, off the robot, beyond a "
     "joint with no encoder or on a base that moves; add a gyro to its link or to the base"
 )
-UNFELT_SLIDER = (
-    "a gyro alone does not feel the slider next to its link; pair it with its accelerometer "
-    "(accel_topic)"
-)
 _POOR = (
     "no rigid chain of joints fits the accelerometer closely; check the joints' units, or add a "
     "gyro to its link"

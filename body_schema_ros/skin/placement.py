@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import compress
 
 import numpy as np
@@ -14,16 +13,10 @@ from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.skin.assembly import assemble_paths
 from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
-from body_schema_ros.skin.entries import (
-    UNFELT_SLIDER,
-    UNPLACED,
-    Entries,
-    best_tree,
-    entries_of,
-    link_of,
-)
+from body_schema_ros.skin.entries import UNPLACED, Entries, best_tree, entries_of, link_of
 from body_schema_ros.skin.growth import SensorGrowth
 from body_schema_ros.skin.gyro_tree import GyroTree
+from body_schema_ros.skin.lone_gyros import with_unfelt_sliders
 from body_schema_ros.skin.paths import Path, PathFitter
 from body_schema_ros.structure.causes import Cause, Kind
 from body_schema_ros.structure.chain import Step
@@ -48,8 +41,9 @@ def place_accelerometers(
     signals = evidence.signals
     heard = np.isfinite(signals.readings[:, :, 0]).reshape(len(signals), len(noise), 2, 3).all(3)
     has_gyro, has_accel = (heard.sum(0) >= FEWEST_SAMPLES).T
+    lone = set(compress(signals.imu_names, has_gyro & ~has_accel))
     if not (has_accel & ~has_gyro).any() or not evidence.sufficient:
-        return entries, start
+        return with_unfelt_sliders(entries, lone), start
     joints, imus = entries
     if not any(entry.status == "resolved" for entry in joints.values()):
         start = None
@@ -86,22 +80,8 @@ def place_accelerometers(
         )
         if floating[1].settled:
             fitter, consensus = floating
-    (joints, imus), start = _merged(fitter, consensus, known, entries)
-    for name in compress(signals.imu_names, ~has_accel):
-        imus[name] = _beside_sliders(imus[name], joints)
-    return (joints, imus), start
-
-
-def _beside_sliders(gyro: ImuEntry, joints: dict[str, JointEntry]) -> ImuEntry:
-    """A gyro with no accelerometer reads the same on both links of a slider."""
-    sliders = {name: joint for name, joint in joints.items() if joint.type == "prismatic"}
-    others: list[str | None] = [
-        n for n, joint in sliders.items() if joint.parent_joint == gyro.joint
-    ]
-    others += [joint.parent_joint for name, joint in sliders.items() if name == gyro.joint]
-    if gyro.status != "resolved" or not others:
-        return gyro
-    return replace(gyro, status="ambiguous", reason=UNFELT_SLIDER, alternatives=tuple(others))
+    entries, start = _merged(fitter, consensus, known, entries)
+    return with_unfelt_sliders(entries, lone), start
 
 
 def _proposed(signals: Signals, moving: list[int], proposal: Proposal | None) -> dict[int, Path]:
