@@ -13,7 +13,9 @@ from body_schema_ros.settings import Settings
 from body_schema_ros.transmission.accel_lag import with_best_accel_lag
 from body_schema_ros.transmission.coaxial import with_coaxial_doubts
 from body_schema_ros.transmission.discovery import find_transmissions
+from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.entries import with_transmissions
+from body_schema_ros.transmission.followers import with_best_follower_links
 from body_schema_ros.transmission.mirror_images import with_best_axes, with_best_planar_ratios
 from body_schema_ros.transmission.planar import planar_ratios
 from body_schema_ros.transmission.refinement import fit_ratios, screen_ratios
@@ -43,15 +45,17 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: S
 def _learned(noise: Array, solve: Solve, seed: int, recording: Recording) -> Solved:
     refined = partial(_refined, solve=solve, noise=noise, seed=seed)
     drivetrain = find_transmissions(recording, noise)
+
+    def fitted(own: Drivetrain) -> Solved:
+        """Rivals are compared at fitted ratios, since a pair of gyros gives only rough ones."""
+        return refined(Solved(own, solve(own)))
+
     if both := planar_ratios(drivetrain):
-        # The two are compared at their fitted ratios, since a pair of gyros gives only rough ones.
-        found = with_best_planar_ratios(
-            drivetrain, both, lambda own: refined(Solved(own, solve(own)))
-        )
+        found = with_best_planar_ratios(drivetrain, both, fitted)
     else:
         found = Solved(drivetrain, solve(drivetrain))
     found = simplest(found, solve, refined)
-    return refined(_with_hidden_joints(found, solve))
+    return with_best_follower_links(refined(_with_hidden_joints(found, solve)), fitted)
 
 
 def _with_hidden_joints(found: Solved, solve: Solve) -> Solved:
