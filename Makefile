@@ -17,12 +17,13 @@ endif
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
 RUN := $(VENV)/bin/python -m
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) pytest -p xdist.plugin
 READY := $(VENV)/ready
 
 # mypy runs beside the tests.
 MAKEFLAGS += --jobs=2
 
-.PHONY: demo test lint ruff mypy pytest bench environment
+.PHONY: demo test test-slow lint ruff mypy pytest bench environment
 
 demo: $(READY)
 	$(RUN) body_schema_ros demo
@@ -42,7 +43,10 @@ mypy: $(READY)
 # The tests of nodes mostly wait, so three workers fill two cores.
 pytest: $(READY)
 	$(RUN) compileall -q body_schema_ros
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(RUN) pytest -p xdist.plugin --numprocesses 3 --dist loadfile
+	$(PYTEST) --numprocesses 3 --dist loadfile -m "not slow"
+
+test-slow: $(READY)
+	$(PYTEST) --numprocesses 2 -m slow
 
 bench: $(READY)
 	$(RUN) benchmarks.comparison

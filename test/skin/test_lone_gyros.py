@@ -39,6 +39,7 @@ def test_what_a_lone_gyro_places_beside_a_slider_is_ambiguous(seed, count, links
     assert schema.joints[sure].status == "resolved"
 
 
+@pytest.mark.slow
 def test_a_hinge_whose_halves_stay_unpaired_has_the_slider_as_an_alternative():
     run, _ = mixture_run(66227)
     schema = learned(run)

@@ -91,11 +91,13 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("coupled joints", 92126, 10, 2),  # a joint and its mirror cancel between two IMUs
         ("coupled joints, links with no IMU", 92411, 18, 3),  # a misplaced twin spoils another edge
         ("coupled joints, links with no IMU", 92390, 19, 6),  # two sliders add up past a link
-        ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
+        # a weld also passes for a slight joint
+        pytest.param("3 to 5 s of motion", 90074, 22, 22, marks=pytest.mark.slow),
         ("3 to 5 s of motion", 94066, 25, 25),  # an IMU is first welded across a gentle slider
         ("3 to 5 s of motion", 96051, 15, 10),  # a weld's lever takes up a slider
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
-        ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
+        # saturation leaves a few samples at one phase of the cycle
+        pytest.param("gait", 434, 10, 0, marks=pytest.mark.slow),
         ("links with no IMU", 611, 12, 12),  # two sliders in a row
         ("coupled joints, links with no IMU", 7180, 9, 1),  # a slider is felt as a longer lever
     ],
