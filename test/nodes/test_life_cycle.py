@@ -28,6 +28,10 @@ def slipped(observer):
     ]
 
 
+def slip_size(observer):
+    return float(observer.standing("damage")[0]["size"])
+
+
 def elbow_level(observer):
     return observer.health.get("elbow_joint", {}).get("level")
 
@@ -53,9 +57,9 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
         expect(graph, observer, lambda: samples_ingested(observer) > watched)
         assert not [alert for alert in observer.raised if alert["class"] == "damage"]
         assert observer.call("sim/damage")[0]
-        expect(graph, observer, lambda: slipped(observer))
+        # Where messages are lost, the first size is rough.
+        expect(graph, observer, lambda: slipped(observer) and abs(slip_size(observer) - 5) < 1.5)
         assert observer.standing("damage")[0]["level"] == DiagnosticStatus.ERROR
-        assert float(observer.standing("damage")[0]["size"]) == pytest.approx(5, abs=1.5)
         expect(graph, observer, lambda: len(observer.joints) == 6)
         expect(graph, observer, lambda: elbow_level(observer) == DiagnosticStatus.ERROR)
         assert {"offset", "backlash_sd", "detects"} < observer.health["elbow_joint"].keys()
