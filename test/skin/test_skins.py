@@ -140,7 +140,8 @@ def test_limbs_that_repeat_each_other_are_not_resolved():
     assert any(entry.status == "resolved" for entry in schema.joints.values())
 
 
-@pytest.mark.parametrize("seed", [7117, pytest.param(7216, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [7117, 7216])
 def test_on_a_short_cycle_a_longer_path_does_not_pass_for_the_true_one(seed):
     schema, _ = marked(skin_case("limbs that repeat each other", seed))
     assert sum(entry.status == "resolved" for entry in schema.joints.values()) >= 2

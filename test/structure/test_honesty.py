@@ -82,6 +82,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
     assert sorted(joint.type for joint in schema.joints.values()) == ["prismatic", "revolute"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind, seed, placed, decided",
     [
@@ -91,13 +92,11 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("coupled joints", 92126, 10, 2),  # a joint and its mirror cancel between two IMUs
         ("coupled joints, links with no IMU", 92411, 18, 3),  # a misplaced twin spoils another edge
         ("coupled joints, links with no IMU", 92390, 19, 6),  # two sliders add up past a link
-        # a weld also passes for a slight joint
-        pytest.param("3 to 5 s of motion", 90074, 22, 22, marks=pytest.mark.slow),
+        ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
         ("3 to 5 s of motion", 94066, 25, 25),  # an IMU is first welded across a gentle slider
         ("3 to 5 s of motion", 96051, 15, 10),  # a weld's lever takes up a slider
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
-        # saturation leaves a few samples at one phase of the cycle
-        pytest.param("gait", 434, 10, 0, marks=pytest.mark.slow),
+        ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
         ("links with no IMU", 611, 12, 12),  # two sliders in a row
         ("coupled joints, links with no IMU", 7180, 9, 1),  # a slider is felt as a longer lever
     ],
@@ -108,6 +107,7 @@ def test_treacherous_robots(kind, seed, placed, decided):
     assert resolved(schema) >= decided
 
 
+@pytest.mark.slow
 def test_an_edge_is_not_ruled_out_for_ending_at_a_noisier_gyro():
     simulation = hard_case("real sensors and gears", seed=94432)
     schema = marked(replace(simulation, recording=normalise(simulation.recording, Settings())))
@@ -160,6 +160,7 @@ def test_the_papers_method_resolves_nothing():
     assert schema.geometry is None
 
 
+@pytest.mark.slow
 def test_a_gentle_slider_that_shows_through_vibration_is_no_weld():
     simulation = hard_case("real sensors and gears, links with no IMU", 96463)
     schema = marked(replace(simulation, recording=normalise(simulation.recording, Settings())))
@@ -167,6 +168,7 @@ def test_a_gentle_slider_that_shows_through_vibration_is_no_weld():
     assert entry.status == "ambiguous" and "joint_01" in entry.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [70430, 92450], ids=["is not placed", "one IMU does not feel"])
 def test_what_stands_beside_a_slider_is_in_doubt_if_that(seed):
     simulation = hard_case("real sensors and gears", seed)

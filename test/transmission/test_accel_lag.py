@@ -18,7 +18,8 @@ def with_late_gyros(seed, seconds):
     return run, normalise(shift_imus(run.recording, early), Settings())
 
 
-@pytest.mark.parametrize("seed", [98503, pytest.param(98507, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [98503, 98507])
 def test_the_whole_robot_finds_the_lag_for_schema_and_recording(seed):
     run, recording = with_late_gyros(seed, 0.1)
     assert not recording.units.accel_delay

@@ -77,6 +77,7 @@ def test_the_whole_robot_finds_axes_that_an_imu_alone_does_not(seed, imu, sensor
     np.testing.assert_allclose(result.recording.accel, sound.accel, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_order_that_only_tied_leaves_no_false_parent():
     run, _ = mixture_run(63021)
     schema = learned(run)

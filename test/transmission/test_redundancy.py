@@ -18,6 +18,7 @@ def test_copies_and_phases_of_one_cycle_are_redundant_and_a_coupling_is_not():
     assert redundant_encoders(rates).tolist() == [False, False, *[True] * 5, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind, seed", [("coupled joints", 20030), ("gait", 20040), ("gait", 20049)]
 )

@@ -7,6 +7,8 @@ from benchmarks.transmissions import SECONDS, learned, mixture, mixture_run, pla
 from body_schema_ros.sim.mechanisms import simulate_mechanism
 from body_schema_ros.sim.score import score
 
+pytestmark = pytest.mark.slow
+
 
 def mark_of(seed):
     simulation = simulate_mechanism(mixture(seed)[0], SECONDS, seed=seed)
@@ -46,11 +48,7 @@ def test_a_plain_joint_does_not_lose_by_the_rough_ratio_of_another():
         pytest.param(41005, id="1,000 ticks a turn"),
         pytest.param(42262, id="a follower on an axis near its leader's"),
         pytest.param(45254, id="a slight follower that the accelerometers do not feel"),
-        pytest.param(
-            45240,
-            id="a follower beside a link that reads a multiple of its rate",
-            marks=pytest.mark.slow,
-        ),
+        pytest.param(45240, id="a follower beside a link that reads a multiple of its rate"),
         pytest.param(43022, id="a joint with a lead, beyond a follower"),
         pytest.param(47052, id="3,600 ticks a turn, and one lead among seven joints"),
         pytest.param(43064, id="many links that turn about one axis each"),
@@ -65,7 +63,6 @@ def test_a_geared_slider_on_the_base_brings_no_follower():
     assert mark_of(44088)[1].exact
 
 
-@pytest.mark.slow
 def test_lone_gyros_settle_no_joint_beside_a_slider_that_they_cannot_feel():
     simulation, _ = mixture_run(44043)
     schema = learned(simulation)
@@ -73,20 +70,17 @@ def test_lone_gyros_settle_no_joint_beside_a_slider_that_they_cannot_feel():
     assert schema.joints["joint_03"].status == "resolved"
 
 
-@pytest.mark.slow
 def test_a_differential_on_the_base_does_not_set_it_afloat():
     schema, mark = mark_of(45038)
     assert mark.exact and (schema.status, schema.base) == ("confirmed", "fixed")
 
 
-@pytest.mark.slow
 def test_two_joints_with_no_imu_between_them_are_no_free_hinge():
     simulation = simulate_mechanism(plain_robot(48198, bare=True), SECONDS, seed=48198)
     schema = learned(simulation)
     assert score(schema, simulation.truth).exact and not honesty.invented(schema)
 
 
-@pytest.mark.slow
 def test_a_follower_that_is_missed_leaves_no_resolved_weld():
     simulation, _ = mixture_run(52277)
     schema = learned(simulation)
