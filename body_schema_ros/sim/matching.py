@@ -15,12 +15,14 @@ from body_schema_ros.sim.truth import Truth
 def in_true_names(schema: Schema, truth: Truth, links: Mapping[str | None, str | None]) -> Schema:
     """The entries, each joint renamed after the true one that carries an IMU of its link.
 
-    Where its IMUs disagree, a joint keeps its own name if any of them bears that out.
+    Where its IMUs disagree, a joint keeps its own name if any of them bears that out, and
+    otherwise the resolved ones decide.
     `links` names the true links as seen from the schema's root. Every joint states its
     transmission, in the encoders' raw units. A joint that matches none gets a name in brackets.
     """
     names: dict[str | None, str] = {}
-    pairs = [(entry.joint, links[truth.imu_joint.get(imu)]) for imu, entry in schema.imus.items()]
+    surest_first = sorted(schema.imus.items(), key=lambda item: item[1].status != "resolved")
+    pairs = [(entry.joint, links[truth.imu_joint.get(imu)]) for imu, entry in surest_first]
     for learned, true in sorted(pairs, key=lambda pair: pair[0] != pair[1]):
         if learned is not None and true is not None and true not in names.values():
             names.setdefault(learned, true)
