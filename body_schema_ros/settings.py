@@ -30,7 +30,7 @@ class Settings:
     buffer_seconds: float = setting(
         0.0,
         "How much of the most informative motion is kept, from 5 s. 0 is 120 s in the nodes, and "
-        "of a file as much as fits in 40 MB, from 2 to 30 minutes.",
+        "of a file as much as fits in 42 MB, from 2 to 30 minutes.",
         unit="s",
         bounds=(0, 3600),
     )
