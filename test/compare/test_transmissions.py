@@ -32,6 +32,7 @@ def learned(kind):
     return conclude(recording, None, Settings()), Nominal("ur5e", robot.joints)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_true_urdf_passes_and_a_wrong_length_does_not(kind):
     schema, nominal = learned(kind)

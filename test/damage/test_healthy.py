@@ -11,6 +11,7 @@ from body_schema_ros.sim import conditions, faults
 from body_schema_ros.sim.motions import Rich
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "number", "seconds"),
     [

@@ -17,6 +17,7 @@ def log(variable, name):
     return real_damage.split(Path(os.environ[variable], name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["arm2_trace", "arm3_short", "arm5_waypoints"])
 def test_a_real_arm_is_silent_until_an_imu_is_turned(name):
     schema, rest = log("BODY_SCHEMA_RECORDINGS", name)
@@ -26,6 +27,7 @@ def test_a_real_arm_is_silent_until_an_imu_is_turned(name):
         assert f"imu_moved: {imu}" in (alerts[-1].key, *alerts[-1].alternatives)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "joint", "within"), [("aubo_sweep", "j5", 30), ("rig_roll_slow", "shaft", 10)]
 )
@@ -36,6 +38,7 @@ def test_a_shift_of_one_degree_is_found_in_a_log_that_is_silent_without(name, jo
     assert 0 < delay < within and named == [joint]
 
 
+@pytest.mark.slow
 def test_with_one_imu_the_joints_are_narrowed_as_the_arm_moves():
     schema, rest = log("BODY_SCHEMA_ROBOTS", "aubo_long")
     rest = rest.rows(slice(4500))

@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 NODE_SETTINGS = (ShareSettings(), SimulationSettings(), ExcitationSettings())
 
 
+@pytest.mark.slow
 def test_the_demo_shows_the_tree_and_the_alert_and_leaves_the_urdf(graph, tmp_path):
     command = [sys.executable, "-m", "body_schema_ros", "demo", "--out", str(tmp_path)]
     assert graph.run("demo", command).wait() == 0

@@ -28,6 +28,7 @@ def wait_for_subscribers(graph, observer, publishers):
     expect(graph, observer, lambda: all(one.get_subscription_count() for one in publishers))
 
 
+@pytest.mark.slow
 def test_a_real_recording_played_in_real_time_gives_its_tree(graph, tmp_path):
     from sensor_msgs.msg import Imu, JointState
 

@@ -13,6 +13,7 @@ LOGS = real_logs(ROBOTS)
 pytestmark = pytest.mark.skipif(not LOGS, reason=f"{ROBOTS} does not name the real logs' folder")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "limit"),
     [("aubo_long", 0.006), ("aubo_sweep", 0.015), ("aubo_fast", 0.015), ("aubo_two_clocks", 0.015)],

@@ -10,6 +10,7 @@ LOGS = real_logs(ARMS)
 pytestmark = pytest.mark.skipif(not LOGS, reason=f"{ARMS} does not name the recordings' folder")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LOGS or [None])
 def test_tree_axes_and_prediction(name):
     recording = read_recording(LOGS[name].path)

@@ -26,6 +26,7 @@ def learned(*names):
     return schema, {n for n, e in (schema.joints | schema.imus).items() if e.status == "resolved"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["aubo_sweep", "aubo_two_clocks", "aubo_fast"])
 def test_an_industrial_arm_with_one_imu(name):
     schema, resolved = learned(name)
@@ -33,6 +34,7 @@ def test_an_industrial_arm_with_one_imu(name):
     assert LOGS[name].excluded(schema) == []
 
 
+@pytest.mark.slow
 def test_ten_minutes_give_the_order_and_the_lengths():
     schema, _ = learned("aubo_long")
     assert schema.status == "confirmed"
@@ -45,6 +47,7 @@ def test_a_wearable_floats():
     assert learned("ankle")[0].status == "confirmed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["hexapod_1", "hexapod_2", "hexapod_3"])
 def test_a_few_steps_of_a_hexapod(name):
     schema, resolved = learned(name)
@@ -52,6 +55,7 @@ def test_a_few_steps_of_a_hexapod(name):
     assert len(doubts(schema)) <= 6
 
 
+@pytest.mark.slow
 def test_its_walks_pooled():
     schema, resolved = learned("hexapod_1", "hexapod_2", "hexapod_3")
     assert resolved & set(schema.joints) == set(schema.joints) - set(LOGS["hexapod_1"].unobserved)

@@ -38,6 +38,7 @@ def shaken(simulation, sensor, joint, size):
     return name, {sensor: values}
 
 
+@pytest.mark.slow
 def test_every_trait_at_once_leaves_an_arm_confirmed():
     schema, mark = marked(simulated("ur5e", 40.0, "production", realistic=True, imus_per_link=1))
     assert (schema.status, mark.wrong) == ("confirmed", {})

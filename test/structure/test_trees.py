@@ -39,6 +39,7 @@ def test_the_whole_pipeline_confirms_the_tree(robot, seconds, motion):
     assert schema.status == "confirmed"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "robot, motion, mounting",
     [

@@ -17,6 +17,7 @@ def test_a_slight_follower_is_not_left_beside_its_leader():
     assert max(mark.ratio_errors.values()) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("parent", "ratio", "rival"),
     [("knuckle", 0.6, 1.6), ("knuckle", -0.6, 0.4), ("wrist", 0.6, 0.4), ("wrist", -0.6, 1.6)],

@@ -92,6 +92,7 @@ def test_a_follower_stays_between_the_imus_that_showed_it():
     assert mark.exact and max(mark.ratio_errors.values()) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("axis", "ratio"), [(Y, -1.12), (Y, -0.88), (Z, -1.15)])
 def test_a_fingertip_that_stays_nearly_level_gets_its_own_ratio(axis, ratio):
     schema, mark = learn_mechanism(finger(axis, ratio))

@@ -50,6 +50,7 @@ def test_the_final_fit_finds_nothing_under_sag_gear_error_and_play():
     assert schema.geometry is not None and not transmissions(schema)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "log"),
     [("BODY_SCHEMA_RECORDINGS", log) for log in ("arm3_short", "arm5_task", "arm5_waypoints")]

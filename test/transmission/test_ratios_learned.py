@@ -80,6 +80,7 @@ def test_a_differential_wrist(bare):
     assert set(transmissions(schema)) == {WRIST_2, WRIST_3}
 
 
+@pytest.mark.slow
 def test_a_scara_with_a_belt_and_a_lead_screw():
     scara = built(
         ("shoulder", None, (0, 0, 0), Z),
