@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import argparse
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 from body_schema_ros.cli.options import add_settings, check_writable, settings_from
 from body_schema_ros.cli.training import training_process
 from body_schema_ros.errors import InputError
-from body_schema_ros.files import write_atomically
 from body_schema_ros.progress import clear
+from body_schema_ros.results import check_replaceable, write_results
 
 OUTPUTS = ("schema.json", "robot.urdf", "report.html", "report.png")
 _REPLACED = (*OUTPUTS, "calibrated.urdf")  # the last is written only with --urdf
 UNDETERMINED = 3
+FAILED = "undetermined"  # the subfolder for such a result, where it would displace a better one
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,11 +41,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     """Learn, write the files and print the tree."""
     settings = settings_from(arguments)
-    check_writable(arguments.out, _REPLACED)
+    check_writable(arguments.out)
     if settings.urdf:
         from body_schema_ros.prior.calibrated import check_source
 
         check_source(settings, arguments.out, OUTPUTS)
+    check_replaceable(arguments.out, _REPLACED if settings.urdf else OUTPUTS)
     started = time.monotonic()
 
     def progress(message: str) -> None:
@@ -72,24 +73,22 @@ def run(arguments: argparse.Namespace) -> int:
         from body_schema_ros.prior.calibrated import calibrated_files
 
         files |= calibrated_files(result.schema, settings)
-    _replace_outputs(arguments.out, files)
-    progress(f"wrote {', '.join(files)} in {arguments.out}")
+    folder, failed = arguments.out, result.schema.status == "undetermined"
+    if failed and _holds_a_body(folder):
+        progress(f"left the earlier result in {folder}, since this one decides nothing")
+        folder /= FAILED
+    if kept := write_results(folder, files, _REPLACED):
+        progress(f"kept the earlier result in {kept}")
+    progress(f"wrote {', '.join(files)} in {folder}")
     print(for_encoding(render_tree(result.schema), sys.stdout.encoding))
-    return UNDETERMINED if result.schema.status == "undetermined" else 0
+    return UNDETERMINED if failed else 0
 
 
-def _replace_outputs(folder: Path, files: dict[str, str | bytes]) -> None:
-    """However this ends, no file of an earlier run stands beside a new schema.json."""
+def _holds_a_body(folder: Path) -> bool:
+    """Whether the folder's schema.json is of use to `monitor` or another program."""
+    from body_schema_ros.schema.json.format import load_schema
+
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".learning-") as staging:
-            for name, content in files.items():
-                write_atomically(Path(staging, name), content)
-            for name in _REPLACED[1:]:
-                (folder / name).unlink(missing_ok=True)
-            for name in files:
-                Path(staging, name).replace(folder / name)
-    except OSError as error:
-        raise InputError(
-            f"cannot write in {folder}: {error.strerror}. Give --out a writable folder."
-        ) from error
+        return load_schema(folder / "schema.json").status != "undetermined"
+    except InputError:
+        return False

@@ -3,8 +3,12 @@
 import argparse
 import gc
 import importlib
+import os
+import signal
 import sys
+import traceback
 from collections.abc import Sequence
+from contextlib import suppress
 
 from body_schema_ros import progress
 from body_schema_ros.errors import InputError
@@ -22,10 +26,30 @@ VERBS = {
 
 
 def command() -> int:
-    """`main` as a process of its own, which need not collect garbage often, or at its end."""
+    """`main` as a process of its own. No failure gives Python's status 1, which means damage."""
     gc.set_threshold(_GARBAGE)
-    status = main()
-    gc.freeze()
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(128 + signal.SIGTERM))  # to clean up
+    try:
+        try:
+            return main()
+        finally:
+            gc.freeze()
+            sys.stdout.flush()
+    except BrokenPipeError:
+        return _give_up("", 128 + signal.SIGPIPE)
+    except OSError as error:
+        cause = f"{error.filename or 'cannot write the output'}: {error.strerror or error}"
+        return _give_up(f"body-schema: {cause}. Check the free space and the permissions.\n", 2)
+    except Exception:
+        return _give_up(traceback.format_exc(), os.EX_SOFTWARE)
+
+
+def _give_up(text: str, status: int) -> int:
+    """Say why, if that is possible, and drop the output that Python would try again to write."""
+    with suppress(OSError):
+        os.write(2, text.encode(errors="backslashreplace"))
+    for descriptor in (1, 2):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
     return status
 
 

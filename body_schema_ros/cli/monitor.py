@@ -6,13 +6,20 @@ import argparse
 import json
 import math
 import sys
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from body_schema_ros import progress
 from body_schema_ros.cli.options import add_settings, check_writable, settings_from
+from body_schema_ros.errors import InputError
+from body_schema_ros.results import check_replaceable, is_own, write_results
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings
+
+if TYPE_CHECKING:
+    from body_schema_ros.core.recording import Recording
 
 DAMAGED = 1
 OUTPUTS = ("health.json", "report.html")
@@ -38,7 +45,6 @@ def run(arguments: argparse.Namespace) -> int:
     from body_schema_ros.damage.filter import MEMORY
     from body_schema_ros.damage.health_log import HealthLog
     from body_schema_ros.damage.replay import HEALTH_PERIOD, replay
-    from body_schema_ros.files import write_atomically
     from body_schema_ros.io.reader import read_chunks
     from body_schema_ros.report.health_words import is_blunted, unit_of
     from body_schema_ros.report.terminal import for_encoding
@@ -55,9 +61,9 @@ def run(arguments: argparse.Namespace) -> int:
     learned = {item.name: schema.settings.get(item.name) for item in fields(Settings)}
     settings = settings_from(arguments, make_settings(learned))
     smallest = math.radians(settings.smallest_damage)
-    if arguments.out:
-        check_writable(arguments.out, OUTPUTS)
-    for alert in replay(schema, read_chunks(arguments.recording, settings), settings, log):
+    names = _output_names(arguments.out) if arguments.out else ()
+    chunks = _with_warnings_shown(read_chunks(arguments.recording, settings))
+    for alert in replay(schema, chunks, settings, log):
         categories.add(alert.category)
         line = f"{alert.time:.2f}  {alert.category:6}  {alert.kind}  {printable(alert.message)}"
         say(json.dumps(alert.to_dict()) if arguments.json else line)
@@ -65,8 +71,11 @@ def run(arguments: argparse.Namespace) -> int:
         from body_schema_ros.report.health_page import health_page
 
         page = health_page(log, schema, smallest, arguments.recording.resolve().name)
-        log.save(arguments.out / OUTPUTS[0])
-        write_atomically(arguments.out / OUTPUTS[1], page)
+        files = dict(zip(names, (log.to_json(), page), strict=True))
+        if kept := write_results(arguments.out, files):
+            _note(f"kept the earlier health in {kept}")
+        if names != OUTPUTS:
+            _note(f"wrote the report as {names[1]}, since {OUTPUTS[1]} there is another one")
     if not arguments.json:
         say("Damage was found." if "damage" in categories else "No damage was found.")
         if "input" in categories:
@@ -82,3 +91,34 @@ def run(arguments: argparse.Namespace) -> int:
             sizes = printable(", ".join(blunted))
             say(f"With this motion and noise, the smallest slip that shows is {sizes}.")
     return DAMAGED if "damage" in categories else 0
+
+
+def _output_names(folder: Path) -> tuple[str, ...]:
+    """`OUTPUTS`, with another name for the report where `learn` or the user has one."""
+    check_writable(folder)
+    if (folder / "baseline.json").exists() and (folder / "health.json").exists():
+        raise InputError(
+            f"{folder} is a topology node's state_dir, and its health.json holds the robot's "
+            "history. Choose another --out."
+        )
+    report = folder / OUTPUTS[1]
+    taken = report.exists() and not is_own(report, "health.html")
+    names = (OUTPUTS[0], "health.html") if taken else OUTPUTS
+    check_replaceable(folder, names)
+    return names
+
+
+def _with_warnings_shown(chunks: Iterable[Recording]) -> Iterator[Recording]:
+    shown: set[str] = set()
+    for chunk in chunks:
+        for warning in (warning for warning in chunk.warnings if warning not in shown):
+            shown.add(warning)
+            _note(f"warning: {warning}")
+        yield chunk
+
+
+def _note(text: str) -> None:
+    from body_schema_ros.schema.names import printable
+
+    progress.clear()
+    print(printable(text), file=sys.stderr)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-from collections.abc import Iterable
 from dataclasses import fields
 from pathlib import Path
 
@@ -50,17 +49,14 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
     return make_settings(values, base)
 
 
-def check_writable(folder: Path, names: Iterable[str]) -> None:
-    """Refuse a folder that cannot take files of these names, without creating it."""
+def check_writable(folder: Path) -> None:
+    """Refuse a folder that cannot take files, without creating it."""
     try:
         nearest = next(
             path for path in (folder, *folder.parents) if path.exists() or path.is_symlink()
         )
         tempfile.TemporaryFile(dir=nearest).close()
-        blocked = [name for name in names if (folder / name).is_dir()]
     except OSError as error:
         raise InputError(
             f"cannot write in {folder}: {error.strerror}. Give --out a writable folder."
         ) from error
-    if blocked:
-        raise InputError(f"{folder / blocked[0]} is a folder. Move it, or choose another --out.")

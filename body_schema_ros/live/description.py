@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from body_schema_ros.files import write_atomically
 from body_schema_ros.prior.calibrated import CALIBRATED, calibrated_urdf, check_source
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf, urdf_bytes
@@ -15,12 +14,17 @@ MARK = b"urdf:"  # starts the part of a worker's request that holds the URDF
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
+def names_a_topic(urdf: str) -> bool:
+    """Whether the setting `urdf` is a topic's name, and not a file's."""
+    return bool(_TOPIC.fullmatch(urdf)) and not Path(urdf).is_file()
+
+
 class Description:
     """Empty without the setting `urdf`. A file that cannot be used raises `InputError`."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings, source = settings, settings.urdf
-        is_topic = _TOPIC.fullmatch(source) and not Path(source).is_file()
+        is_topic = names_a_topic(source)
         self.topic = source if is_topic else ""
         self.folder = None if is_topic else Path(source).absolute().parent  # of relative meshes
         self.content = b""
@@ -46,16 +50,14 @@ class Description:
         self.is_new = False
         return [MARK + self.content] if self.content else []
 
-    def save(self, schema: Schema, folder: Path, beside: tuple[str, ...]) -> list[str]:
-        """Write calibrated.urdf, if there is a URDF, and give the names of the files written.
+    def files(self, schema: Schema, folder: Path, beside: tuple[str, ...]) -> dict[str, bytes]:
+        """calibrated.urdf by its name, if there is a URDF.
 
-        Raises `InputError` if that file or one `beside` it would replace the user's own.
+        Raises `InputError` if that file or one `beside` it would replace the URDF itself.
         """
         if not self.topic:
             check_source(self._settings, folder, beside)
         if not self.content or schema.status == "undetermined":
-            return []
+            return {}
         corrections, source = self._settings.urdf_corrections, self._settings.urdf
-        content = calibrated_urdf(schema, self.content, corrections, source)
-        write_atomically(folder / CALIBRATED, content)
-        return [CALIBRATED]
+        return {CALIBRATED: calibrated_urdf(schema, self.content, corrections, source)}

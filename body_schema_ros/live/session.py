@@ -11,7 +11,6 @@ from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.health_log import Health
 from body_schema_ros.errors import InputError
-from body_schema_ros.files import write_atomically
 from body_schema_ros.live import wire
 from body_schema_ros.live.description import Description
 from body_schema_ros.live.joint_states import without_slips
@@ -21,8 +20,10 @@ from body_schema_ros.live.schedule import Schedule
 from body_schema_ros.live.wear import WearRecord
 from body_schema_ros.live.worker import Worker, WorkerError
 from body_schema_ros.networks.dependencies import Dependencies
+from body_schema_ros.prior.calibrated import CALIBRATED
 from body_schema_ros.report.health_page import health_page
-from body_schema_ros.schema.json.format import from_json, save_schema
+from body_schema_ros.results import write_results
+from body_schema_ros.schema.json.format import from_json, to_json
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings
@@ -134,7 +135,8 @@ class Session:
         self.watch.reset()
         self.schema = None
         self._begin_epoch()
-        return "Forgot the baseline, the alerts and all motion. Learning starts again."
+        reply = "Forgot the baseline, the alerts and all motion. Learning starts again."
+        return f"{reply} {self._refusal}".rstrip()
 
     def save(self) -> str:
         """Store the baseline, and beside it the schema and URDF that are published."""
@@ -142,18 +144,20 @@ class Session:
             raise InputError(self._refusal)
         if self.schema is None:
             raise InputError("nothing has been learned yet. Move the robot first.")
-        names = ["schema.json", "robot.urdf"]
-        names += self.description.save(self.schema, self._folder, tuple(names))
+        files: dict[str, str | bytes] = {
+            "schema.json": to_json(self.schema),
+            "robot.urdf": to_urdf(self.schema),
+        }
+        files |= self.description.files(self.schema, self._folder, tuple(files))
         if self.watch.baseline is not None:
             self.watch.save()
             self.wear.store(time.time())
             smallest = math.radians(self._settings.smallest_damage)
             page = health_page(self.wear.log, self.watch.baseline, smallest, str(self._folder))
-            write_atomically(self._folder / "health.html", page)
-            names.append("health.html")
-        save_schema(self.schema, self._folder / "schema.json")
-        write_atomically(self._folder / "robot.urdf", to_urdf(self.schema))
-        return f"Saved {', '.join(names[:-1])} and {names[-1]} in {self._folder}."
+            files["health.html"] = page
+        kept, (*names, last) = write_results(self._folder, files, [CALIBRATED]), files
+        earlier = f" The earlier files are in {kept}." if kept else ""
+        return f"Saved {', '.join(names)} and {last} in {self._folder}.{earlier}"
 
     def close(self) -> None:
         """End the worker, and store the health."""

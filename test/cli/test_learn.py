@@ -7,10 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from bodies import schema_of, ur5e_model
 
 from body_schema_ros.cli.learn import OUTPUTS
 from body_schema_ros.schema.frames import skeleton_of
-from body_schema_ros.schema.json.format import load_schema
+from body_schema_ros.schema.json.format import load_schema, to_json
+from body_schema_ros.schema.urdf.writer import to_urdf
 
 pytest.importorskip("mujoco", reason="needs the sim extra")
 
@@ -33,14 +35,27 @@ def learn(*words, **environment):
     )
 
 
+EARLIER = {
+    "schema.json": to_json(schema_of(ur5e_model())),
+    "robot.urdf": to_urdf(schema_of(ur5e_model())),
+    "report.html": "<footer>Made by body_schema_ros from joint states</footer>",
+    "report.png": "earlier",
+    "calibrated.urdf": "<robot><!-- Added by body_schema_ros: the frames --></robot>",
+}
+
+
 @pytest.fixture
 def out(tmp_path):
     """A folder that holds an earlier run, and a file of the user's."""
     folder = tmp_path / "out"
     folder.mkdir()
-    for name in (*OUTPUTS, "calibrated.urdf", "notes.txt"):
-        (folder / name).write_text("earlier")
+    for name, text in (EARLIER | {"notes.txt": "mine"}).items():
+        (folder / name).write_text(text)
     return folder
+
+
+def texts(folder):
+    return {path.name: path.read_text("latin-1") for path in folder.iterdir() if path.is_file()}
 
 
 def test_a_bag_becomes_four_files_and_a_tree(tmp_path, out):
@@ -51,8 +66,9 @@ def test_a_bag_becomes_four_files_and_a_tree(tmp_path, out):
     assert run.returncode == 0, run.stderr
     assert run.stdout.startswith("confirmed") and "`- \\u8098 <&>_joint" in run.stdout
     assert "reading" in run.stderr and "wrote" in run.stderr
-    kept = {path.name: path.read_bytes() == b"earlier" for path in out.iterdir()}
-    assert kept == dict.fromkeys(OUTPUTS, False) | {"notes.txt": True}
+    assert texts(out).keys() == {*OUTPUTS, "notes.txt"} and texts(out)["notes.txt"] == "mine"
+    (kept,) = (out / "previous").iterdir()
+    assert texts(kept) == EARLIER and str(kept) in run.stderr
     schema = load_schema(out / "schema.json")
     assert schema.settings["seed"] == 3
     elbow = skeleton_of(schema).joints["肘 <&>_joint"].placement
@@ -74,14 +90,26 @@ def test_recordings_are_pooled_and_the_users_urdf_gains_the_imus(tmp_path, out):
     assert "bag0, bag1 (20 s used" in (tmp_path / "new" / "report.html").read_text("utf-8")
 
 
-def test_no_motion_gives_status_3_and_leaves_no_old_urdf(tmp_path, out):
+def test_no_motion_gives_status_3_and_displaces_no_result_nor_any_file_of_the_users(tmp_path, out):
     write_bag(tmp_path / "bag", simulated("ur5e", 3.0, "none").recording, epoch=1_700_000_000)
-    run = learn(tmp_path / "bag", "--out", out)
+    before, run = texts(out), learn(tmp_path / "bag", "--out", out)
     assert run.returncode == 3, run.stderr
     assert run.stdout.startswith("undetermined") and "unobserved" in run.stdout
-    assert load_schema(out / "schema.json").status == "undetermined"
-    assert not (out / "robot.urdf").exists()
-    assert "undetermined" in (out / "report.html").read_text("utf-8")
+    assert texts(out) == before and str(out / "undetermined") in run.stderr
+    assert load_schema(out / "undetermined" / "schema.json").status == "undetermined"
+
+    (tmp_path / "calibrated.urdf").write_text("mine")
+    assert learn(tmp_path / "bag", "--out", tmp_path).returncode == 3
+    assert texts(tmp_path).keys() == {*OUTPUTS, "calibrated.urdf"} - {"robot.urdf"}
+    assert texts(tmp_path)["calibrated.urdf"] == "mine"
+
+
+@pytest.mark.parametrize("name", OUTPUTS)
+def test_a_file_of_the_users_is_never_replaced(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    run = learn(tmp_path / "absent", "--out", tmp_path)
+    assert run.returncode == 2 and f"{name} was not written by" in run.stderr
+    assert texts(tmp_path) == {name: "mine"}
 
 
 @pytest.mark.parametrize("folder", ["notes.txt", "notes.txt/below", "taken"])
@@ -93,8 +121,9 @@ def test_an_unusable_folder_is_refused_before_the_work(folder, out):
 
 
 def test_a_refused_recording_changes_nothing(tmp_path, out):
+    before = texts(out)
     for folder in (out, tmp_path / "new"):
         run = learn(tmp_path / "absent", "--out", folder)
         assert (run.returncode, run.stdout) == (2, "")
-    assert {path.read_text() for path in out.iterdir()} == {"earlier"}
+    assert texts(out) == before
     assert not (tmp_path / "new").exists()
