@@ -54,13 +54,13 @@ def assert_same(found, source):
 
 
 @pytest.mark.parametrize(("storage", "compressed"), KINDS)
-def test_folder_and_single_file_read_alike_and_a_cut_one_is_refused(tmp_path, storage, compressed):
+def test_folder_and_single_file_read_alike_and_a_cut_one_is_named(tmp_path, storage, compressed):
     path, file = bag(tmp_path, None, storage, compressed)
     alone = shutil.copy(file, tmp_path / "50% of #2?")
     for source in (path, file, alone):
         assert_same(read_recording(source), short())
-    for share in (0.6, 0.01, 0):
-        file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])
+    for share in (0.6, 0.01, 0)[file.suffix == ".mcap" :]:  # test_crashed_bags.py has the other
+        file.write_bytes(file.read_bytes()[: int(share * min(file.stat().st_size, 50_000))])
         with pytest.raises(InputError, match="truncated"):
             read_recording(path)
 
@@ -105,7 +105,7 @@ def test_each_unusable_input_gives_status_2_and_says_which(tmp_path, capsys):
     no_imu, _ = bag(tmp_path / "a", select(source, source.joint_names, ()))
     no_joints, _ = bag(tmp_path / "b", select(source, (), source.imu_names))
     cut, file = bag(tmp_path / "c")
-    file.write_bytes(file.read_bytes()[:5000])
+    file.write_bytes(file.read_bytes()[:500])
     lacking, file = bag(tmp_path / "d")
     file.unlink()
     (tmp_path / "picture.png").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)))

@@ -14,6 +14,7 @@ from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_BAG_BYTES, check_size
 from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic, is_own_output
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.bags.cut_mcap import CutMcap
 from body_schema_ros.io.bags.mcap import has_ordered_chunks, read_mcap
 from body_schema_ros.io.bags.storage import REPAIRS, bag_format, open_bag_file
 from body_schema_ros.settings import Settings
@@ -48,10 +49,7 @@ def feed_bag(
     check_size(files, MAX_BAG_BYTES, "Filter it to the joint state and IMU topics.")
     with ExitStack() as stack:
         first = stack.enter_context(open_bag_file(files[0]))
-        connections = list(first.connections)
-        for file in files[1:]:
-            with open_bag_file(file) as reader:
-                connections += reader.connections
+        connections = topics_of(files, first, warnings)
         streams = _choose_streams(files[0], connections, settings, warnings)
         for name in filter(None, streams.values()):
             synchroniser.expect_imu(name)
@@ -63,6 +61,21 @@ def feed_bag(
                     synchroniser.add_batch(batch.unpacked())
                     report(done := done + len(batch))
                     yield
+
+
+def topics_of(files: list[Path], first: Any, warnings: list[str]) -> list[Any]:
+    """The connections of all the files, the `first` of which is open. Each cut file is noted."""
+    connections = []
+    for file in files:
+        with nullcontext(first) if file is files[0] else open_bag_file(file) as reader:
+            connections += reader.connections
+            if isinstance(reader, CutMcap):
+                warnings.append(f"{file.name} is truncated, as after a crash: {reader.extent()}.")
+    if isinstance(first, CutMcap) and not any(link.msgcount for link in connections):
+        raise InputError(
+            f"{files[0]} is truncated before its first whole message. Copy or record it again."
+        )
+    return connections
 
 
 def _batches(reader: Any, streams: dict[str, str | None]) -> Iterator[Batch]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -50,7 +51,7 @@ def read_mcap(
     tables: list[Array] = []
     with open(reader.path, "rb") as file:
         for chunk in reader.chunks:
-            data, table = _messages(_chunk(file, chunk.chunk_start_offset), lookup)
+            data, table = _messages(read_chunk(file, chunk.chunk_start_offset), lookup)
             table[:, 0] += sum(map(len, buffers))
             buffers += [data] if data else []
             tables += [table] if len(table) else []
@@ -62,21 +63,25 @@ def read_mcap(
                 buffers, tables = [], []
 
 
-def _chunk(file: BinaryIO, offset: int) -> bytes:
+def read_chunk(file: BinaryIO, offset: int, end: float = math.inf) -> bytes:
+    """The records of the chunk at `offset`. Of one that reaches past `end`, those before that."""
     file.seek(offset)
     length, size, checksum, name_length = _CHUNK.unpack(file.read(_CHUNK.size))
     codec = file.read(min(name_length, 16))
     (stored,) = struct.unpack("<Q", file.read(8))
     if not stored <= length <= 2**33:
         raise ValueError("a chunk has an impossible length")
-    data = file.read(stored)
+    present = int(max(min(stored, end - file.tell()), 0))
+    data = file.read(present)
     if codec == b"zstd":
-        data = zstd.decompress(data)
+        whole = present == stored
+        data = zstd.decompress(data) if whole else zstd.ZstdDecompressor().decompress(data)
     elif codec == b"lz4":
         import lz4.frame
 
-        data = lz4.frame.decompress(data)
-    if len(data) != size or checksum not in (0, checksum and zlib.crc32(data)):
+        data = lz4.frame.LZ4FrameDecompressor().decompress(data)
+    sound = len(data) == size and checksum in (0, checksum and zlib.crc32(data))
+    if present == stored and not sound:
         raise ValueError("a chunk fails its size or checksum")
     return data
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import errno
 import shutil
 import sqlite3
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from tempfile import TemporaryDirectory, gettempdir
+from typing import Any
 
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.bags.cut_mcap import CutMcap, Topic, is_cut
 from body_schema_ros.sync.batch import ZSTD_MAGIC, zstd
 
 _MAGIC = {b"\x89MCAP": ".mcap", b"SQLite format 3": ".db3", b"#ROSBAG": ".bag", ZSTD_MAGIC: ".zstd"}
@@ -41,6 +43,12 @@ def open_bag_file(path: Path) -> Iterator[Any]:
                 plain = Path(stack.enter_context(TemporaryDirectory()), "bag")
                 with zstd.open(path, "rb") as packed, plain.open("wb") as unpacked:
                     shutil.copyfileobj(packed, unpacked)
+            elif logs := _unmerged_logs(path):
+                # SQLite merges them as it opens the file, and the user's bag must not change.
+                folder = Path(stack.enter_context(TemporaryDirectory()))
+                for file in (path.resolve(), *logs):
+                    shutil.copyfile(file, folder / file.name)
+                plain = folder / path.resolve().name
             reader = _reader(plain, bag_format(plain) or ".mcap")
             reader.open()
             stack.callback(reader.close)
@@ -48,10 +56,21 @@ def open_bag_file(path: Path) -> Iterator[Any]:
     except (InputError, MemoryError, PermissionError):
         raise
     except Exception as error:
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise InputError(
+                f"{gettempdir()} has no room for a working copy of {path}. Free some space, or "
+                "set TMPDIR to another folder."
+            ) from error
         raise InputError(
             f"{path} is truncated or damaged ({str(error).rstrip('.') or type(error).__name__}). "
             f"Copy or record it again, or try {REPAIRS[suffix]}."
         ) from error
+
+
+def _unmerged_logs(path: Path) -> list[Path]:
+    """What a killed SQLite recorder leaves: its newest messages, or how to undo a half write."""
+    logs = (Path(f"{path.resolve()}{ending}") for ending in ("-wal", "-journal"))
+    return [log for log in logs if log.is_file() and log.stat().st_size]
 
 
 def _reader(path: Path, suffix: str) -> Any:
@@ -61,6 +80,8 @@ def _reader(path: Path, suffix: str) -> Any:
         from rosbags.rosbag1 import Reader
 
         return Reader(path)
+    if is_cut(path):
+        return CutMcap(path)
     from rosbags.rosbag2 import Reader as Rosbag2
 
     reader: Any = Rosbag2.STORAGE_PLUGINS[".mcap"](path)
@@ -75,18 +96,11 @@ class _BlankDefinitions(dict[int, Any]):
         super().__setitem__(key, schema._replace(encoding="ros2msg", data=""))
 
 
-class _Topic(NamedTuple):
-    id: int
-    topic: str
-    msgtype: str
-    msgcount: int
-
-
 class _SqliteReader:
     """The two tables that every version of the format has. rosbags also reads the definitions."""
 
     def __init__(self, path: Path) -> None:
-        self._uri = f"{path.absolute().as_uri()}?immutable=1"
+        self._uri = path.absolute().as_uri() + "?immutable=1" * (not _unmerged_logs(path))
 
     def open(self) -> None:
         """Read the list of topics."""
@@ -97,13 +111,13 @@ class _SqliteReader:
         except sqlite3.Error:
             self.close()
             raise
-        self.connections = [_Topic(*row, counts.get(row[0], 0)) for row in topics]  # type: ignore[call-arg]
+        self.connections = [Topic(*row, counts.get(row[0], 0)) for row in topics]  # type: ignore[call-arg]
 
     def close(self) -> None:
         """Let go of the file."""
         self._database.close()
 
-    def messages(self, connections: Collection[_Topic]) -> Iterator[tuple[_Topic, int, bytes]]:
+    def messages(self, connections: Collection[Topic]) -> Iterator[tuple[Topic, int, bytes]]:
         """Each message's topic, receive time in ns and bytes, in order of time."""
         wanted = {topic.id: topic for topic in connections}
         rows = self._ask(
