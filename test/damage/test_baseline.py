@@ -13,6 +13,7 @@ from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.baseline.trees import tree_change
 from body_schema_ros.errors import InputError
+from body_schema_ros.schema.json.format import save_schema
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 from body_schema_ros.sim.faults import Slip
 
@@ -133,8 +134,10 @@ def test_a_new_joint_or_another_root_is_no_change():
     assert tree_change(rerooted, SWAPPED, 0.0).kind == "tree_changed"
 
 
-@pytest.mark.parametrize("name", ["baseline.json", "alerts.json"])
-@pytest.mark.parametrize("harm", ["cut", "newer", "other"])
+@pytest.mark.parametrize(
+    ("name", "harm"),
+    [*(("baseline.json", harm) for harm in ("cut", "newer", "other")), ("alerts.json", "newer")],
+)
 def test_a_bad_file_is_refused_and_left_alone(tmp_path, name, harm):
     Watch(tmp_path).offer(CHAIN)
     text = (tmp_path / name).read_text()
@@ -146,14 +149,65 @@ def test_a_bad_file_is_refused_and_left_alone(tmp_path, name, harm):
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize("change", [{"joint": 77}, {"kind": "x"}, {"motion": [1]}, {"imus": 3}])
-def test_a_saved_fault_that_does_not_fit_the_baseline_is_refused(tmp_path, change):
+def with_fault(change):
+    def harm(text):
+        saved = json.loads(text)
+        saved["monitor"]["findings"][0]["fault"] |= change
+        return json.dumps(saved)
+
+    return harm
+
+
+HARMS = [lambda _: "", lambda text: text[:40], lambda _: "[1]"]
+HARMS += map(with_fault, [{"joint": 77}, {"kind": "x"}, {"motion": [1]}, {"imus": 3}])
+
+
+@pytest.mark.parametrize("harm", HARMS)
+def test_damaged_alerts_are_named_and_kept_and_the_baseline_is_still_watched(tmp_path, harm):
     watching(tmp_path).update(slipped())
-    saved = json.loads((tmp_path / "alerts.json").read_text())
-    saved["monitor"]["findings"][0]["fault"] |= change
-    (tmp_path / "alerts.json").write_text(json.dumps(saved))
-    with pytest.raises(InputError, match=r"alerts\.json is damaged"):
-        Watch(tmp_path)
+    path = tmp_path / "alerts.json"
+    path.write_text(text := harm(path.read_text()))
+    watch = Watch(tmp_path)
+    assert [alert.kind for alert in watch.standing] == ["alerts_refused"]
+    watch.report("ingest_lost", "No samples arrive.", 0.0)
+    assert path.read_text() == text
+    (alert,) = watch.update(slipped())
+    assert Watch(tmp_path).standing == [alert]
+    assert [kept.read_text() for kept in tmp_path.glob("previous/*/alerts.json")] == [text]
+
+
+def test_accept_clears_the_alert_about_damaged_alerts(tmp_path):
+    watching(tmp_path)
+    (tmp_path / "alerts.json").write_text("")
+    watch = Watch(tmp_path)
+    watch.accept()
+    assert watch.baseline and watch.standing == Watch(tmp_path).standing == []
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: json.dumps(json.loads(text), indent=4, sort_keys=True).encode(),
+    ],
+)
+def test_an_editor_that_saves_the_files_again_drops_no_alert(tmp_path, resave):
+    (alert,) = watching(tmp_path).update(slipped())
+    for path in tmp_path.iterdir():
+        path.write_bytes(resave(path.read_text()))
+    Watch(tmp_path).save()
+    assert Watch(tmp_path).standing == [alert]
+
+
+def test_the_alerts_of_another_baseline_do_not_stand_and_are_kept(tmp_path):
+    watching(tmp_path).update(slipped())
+    alerts = (tmp_path / "alerts.json").read_text()
+    save_schema(sharper(baseline()), tmp_path / "baseline.json")
+    watch = Watch(tmp_path)
+    assert not watch.standing
+    watch.update(slipped())
+    assert [kept.read_text() for kept in tmp_path.glob("previous/*/alerts.json")] == [alerts]
 
 
 def test_a_folder_that_cannot_be_written_is_an_input_alert(tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,13 +20,14 @@ _STEADY = 3  # offers running of the same partial tree
 _SHARPER = 0.5  # a better baseline has at most this share of the uncertainty
 _RETRY = 5.0  # s between attempts to write
 _NEW_SENSORS = ("unit_changed", "imu_axes_changed", "imus_swapped")
-_UNSAVED = "state_not_saved"
+_NONE_STANDING = {"monitor": None, "tree": None}
+_UNSAVED, _UNREAD = "state_not_saved", "alerts_refused"
 
 
 class Watch:
     """Keeps a baseline, monitors it, and stores both in `folder`, if there is one.
 
-    A file there that is damaged or of a newer format raises `InputError` and is left as it is.
+    A damaged baseline there, or a file of a newer format, raises `InputError` and is left as it is.
     """
 
     def __init__(self, folder: Path | None = None, settings: Settings | None = None) -> None:
@@ -84,19 +86,25 @@ class Watch:
         return []
 
     def accept(self) -> str:
-        """Make today's body the baseline, and say what was done."""
+        """Make today's body the baseline, and say what was done.
+
+        Like `reset`, it raises `InputError` and changes nothing if the folder cannot be written.
+        """
         if self._newest is not None and self._trusted(self._newest):
-            self._adopt(self._newest)
+            self._replace(self._newest)
             return "Today's body is the baseline."
         if self._tree_alert is None and self.monitor and not _bodily(self.monitor):
+            if self._store and _UNREAD in self._reported:
+                self._store.set_aside()
+                self.withdraw(_UNREAD)
             return "No damage stands and nothing newer has been learned, so the baseline stays."
         self.reset()
         return "The alerts are cleared. Move the robot: the next body learned becomes the baseline."
 
     def reset(self) -> None:
         """Forget the baseline and every alert against it."""
+        self._replace(None)
         self._begin_epoch()
-        self._adopt(None)
 
     def save(self) -> None:
         """Write the baseline and the alerts now."""
@@ -119,16 +127,26 @@ class Watch:
         self.baseline, saved = store.load()
         if self.baseline is None:
             return
-        if watched_parts(self.baseline) is not None:
-            try:
-                self.monitor = Monitor(self.baseline, saved and saved["monitor"], self._settings)
-            except InputError as error:
-                raise store.refusal(error) from error
-        if saved and saved["tree"] is not None:
-            try:
-                self._tree_alert = Alert.from_dict(saved["tree"])
-            except InputError as error:
-                raise store.refusal(error) from error
+        try:
+            self._restore(self.baseline, saved or _NONE_STANDING)
+        except InputError as error:
+            store.refuse(error)
+            self._restore(self.baseline, _NONE_STANDING)
+        if store.refusal:
+            self._reported[_UNREAD] = Alert(0.0, "input", _UNREAD, None, None, store.refusal)
+
+    def _restore(self, baseline: Schema, saved: dict[str, Any]) -> None:
+        if watched_parts(baseline) is not None:
+            self.monitor = Monitor(baseline, saved["monitor"], self._settings)
+        self._tree_alert = None if saved["tree"] is None else Alert.from_dict(saved["tree"])
+
+    def _replace(self, schema: Schema | None) -> None:
+        """Adopt on the user's word, and on disk first: a restart must not undo it."""
+        if self._store is not None:
+            self._store.set_aside()
+            self._store.save(schema, _NONE_STANDING)
+        self._reported.pop(_UNREAD, None)
+        self._adopt(schema)
 
     def _trusted(self, schema: Schema) -> bool:
         steady = self._steady >= _STEADY and watched_parts(schema) is not None

@@ -55,7 +55,7 @@ def write_model(geometry: Geometry) -> dict[str, Any]:
         "base_imu": _name(model.imu_names, model.base_imu),
         "joints": joints,
         "imus": imus,
-        "crc32": _checksum(geometry),
+        "crc32": model_checksum(geometry),
         **write_draws(geometry),
     }
 
@@ -90,7 +90,7 @@ def read_model(section: Field) -> Geometry:
         approximate=section.get("approximate").flag(),
         **{key: _stack(imus, key, (2,), nullable=True) for key in _NOISE_FIGURES},
     )
-    if section.get("crc32").integer() != _checksum(geometry):
+    if section.get("crc32").integer() != model_checksum(geometry):
         raise section.error("has numbers that were changed after it was written")
     _check_physics(geometry, section)
     return geometry
@@ -119,7 +119,8 @@ def _check_physics(geometry: Geometry, section: Field) -> None:
             raise section.error(f"has {problem}")
 
 
-def _checksum(geometry: Geometry) -> int:
+def model_checksum(geometry: Geometry) -> int:
+    """The `crc32` of the fit's numbers, which does not depend on how the file is laid out."""
     arrays = [getattr(geometry.model, key) for key in ("gravity", *_JOINT_FIGURES, *_IMU_FIGURES)]
     arrays += [getattr(geometry, key) for key in _NOISE_FIGURES]
     return checksum([*arrays, first_draws(geometry)])
