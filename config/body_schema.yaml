@@ -16,8 +16,7 @@
     # device: cpu            # the networks' torch device
     # state_dir: ""          # where the baseline is kept; empty is $ROS_HOME/body_schema
 
-    # Only for excite:=true. On any robot but a UR5e, give the controller's joints and their limits.
-    # joints: [first_joint, second_joint]
-    # lower_limits: [-1.5, -2.0]
-    # upper_limits: [1.5, 2.0]
-    # trajectory_topic: arm_controller/joint_trajectory
+    # Only for excite:=true, which finds the controller, its joints and robot_description itself.
+    # tool_speed: 0.25       # m/s
+    # drop: 0.05             # m
+    # trajectory_topic: arm_controller/joint_trajectory  # if there are several controllers

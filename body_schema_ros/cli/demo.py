@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.files import write_atomically
 from body_schema_ros.live.private_graph import PrivateGraph
 from body_schema_ros.nodes.teardown import exiting_anyway
 from body_schema_ros.report.terminal import for_encoding, render_tree
+from body_schema_ros.results import check_replaceable, write_results
 from body_schema_ros.schema.json.format import from_json
 from body_schema_ros.schema.urdf.writer import to_urdf
 
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from body_schema_ros.nodes.observer import Observer
 
 NEEDS = {"rclpy": "ros-wheels", "mujoco": "sim"}  # module, and the extra that brings it
+OUTPUTS = ("schema.json", "robot.urdf")
 HEALTHY_SECONDS = 5.0  # of watching before the damage
 
 
@@ -50,13 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
             + " If ROS 2 is installed, source it instead of adding ros-wheels."
             * ("rclpy" in missing)
         )
+    check_replaceable(arguments.out, OUTPUTS)
     from body_schema_ros.nodes.observer import Observer
 
     status = 0
     with ExitStack() as teardown:
         with PrivateGraph() as graph:
             for node in ("topology", "ingest", "sim", "learner"):
-                graph.start(node)
+                graph.start(node, private=True)
             observer = teardown.enter_context(Observer())
             try:
                 _Demo(graph, observer, arguments.timeout).play(arguments.out)
@@ -87,8 +89,8 @@ class _Demo:
         self._say("This body is now the baseline, and every sample is checked against it.")
         healthy = time.monotonic() + HEALTHY_SECONDS
         self._wait("the healthy run", lambda: time.monotonic() > healthy)
-        write_atomically(out / "schema.json", observer.schema_text)
-        write_atomically(out / "robot.urdf", to_urdf(from_json(observer.schema_text)))
+        texts = (observer.schema_text, to_urdf(from_json(observer.schema_text)))
+        write_results(out, dict(zip(OUTPUTS, texts, strict=True)))
         if observer.standing("damage"):
             raise _Failure(f"a false alert was raised: {observer.standing('damage')[0]['message']}")
         done, message = observer.call("sim/damage")

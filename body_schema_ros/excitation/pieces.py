@@ -11,12 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.excitation.settings import ExcitationSettings
 
 # The quintic's peak speed and acceleration, in d / T and d / T².
 PEAK_SPEED, PEAK_ACCELERATION = 15 / 8, 10 / math.sqrt(3)
 # What a speed v at the start adds to those peaks at most, in v and v / T.
 _ADDED_SPEED, _ADDED_ACCELERATION = 0.512, 3.95
+# The peaks of a piece that takes over in mid-step, and goes back to any pose already passed.
+_RECALL_SPEED, _RECALL_ACCELERATION = 2.2, 10.8
 # How far a piece that takes over in mid-step can overshoot, in d. Its peak is 0.15, for a copy.
 OVERSHOOT = 0.2
 # A piece is done within `tolerance` of its end, and within this share of the longest step.
@@ -31,16 +32,25 @@ class Piece:
     seconds: float
 
 
-def longest_step(seconds: float, settings: ExcitationSettings) -> float:
-    """The step, in rad, that keeps the bounds on speed and acceleration.
+_PHASE = np.linspace(0, 1, 1001)
+_COVERED = _PHASE**3 * (10 - 15 * _PHASE + 6 * _PHASE**2)
 
-    It keeps them even if the piece before was only paused within `tolerance` of its end, and has
-    resumed at full speed when this one arrives.
+
+def phase_at(share: float) -> float:
+    """The share of a piece's time after which it has covered this share of its step."""
+    return float(np.interp(share, _COVERED, _PHASE))
+
+
+def longest_step(seconds: float, speed: float, acceleration: float, tolerance: float) -> float:
+    """The step that keeps bounds on speed and acceleration, all in rad or all in m.
+
+    It keeps them if it is recalled at any moment. It also does if the piece before was only paused
+    within `tolerance` of its end, and has resumed at full speed when this one arrives.
     """
-    u = np.linspace(0, 1, 1001)
-    to_go, slope = u**3 * (10 - 15 * u + 6 * u**2), 30 * (u * (1 - u)) ** 2  # u counts from the end
-    steps = np.linspace(0, settings.speed * seconds / PEAK_SPEED, 1001)[1:]
-    left = np.interp(np.minimum(settings.tolerance / steps, LAST_SHARE), to_go, slope)
-    speed = steps / seconds * (PEAK_SPEED + _ADDED_SPEED * left)
-    acceleration = steps / seconds**2 * (PEAK_ACCELERATION + _ADDED_ACCELERATION * left)
-    return float(steps[(speed <= settings.speed) & (acceleration <= settings.acceleration)].max())
+    longest = min(speed * seconds / _RECALL_SPEED, acceleration * seconds**2 / _RECALL_ACCELERATION)
+    steps = longest * _PHASE[1:]
+    slope = 30 * (_PHASE * (1 - _PHASE)) ** 2
+    left = np.interp(np.minimum(tolerance / steps, 0.5), _COVERED, slope)
+    speeds = steps / seconds * (PEAK_SPEED + _ADDED_SPEED * left)
+    accelerations = steps / seconds**2 * (PEAK_ACCELERATION + _ADDED_ACCELERATION * left)
+    return float(steps[(speeds <= speed) & (accelerations <= acceleration)].max())

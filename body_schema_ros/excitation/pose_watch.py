@@ -44,6 +44,14 @@ class PoseWatch:
         """(J,) the newest positions."""
         return np.array([rows[-1][1] for rows in self._history.values()])
 
+    def time(self) -> float:
+        """When those came."""
+        return min(rows[-1][0] for rows in self._history.values())
+
+    def jitter(self) -> float:
+        """The widest range of any joint's readings in the last second: at rest, their noise."""
+        return max(float(np.ptp([row[1] for row in rows])) for rows in self._history.values())
+
     def unrest(self, seconds: float) -> str | None:
         """Which joint has not been seen at rest for the last `seconds`; None if all have."""
         for name, rows in self._history.items():

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 
-from body_schema_ros.errors import InputError
 from body_schema_ros.settings import setting
 
 # Each joint's limit on either side of zero, in rad, from base to tip.
@@ -33,17 +32,32 @@ class ExcitationSettings:
         "`paper` follows the paper's Table I; `rich` measures better.",
         choices=("rich", "paper"),
     )
-    joints: tuple[str, ...] = setting(tuple(UR5E_LIMITS), "Every joint of the controller.")
-    lower_limits: tuple[float, ...] = setting((), "One a joint; empty is the UR5e's.", unit="rad")
-    upper_limits: tuple[float, ...] = setting((), "One a joint; empty is the UR5e's.", unit="rad")
+    until: str = setting(
+        "duration",
+        "`confirmed` moves the joints that the schema doubts, and ends when none is left.",
+        choices=("duration", "confirmed"),
+    )
+    urdf: str = setting("", "The robot's URDF, a file or a topic; empty is `robot_description`.")
+    joints: tuple[str, ...] = setting((), "Every joint of the controller; empty finds them.")
+    lower_limits: tuple[float, ...] = setting((), "One a joint, within the URDF's.", unit="rad")
+    upper_limits: tuple[float, ...] = setting((), "One a joint, within the URDF's.", unit="rad")
+    tool_speed: float = setting(
+        0.25, "The highest speed of the tool and of any other part.", unit="m/s", bounds=(0.005, 2)
+    )
+    drop: float = setting(
+        0.05, "How far any part may go below where it starts.", unit="m", bounds=(0, 5)
+    )
     amplitude: float = setting(
-        0.4, "The furthest a joint goes from where it starts.", unit="rad", bounds=(0.01, 1.5)
+        0.0,
+        "The furthest a joint goes from where it starts. 0 is 0.4 with a URDF, and 0.02 without.",
+        unit="rad",
+        bounds=(0, 1.5),
     )
     speed: float = setting(0.6, "The highest joint speed.", unit="rad/s", bounds=(0.01, 1.5))
     acceleration: float = setting(
         2.0, "The highest joint acceleration.", unit="rad/s²", bounds=(0.05, 5)
     )
-    duration: float = setting(60.0, "The pieces' planned time in all.", unit="s", bounds=(5, 600))
+    duration: float = setting(60.0, "The most time that is planned.", unit="s", bounds=(5, 600))
     tolerance: float = setting(
         0.005,
         "How near a pose a joint must stay to be at rest there.",
@@ -55,7 +69,7 @@ class ExcitationSettings:
     )
     timeout: float = setting(
         30.0,
-        "How long to wait for a robot that is not ready, or stands.",
+        "How long to wait for a robot that is not ready.",
         unit="s",
         bounds=(1, 600),
     )
@@ -63,24 +77,6 @@ class ExcitationSettings:
         "", "The joint state topic; empty is `joint_states`, here or beside the controller."
     )
     trajectory_topic: str = setting(
-        "", "The controller's command topic; empty finds either controller of the UR driver."
+        "", "The controller's command topic; empty finds the namespace's controller."
     )
-
-    def limits(self) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """The lower and upper limit of each joint."""
-        count = len(self.joints)
-        if not count or len(set(self.joints)) != count:
-            raise InputError("joints must name each joint of the controller once.")
-        lower, upper = self.lower_limits, self.upper_limits
-        if not lower and not upper and set(self.joints) <= set(UR5E_LIMITS):
-            upper = tuple(UR5E_LIMITS[name] for name in self.joints)
-            lower = tuple(-limit for limit in upper)
-        if len(lower) != count or len(upper) != count:
-            raise InputError(
-                f"lower_limits has {len(lower)} values and upper_limits {len(upper)}, for {count} "
-                "joints. Give both limits of every joint, in the order of joints."
-            )
-        for name, low, high in zip(self.joints, lower, upper, strict=True):
-            if not low < high:
-                raise InputError(f"{name} has limits {low} and {high}. Put the lower one first.")
-        return lower, upper
+    state_dir: str = setting("", "The topology node's, where stored damage is looked for.")

@@ -1,26 +1,51 @@
-"""What belongs to a robot in a namespace: its topics, its frames and its stored baseline."""
+"""What belongs to a robot in a namespace: its topics and its frames."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
+from dataclasses import dataclass
 
 from body_schema_ros.core.selection import choose_joint_topic, is_own_output, matches
 from body_schema_ros.settings import Settings
 
 # A leading underscore hides a topic, so that `ros2 bag record --all` leaves these out.
-EPOCH_TOPIC = "body_schema/_epoch"
-SHARES = "body_schema/_shares"
+PRIVATE = "/body_schema/_private"
+_EPOCH = "body_schema/_epoch"
+_SHARES = "body_schema/_shares"
+SIM_URDF = "sim/robot_description"  # a controller manager listens on `robot_description`
 
 
-def share_topic(share: str, leaf: str) -> str:
-    """The relative name of a share's `samples`, `scores` or `pulse`."""
-    return f"{SHARES}/{share}/{leaf}"
+@dataclass(frozen=True)
+class Wiring:
+    """Where the robot's topics lie on the graph, and those that pass between the nodes.
 
+    A `private` robot is a bag or a simulator. All of these then lie under `PRIVATE`, where no
+    driver, controller or other program listens, and are known by their names without it.
+    """
 
-def shares_among(topics: Iterable[str], namespace: str) -> set[str]:
-    """The shares of this namespace that these topics show."""
-    prefix = absolute(SHARES, namespace) + "/"
-    return {topic[len(prefix) :].split("/")[0] for topic in topics if topic.startswith(prefix)}
+    namespace: str
+    private: bool = False
+
+    def on_graph(self, name: str) -> str:
+        """The full name under which a topic is published."""
+        return PRIVATE * self.private + absolute(name, self.namespace)
+
+    def known(self, topics: Iterable[str]) -> list[str]:
+        """Those of the graph's topics that can be this robot's, by the names they are known by."""
+        ours = (topic for topic in topics if topic.startswith(f"{PRIVATE}/") == self.private)
+        return [topic.removeprefix(PRIVATE) for topic in ours]
+
+    @property
+    def epoch_topic(self) -> str:
+        """Where the topology node tells the learners which body they learn."""
+        return self.on_graph(_EPOCH)
+
+    def share_topic(self, share: str, leaf: str) -> str:
+        """A share's `samples`, `scores` or `pulse`."""
+        return self.on_graph(f"{_SHARES}/{share}/{leaf}")
+
+    def shares_among(self, topics: Iterable[str]) -> set[str]:
+        """The shares of this robot that the graph's topics show."""
+        prefix = self.on_graph(_SHARES) + "/"
+        return {topic[len(prefix) :].split("/")[0] for topic in topics if topic.startswith(prefix)}
 
 
 def absolute(name: str, namespace: str) -> str:
@@ -62,9 +87,3 @@ def joint_topic(present: Iterable[str], namespace: str, settings: Settings) -> s
 def frame_prefix(namespace: str) -> str:
     """What every TF frame starts with, before a slash."""
     return absolute("body_schema", "/" + namespace.strip("/"))[1:]
-
-
-def state_folder(namespace: str, settings: Settings) -> Path:
-    """Where the baseline is kept. Each namespace has a folder of its own."""
-    default = Path(os.environ.get("ROS_HOME") or "~/.ros", "body_schema")
-    return Path(settings.state_dir or default, namespace.strip("/")).expanduser()

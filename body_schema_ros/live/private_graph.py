@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 import random
+import re
 import signal
 import socket
 import subprocess
@@ -20,6 +21,11 @@ from body_schema_ros.live.fast_dds import domain_of
 
 PARENT_VARIABLE = "BODY_SCHEMA_PARENT"  # a node ends when its parent is no longer this process
 _DOMAINS = range(30, 102)  # higher ones have ports among Linux's ephemeral ones
+# A middleware's profile can name a discovery server or a router, and those ignore domain ids.
+_LEADS_OUTSIDE = re.compile(
+    "FASTDDS_|FASTRTPS_|CYCLONEDDS_|ZENOH_|NDDS_|RMW_CONNEXT_|RMW_FASTRTPS_USE_QOS_FROM_XML"
+    "|ROS_STATIC_PEERS|ROS_DISCOVERY_SERVER|ROS_SUPER_CLIENT|ROS2_EASY_MODE|ROS_LOG_DIR"
+)
 
 
 class PrivateGraph:
@@ -34,8 +40,10 @@ class PrivateGraph:
         self._folder = tempfile.TemporaryDirectory(prefix="body_schema_")
         self.home = Path(self._folder.name)
         self._outer = dict(os.environ)
-        for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_LOG_DIR"):
-            os.environ.pop(name, None)
+        for name in filter(_LEADS_OUTSIDE.match, self._outer):
+            del os.environ[name]
+        # Fast DDS also reads a profile from the working folder. Its manual omits the `_FILE`.
+        os.environ["SKIP_DEFAULT_XML_FILE"] = "1"
         os.environ["ROS_DOMAIN_ID"], os.environ["ROS_HOME"] = str(self.domain), str(self.home)
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
         if os.environ.get("ROS_DISTRO") == "humble":
@@ -57,7 +65,7 @@ class PrivateGraph:
         wrapper: Sequence[str] = (),
         **parameters: Any,
     ) -> subprocess.Popen[bytes]:
-        """Start `ingest`, `learner`, `topology`, `sim` or `excite`, known as `label` or as that."""
+        """Start a node such as `ingest` or `sim`, known as `label` or as that."""
         command = [*wrapper, sys.executable, "-m", "body_schema_ros.nodes", f"{node}_node"]
         command += ["--ros-args", "-r", f"__ns:={namespace}"]
         for name, value in parameters.items():

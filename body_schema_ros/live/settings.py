@@ -8,6 +8,22 @@ from body_schema_ros.settings import setting
 
 
 @dataclass(frozen=True)
+class GraphSettings:
+    """The parameter of every node that says where its robot is."""
+
+    private: bool = setting(
+        False, "The robot is a bag or a simulator, under names that nothing else listens to."
+    )
+
+
+@dataclass(frozen=True)
+class ReplaySettings:
+    """The further parameter of `replay_node`."""
+
+    bag: str = setting("", "The ROS 2 bag to play.")
+
+
+@dataclass(frozen=True)
 class ShareSettings:
     """The further parameter of `ingest_node` and `learner_node`."""
 

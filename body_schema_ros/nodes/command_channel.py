@@ -1,6 +1,7 @@
 """Sends pieces to a trajectory controller: as goals of its action, or else on its topic."""
 
 import time
+from collections.abc import Sequence
 from typing import Any
 
 from action_msgs.msg import GoalStatus
@@ -10,8 +11,6 @@ from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from body_schema_ros.excitation.delivery import Receipt
 from body_schema_ros.excitation.pieces import Piece
-from body_schema_ros.excitation.settings import UR_TOPICS, ExcitationSettings
-from body_schema_ros.nodes.excite_guards import InterpolationCheck
 from body_schema_ros.nodes.runtime import BaseNode
 
 # s from the first sight of a controller until its other endpoints have shown, and it has seen this
@@ -39,15 +38,14 @@ def action_name(topic: str) -> str:
 
 
 class RosChannel:
-    """The controller of `trajectory_topic`, or whichever of the UR driver's two is active.
+    """The controller of a command topic, or whichever of two is active.
 
-    The driver loads both, and an inactive one looks like an active one. It rejects a goal, so the
-    other gets the next. It ignores its topic, so a piece is published to both.
+    The UR driver loads two, and an inactive one looks like an active one. It rejects a goal, so
+    the other gets the next. It ignores its topic, so a piece is published to both.
     """
 
-    def __init__(self, node: BaseNode, settings: ExcitationSettings) -> None:
-        self._node, self._joints = node, list(settings.joints)
-        topics = [settings.trajectory_topic] if settings.trajectory_topic else UR_TOPICS
+    def __init__(self, node: BaseNode, topics: Sequence[str], joints: Sequence[str]) -> None:
+        self._node, self._joints = node, list(joints)
         self._publishers = [node.create_publisher(JointTrajectory, name, 1) for name in topics]
         self.topics = [publisher.topic_name for publisher in self._publishers]
         self._action = trajectory_action()
@@ -55,7 +53,6 @@ class RosChannel:
             name: ActionClient(node, self._action, name)
             for name in map(action_name, self.topics if self._action else [])
         }
-        self._checks = [InterpolationCheck(node, parent_of(topic)) for topic in self.topics]
         self._absent = time.monotonic()  # when no controller was last seen
         self._route = ""
 
@@ -69,7 +66,7 @@ class RosChannel:
                 f"no controller listens on {' or '.join(self.topics)}. "
                 "Start it, or set trajectory_topic."
             )
-        return next(filter(None, [check.objection() for check in self._checks]), None)
+        return None
 
     def send(self, piece: Piece) -> Receipt:
         """Send a piece, with a stamp of zero so that it starts when it arrives."""
@@ -94,7 +91,11 @@ class RosChannel:
         return next((name for name, one in self._clients.items() if one.server_is_ready()), None)
 
     def _offer(self, name: str, trajectory: JointTrajectory) -> Receipt:
-        receipt = Receipt("offered")
+        def cancel(future: Any) -> None:
+            if future.result().accepted:
+                future.result().cancel_goal_async()
+
+        receipt = Receipt("offered", cancel=lambda: answer.add_done_callback(cancel))
 
         def on_answer(future: Any) -> None:
             if future.result().accepted:
@@ -114,7 +115,8 @@ class RosChannel:
                 receipt.state, receipt.reason = "aborted", f"{name} ended the goal ({words})."
 
         goal = self._action.Goal(trajectory=trajectory)
-        self._clients[name].send_goal_async(goal).add_done_callback(on_answer)
+        answer = self._clients[name].send_goal_async(goal)
+        answer.add_done_callback(on_answer)
         return receipt
 
     def _announce(self, route: str) -> None:

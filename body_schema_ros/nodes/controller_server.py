@@ -5,14 +5,16 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from rcl_interfaces.srv import GetParameters
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from trajectory_msgs.msg import JointTrajectory
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
-from body_schema_ros.nodes.command_channel import action_name, trajectory_action
+from body_schema_ros.nodes.command_channel import action_name, parent_of, trajectory_action
 from body_schema_ros.sim.controller import Cycle, TrajectoryController, Waypoints
 
 # The real subscription has the system's default QoS, which is this on Fast DDS.
@@ -48,7 +50,7 @@ class ControllerServer:
         self._active = True
         self._commanded = False
         self._goal: _Goal | None = None
-        name = node.create_subscription(
+        name = self._topic = node.create_subscription(
             JointTrajectory, topic, self.receive, _SYSTEM_DEFAULT
         ).topic_name
         self._action: Any = trajectory_action() if action else None
@@ -62,6 +64,18 @@ class ControllerServer:
                 handle_accepted_callback=self._on_accepted,
                 cancel_callback=self._on_cancel,
             )
+
+    def serve_parameters(self, interpolation: str = "splines") -> None:
+        """Answer for `joints` and `interpolation_method`, as the controller's own node does."""
+        known = {"joints": list(self._controller.names), "interpolation_method": interpolation}
+
+        def answer(request: Any, response: Any) -> Any:
+            if set(request.names) <= known.keys():  # rclcpp gives no value if one is unknown
+                parameters = (Parameter(name, value=known[name]) for name in request.names)
+                response.values = [parameter.get_parameter_value() for parameter in parameters]
+            return response
+
+        self._node.create_service(GetParameters, f"{parent_of(self._topic)}/get_parameters", answer)
 
     def receive(self, message: JointTrajectory) -> None:
         """Take a message of the topic. While inactive it is dropped in silence."""

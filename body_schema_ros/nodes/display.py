@@ -12,7 +12,7 @@ from visualization_msgs.msg import MarkerArray
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.live.description import Description
-from body_schema_ros.live.naming import frame_prefix
+from body_schema_ros.live.naming import Wiring, frame_prefix
 from body_schema_ros.live.session import Session
 from body_schema_ros.nodes.markers import MarkerPainter
 from body_schema_ros.nodes.messages import LATCHED
@@ -42,11 +42,15 @@ _NOTHING = Schema("fixed", {}, {})
 class Display:
     """The topology node's outputs that show the body."""
 
-    def __init__(self, node: BaseNode, description: Description | None = None) -> None:
-        """It listens for the `description`'s URDF, if that comes on a topic."""
+    def __init__(
+        self, node: BaseNode, description: Description | None = None, private: bool = False
+    ) -> None:
+        """It listens for the `description`'s URDF on its topic, and also from a `private` robot."""
         self._node, self._description = node, description or Description(Settings())
-        if self._description.topic:
-            node.create_subscription(String, self._description.topic, self._on_urdf, LATCHED)
+        if topic := self._description.topic:
+            topic = node.resolve_topic_name(topic)
+            for name in {topic, Wiring(node.get_namespace(), private).on_graph(topic)}:
+                node.create_subscription(String, name, self._on_urdf, LATCHED)
         self._own: OwnRobot | None = None
         self._nominal: Nominal | None = None
         self._prefix = frame_prefix(node.get_namespace())

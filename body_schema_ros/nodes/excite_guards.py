@@ -1,17 +1,18 @@
-"""What excite_node checks on the graph: that it is alone, and that the controller interpolates."""
+"""What excite_node checks on the graph: that it is alone, and that the robot is not damaged."""
 
-import time
 import uuid
-from typing import Any
+from pathlib import Path
 
-from rcl_interfaces.srv import GetParameters
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import String
 
+from body_schema_ros.damage.baseline.store import stored_damage
 from body_schema_ros.excitation.lock import ControllerLock
+from body_schema_ros.nodes.messages import ERROR, LATCHED
 from body_schema_ros.nodes.runtime import BaseNode
+from body_schema_ros.schema.names import printable
 
-_ASKING_PERIOD = 1.0  # s; an answer can be lost while the nodes still discover each other
 _CLAIMS = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -52,29 +53,32 @@ class Claim:
             self._others.add(state)
 
 
-class InterpolationCheck:
-    """Asks a controller for its `interpolation_method`. With `none` it jumps to each waypoint."""
+class DamageGuard:
+    """Knows of standing damage: from the topology node, or until that speaks, from its folder."""
 
-    def __init__(self, node: BaseNode, controller: str) -> None:
-        self._controller = controller
-        self._client: Any = node.create_client(GetParameters, f"{controller}/get_parameters")
-        self._asked = -_ASKING_PERIOD
-        self._method: str | None = None
+    def __init__(self, node: BaseNode, folder: Path | None) -> None:
+        self._node, self.heard = node, False
+        self._standing = [alert.message for alert in stored_damage(folder)] if folder else []
+        self._topic = node.create_subscription(
+            DiagnosticArray, "body_schema/damage_alerts", self._hear, LATCHED
+        ).topic_name
 
-    def objection(self) -> str | None:
-        """Why no piece may go to it; None too for a controller that has no such parameter."""
-        if self._method == "none":
-            return (
-                f"{self._controller} has interpolation_method none, and would jump to each pose. "
-                "Set it to splines."
-            )
-        if self._method is not None or not self._client.service_is_ready():
+    def awaited(self) -> str | None:
+        """Why it is not yet known whether damage stands; None if it is, or nothing watches."""
+        if self.heard or not self._node.count_publishers(self._topic):
             return None
-        if time.monotonic() - self._asked >= _ASKING_PERIOD:
-            self._asked = time.monotonic()
-            request = GetParameters.Request(names=["interpolation_method"])
-            self._client.call_async(request).add_done_callback(self._on_answer)
-        return f"{self._controller} does not answer for its parameters. Check that it runs."
+        return f"{self._topic} has not said whether damage stands. Check the topology node."
 
-    def _on_answer(self, future: Any) -> None:
-        self._method = "".join(value.string_value for value in future.result().values).lower()
+    def damage(self) -> str | None:
+        """Why the robot must not move, with the remedy; None if no damage stands."""
+        if not self._standing:
+            return None
+        return (
+            f"a damage alert stands: {printable(self._standing[0])} Inspect the robot. To move it "
+            "as it is, call body_schema/accept first."
+        )
+
+    def _hear(self, message: DiagnosticArray) -> None:
+        damage = [status.message for status in message.status if status.level == ERROR]
+        # Damage that is cleared before the next look must still end the run.
+        self._standing, self.heard = damage or self._standing * self.heard, True

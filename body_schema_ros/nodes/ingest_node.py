@@ -8,11 +8,10 @@ from std_msgs.msg import String, UInt8MultiArray
 
 from body_schema_ros.core.findings import FINDINGS
 from body_schema_ros.live import wire
-from body_schema_ros.live.naming import share_topic
 from body_schema_ros.live.settings import ShareSettings
 from body_schema_ros.nodes.intake import Intake
 from body_schema_ros.nodes.messages import OK, SAMPLES, WARN, packet_message, status, status_array
-from body_schema_ros.nodes.parameters import read_parameters
+from body_schema_ros.nodes.parameters import read_parameters, read_wiring
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.sources import StreamHealth
@@ -28,11 +27,12 @@ class IngestNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("ingest_node")
         self._share = read_parameters(self, ShareSettings()).share
-        self._intake = Intake(self, read_parameters(self, Settings()))
+        wiring = read_wiring(self)
+        self._intake = Intake(self, read_parameters(self, Settings()), wiring.private)
         self._since = time.monotonic()
         self._announced: tuple[str | None, int] = (None, 0)
         self._rows = 0
-        samples, pulse = (share_topic(self._share, leaf) for leaf in ("samples", "pulse"))
+        samples, pulse = (wiring.share_topic(self._share, leaf) for leaf in ("samples", "pulse"))
         self._samples = self.create_publisher(UInt8MultiArray, samples, SAMPLES)
         self._pulse = self.create_publisher(String, pulse, 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)

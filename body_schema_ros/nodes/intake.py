@@ -22,8 +22,9 @@ _HURRIED_PERIOD = 0.005
 class Intake:
     """The subscriptions of a node to one joint state topic and to any number of IMUs."""
 
-    def __init__(self, node: BaseNode, settings: Settings) -> None:
+    def __init__(self, node: BaseNode, settings: Settings, private: bool = False) -> None:
         self._node, self._settings = node, settings
+        self._wiring = naming.Wiring(node.get_namespace(), private)
         self._since = time.monotonic()
         self._inboxes: dict[str | None, Inbox] = {}  # by IMU; None is the joint states
         self._hurry = node.every(_HURRIED_PERIOD, self._drain)
@@ -64,7 +65,7 @@ class Intake:
         """Subscribe to what has appeared."""
         node = self._node
         graph = node.get_topic_names_and_types()
-        imus = [name for name, kinds in graph if "sensor_msgs/msg/Imu" in kinds]
+        imus = self._wiring.known(name for name, kinds in graph if "sensor_msgs/msg/Imu" in kinds)
         for topic in naming.imu_topics(imus, node.get_namespace(), self._settings):
             if topic not in self.imu_topics:
                 try:
@@ -90,9 +91,8 @@ class Intake:
     def _find_joints(self, topics: list[str]) -> None:
         node, namespace = self._node, self._node.get_namespace()
         try:
-            chosen = naming.joint_topic(
-                filter(node.count_publishers, topics), namespace, self._settings
-            )
+            published = self._wiring.known(filter(node.count_publishers, topics))
+            chosen = naming.joint_topic(published, namespace, self._settings)
         except InputError as error:
             self._ambiguity = str(error)
             return
@@ -110,5 +110,5 @@ class Intake:
     def _subscribe(self, kind: type, topic: str, imu: str | None) -> None:
         if imu in self._inboxes:
             self._inboxes.pop(imu).close()
-        self._inboxes[imu] = Inbox(self._node, kind, topic)
+        self._inboxes[imu] = Inbox(self._node, kind, self._wiring.on_graph(topic))
         self._hurry.reset()

@@ -12,7 +12,6 @@ from typing import Any
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import (
     DeclareLaunchArgument,
-    ExecuteProcess,
     GroupAction,
     LogInfo,
     OpaqueFunction,
@@ -24,7 +23,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.live.naming import frame_prefix
+from body_schema_ros.live.naming import SIM_URDF, frame_prefix
 from body_schema_ros.nodes.main import BAD_INPUT
 
 PACKAGE = "body_schema_ros"
@@ -38,13 +37,16 @@ SWITCHES = {
         True,
         "Restart an ingest, learner or topology node that dies, unless of bad input.",
     ),
-    "excite": (False, "MOVES THE ROBOT once around its present pose, blind to obstacles."),
+    "excite": (
+        False,
+        "MOVES THE ROBOT once around its present pose, blind to what its URDF lacks.",
+    ),
     "dry_run": (False, "Log the motion that excite would send, and send nothing."),
 }
 TEXTS = {
     "namespace": ("", "The robot's namespace. Only IMUs inside it are discovered."),
     "params_file": ("", "A ROS parameter file, read on top of the shipped one."),
-    "bag": ("", "A bag to play with `ros2 bag play`."),
+    "bag": ("", "A bag to play to these nodes, and to nothing else."),
     "nodes": (",".join(WATCHERS), "Which of these to start on this machine."),
 }
 # Each of these overrides the parameter of its name, unless it is empty.
@@ -55,6 +57,7 @@ PARAMETERS = {
     "share": "The name that pairs this ingest node with this learner.",
     "state_dir": "Where the baseline is kept.",
     "motion": "What excite sends: rich or paper.",
+    "until": "When excite ends: after its duration, or once the schema is confirmed.",
 }
 
 
@@ -91,7 +94,10 @@ def _actions(context: LaunchContext, config: str, simulate: bool) -> list[Any]:
     if simulate:  # the simulated arm's baseline must never become a real robot's
         texts.setdefault("state_dir", str(_scratch()))
     common = {name: ParameterValue(text, value_type=str) for name, text in texts.items()}
-    common["use_sim_time"] = on["use_sim_time"]
+    # A bag's stamps are all the time that the nodes need, and its clock must not reach the graph.
+    sim_time = common["use_sim_time"] = on["use_sim_time"] and not given["bag"]
+    if simulate or given["bag"]:
+        common["private"] = True
 
     def node(name: str, on_exit: Any = None, **values: Any) -> Node:
         return Node(
@@ -109,10 +115,11 @@ def _actions(context: LaunchContext, config: str, simulate: bool) -> list[Any]:
         for name in _watchers(given["nodes"])
     ]
     if on["excite"] or on["dry_run"]:  # never respawned: it moves the robot once
-        actions.append(node("excite", excite=on["excite"], dry_run=on["dry_run"]))
+        shape = {"urdf": SIM_URDF} if simulate and not given["urdf"] else {}
+        actions.append(node("excite", excite=on["excite"], dry_run=on["dry_run"], **shape))
     if given["bag"]:
-        command = ["ros2", "bag", "play", _existing("bag", given["bag"]), "--delay", "3"]
-        actions.append(ExecuteProcess(cmd=command + ["--clock"] * on["use_sim_time"]))
+        bag = ParameterValue(_existing("bag", given["bag"]), value_type=str)
+        actions.append(node("replay", bag=bag))
     elif simulate:
         resting: dict[str, Any] = {"sim_motion": "none"} if on["excite"] or on["dry_run"] else {}
         actions.append(node("sim", **resting))
@@ -123,7 +130,7 @@ def _actions(context: LaunchContext, config: str, simulate: bool) -> list[Any]:
                 executable="rviz2",
                 namespace=f"/{namespace}",
                 arguments=["-d", str(_rviz_config(folder / "body_schema.rviz", namespace))],
-                parameters=[{"use_sim_time": on["use_sim_time"]}],
+                parameters=[{"use_sim_time": sim_time}],
             )
         )
     return actions

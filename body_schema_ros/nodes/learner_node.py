@@ -1,13 +1,13 @@
 """Trains one pose network for each IMU of a share, and publishes their dependency scores."""
 
 import time
+from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import String, UInt8MultiArray
 
 from body_schema_ros.live import wire
 from body_schema_ros.live.learning import Learning
-from body_schema_ros.live.naming import EPOCH_TOPIC, share_topic
 from body_schema_ros.live.settings import ShareSettings
 from body_schema_ros.nodes.messages import (
     LATCHED,
@@ -18,7 +18,7 @@ from body_schema_ros.nodes.messages import (
     status,
     status_array,
 )
-from body_schema_ros.nodes.parameters import read_parameters
+from body_schema_ros.nodes.parameters import read_parameters, read_wiring
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
 
@@ -30,11 +30,13 @@ class LearnerNode(BaseNode):
         super().__init__("learner_node")
         self._share = share = read_parameters(self, ShareSettings()).share
         self._learning = Learning(read_parameters(self, Settings()))
-        self._scores = self.create_publisher(UInt8MultiArray, share_topic(share, "scores"), LATCHED)
-        self._pulse = self.create_publisher(String, share_topic(share, "pulse"), 1)
+        wiring = read_wiring(self)
+        topic = partial(wiring.share_topic, share)
+        self._scores = self.create_publisher(UInt8MultiArray, topic("scores"), LATCHED)
+        self._pulse = self.create_publisher(String, topic("pulse"), 1)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
-        self.subscribe_packets(share_topic(share, "samples"), SAMPLES, self._on_samples)
-        self.subscribe_packets(EPOCH_TOPIC, LATCHED, self._on_epoch)
+        self.subscribe_packets(topic("samples"), SAMPLES, self._on_samples)
+        self.subscribe_packets(wiring.epoch_topic, LATCHED, self._on_epoch)
         self.every(0.25, self._tick)
         self.every(1.0, self._send_health)
 

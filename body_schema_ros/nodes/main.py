@@ -13,7 +13,7 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.nodes.teardown import exiting_anyway
 from body_schema_ros.threads import prefer_one_thread
 
-NODES = ("ingest_node", "learner_node", "topology_node", "sim_node", "excite_node")
+NODES = ("ingest_node", "learner_node", "topology_node", "sim_node", "excite_node", "replay_node")
 BAD_INPUT = 2  # the exit status after an `InputError`
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -60,6 +60,6 @@ def run(name: str, argv: Sequence[str] | None = None) -> int:
     return status
 
 
-ingest_node, learner_node, topology_node, sim_node, excite_node = (
+ingest_node, learner_node, topology_node, sim_node, excite_node, replay_node = (
     partial(run, name) for name in NODES
 )

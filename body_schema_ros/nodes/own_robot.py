@@ -30,6 +30,7 @@ _TYPES = {
     "mesh": Marker.MESH_RESOURCE,
     "box": Marker.CUBE,
     "cylinder": Marker.CYLINDER,
+    "capsule": Marker.CYLINDER,
     "sphere": Marker.SPHERE,
 }
 _GREY, _DAMAGED, _IMU = Look((0.72, 0.75, 0.8), 1.0), Look(RED, 1.0), Look((0.2, 0.8, 0.5), 1.0)

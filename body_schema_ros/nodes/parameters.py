@@ -6,7 +6,13 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import ParameterDescriptor
 
 from body_schema_ros.excitation.settings import ExcitationSettings
-from body_schema_ros.live.settings import ShareSettings, SimulationSettings
+from body_schema_ros.live.naming import Wiring
+from body_schema_ros.live.settings import (
+    GraphSettings,
+    ReplaySettings,
+    ShareSettings,
+    SimulationSettings,
+)
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings, setting_name, with_values
@@ -14,11 +20,21 @@ from body_schema_ros.settings_values import make_settings, setting_name, with_va
 Declared = TypeVar("Declared")
 
 # One parameter file serves all the nodes, so each lets the others' parameters pass.
-_NAMES = {
-    item.name
-    for kind in (Settings, ShareSettings, SimulationSettings, ExcitationSettings)
-    for item in fields(kind)
-} | {"use_sim_time", "start_type_description_service"}
+_KINDS = (
+    Settings,
+    GraphSettings,
+    ReplaySettings,
+    ShareSettings,
+    SimulationSettings,
+    ExcitationSettings,
+)
+_NAMES = {item.name for kind in _KINDS for item in fields(kind)}
+_NAMES |= {"use_sim_time", "start_type_description_service"}
+
+
+def read_wiring(node: BaseNode) -> Wiring:
+    """Where the node's robot is on the graph."""
+    return Wiring(node.get_namespace(), read_parameters(node, GraphSettings()).private)
 
 
 def read_parameters(node: BaseNode, defaults: Declared) -> Declared:

@@ -10,6 +10,7 @@ from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu, JointState
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.live.naming import Wiring
 
 _STAMP = struct.Struct("<iI")
 _VECTOR = struct.Struct("<3d")
@@ -20,15 +21,19 @@ _GYRO, _ACCEL = -2 * 12 * 8, -12 * 8
 class Playback:
     """Publishers of one joint state topic and of any IMUs, in the node's namespace."""
 
-    def __init__(self, node: Node, joint_names: tuple[str, ...], imus: tuple[str, ...]) -> None:
-        self._joints = node.create_publisher(JointState, "joint_states", 100)
+    def __init__(
+        self, node: Node, joint_names: tuple[str, ...], imus: tuple[str, ...], private: bool = False
+    ) -> None:
+        on_graph = Wiring(node.get_namespace(), private).on_graph
+        self._joints = node.create_publisher(JointState, on_graph("joint_states"), 100)
         self._joint_state = JointState(name=list(joint_names))
         self._imus: list[tuple[Any, bytearray]] = []
         for name in imus:
             message = Imu()
             message.header.frame_id = name.strip("/").split("/")[0]
             message.orientation_covariance[0] = -1.0
-            publisher = node.create_publisher(Imu, name.lstrip("/"), qos_profile_sensor_data)
+            topic = on_graph(name.lstrip("/"))
+            publisher = node.create_publisher(Imu, topic, qos_profile_sensor_data)
             self._imus.append((publisher, bytearray(serialize_message(message))))
 
     def send_joints(self, time: float, position: Array, velocity: Array) -> None:

@@ -10,10 +10,11 @@ from std_srvs.srv import SetBool, Trigger
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.excitation.settings import UR_TOPICS
+from body_schema_ros.live.naming import SIM_URDF
 from body_schema_ros.live.settings import SimulationSettings
 from body_schema_ros.nodes.controller_server import ControllerServer
 from body_schema_ros.nodes.messages import LATCHED
-from body_schema_ros.nodes.parameters import read_parameters
+from body_schema_ros.nodes.parameters import read_parameters, read_wiring
 from body_schema_ros.nodes.playback import Playback
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.sim.controller import ControlCycle, Cycle, TrajectoryController
@@ -21,6 +22,7 @@ from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.sensors import IDEAL, MPU6050
 from body_schema_ros.sim.simulator import Simulator
+from body_schema_ros.sim.urdf import nominal_urdf
 
 PERIOD = 0.02  # s between steps
 LONGEST_STEP = 0.1  # s; after a stall the simulation catches up in steps of this length
@@ -38,7 +40,10 @@ class SimNode(BaseNode):
             floating=settings.floating,
             imus_per_link=settings.imus_per_link or None,
         )
-        self._playback = Playback(self, robot.joint_names, tuple(imu.name for imu in robot.imus))
+        wiring, imus = read_wiring(self), tuple(imu.name for imu in robot.imus)
+        self._playback = Playback(self, robot.joint_names, imus, wiring.private)
+        self._description = self.create_publisher(String, wiring.on_graph(SIM_URDF), LATCHED)
+        self._description.publish(String(data=nominal_urdf(robot)))
         self._simulator = Simulator(
             robot,
             settings.sim_motion,
@@ -52,8 +57,9 @@ class SimNode(BaseNode):
         self._slip_is_set = False
         driven = [joint.name for joint in robot.joints if not joint.mimic]
         self._controller = TrajectoryController(driven)
-        topic = settings.trajectory_topic or UR_TOPICS[0]
+        topic = wiring.on_graph(settings.trajectory_topic or UR_TOPICS[0])
         self._server = ControllerServer(self, topic, self._controller, self._schedule, self._start)
+        self._server.serve_parameters()
         self.create_subscription(Float64, "sim/speed_scaling", self._on_speed_scaling, 10)
         self.create_service(SetBool, "sim/activate", self._on_activate)
         self.create_service(Trigger, "sim/damage", self._on_damage)

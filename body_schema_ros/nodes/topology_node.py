@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -10,9 +11,10 @@ from std_msgs.msg import String, UInt8MultiArray
 from std_srvs.srv import Trigger
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.live import naming, wire
+from body_schema_ros.live import wire
 from body_schema_ros.live.joint_states import true_joint_states
 from body_schema_ros.live.session import Session
+from body_schema_ros.live.state_folder import held, state_folder
 from body_schema_ros.nodes.display import Display
 from body_schema_ros.nodes.messages import (
     ERROR,
@@ -27,7 +29,7 @@ from body_schema_ros.nodes.messages import (
     status,
     status_array,
 )
-from body_schema_ros.nodes.parameters import read_parameters
+from body_schema_ros.nodes.parameters import read_parameters, read_wiring
 from body_schema_ros.nodes.runtime import BaseNode
 from body_schema_ros.report.health_words import health_line
 from body_schema_ros.schema.names import printable
@@ -40,17 +42,23 @@ class TopologyNode(BaseNode):
     def __init__(self) -> None:
         super().__init__("topology_node")
         settings = read_parameters(self, Settings())
-        folder = naming.state_folder(self.get_namespace(), settings)
+        self._wiring = wiring = read_wiring(self)
+        domain = self.context.get_domain_id()
+        folder = state_folder(wiring.namespace, domain, settings.state_dir, claim=True)
+        self._holding = ExitStack()
+        folder = self._holding.enter_context(
+            held(folder, wiring.private and not settings.state_dir)
+        )
         self._session = session = Session(settings, folder, self.now)
-        if session.watch.baseline is not None:
-            self.get_logger().info(f"loaded the baseline from {folder}")
-        self._display = Display(self, session.description)
+        said = "loaded the baseline from" if session.watch.baseline else "no baseline is stored in"
+        self.get_logger().info(f"{said} {folder}")
+        self._display = Display(self, session.description, wiring.private)
         self._alerts = self.create_publisher(DiagnosticArray, "body_schema/damage_alerts", LATCHED)
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._health = self.create_publisher(DiagnosticArray, "body_schema/health", 10)
         self._joints = self.create_publisher(JointState, "body_schema/joint_states", 10)
         self._sent_chunk = session.newest
-        self._epoch = self.create_publisher(UInt8MultiArray, naming.EPOCH_TOPIC, LATCHED)
+        self._epoch = self.create_publisher(UInt8MultiArray, wiring.epoch_topic, LATCHED)
         self._sent_epoch: tuple[str, bool] | None = None
         self._sent_revision: int | None = None
         self._standing: set[str] = set()
@@ -66,12 +74,13 @@ class TopologyNode(BaseNode):
     def close(self) -> None:
         """End the session."""
         self._session.close()
+        self._holding.close()
 
     def _discover(self) -> None:
         topics = [name for name, _ in self.get_topic_names_and_types()]
-        for share in naming.shares_among(topics, self.get_namespace()) - self._shares:
+        for share in self._wiring.shares_among(topics) - self._shares:
             self._shares.add(share)
-            topic = partial(naming.share_topic, share)
+            topic = partial(self._wiring.share_topic, share)
             self.subscribe_packets(topic("samples"), SAMPLES, partial(self._on_samples, share))
             self.subscribe_packets(topic("scores"), LATCHED, partial(self._on_scores, share))
             self.create_subscription(String, topic("pulse"), partial(self._on_pulse, share), 10)

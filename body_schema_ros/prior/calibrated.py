@@ -117,7 +117,10 @@ def _correct(document: Document, stated: Nominal, named: Nominal, laid: Overlay)
                 zip(("xyz", "rpy"), _xyz_rpy(before @ laid.corrections[old.link]), strict=True)
             )
             was = dict(zip(("xyz", "rpy"), _xyz_rpy(before), strict=True))
-            _set(document, element, "origin", **{k: v for k, v in after.items() if v != was[k]})
+            changed = {key: value for key, value in after.items() if value != was[key]}
+            if "rpy" in changed and (origin := child(element, "origin")) is not None:
+                document.remove(origin, "quat_xyzw")
+            _set(document, element, "origin", **changed)
             edits.append(f"its origin was xyz {was['xyz']}, rpy {was['rpy']}")
         if edits:
             notes.append(_comment(f"Corrected {old.name}: {'; '.join(edits)}."))

@@ -91,13 +91,13 @@ def make_robot(
 
 
 def example_urdf(name: str) -> Path:
-    """The URDF of `go2` or `g1`, from the example-robot-data package."""
+    """The URDF of `go2` or `g1`, or the one with this file name, from example-robot-data."""
     try:
         files = metadata.files("example-robot-data") or []
     except metadata.PackageNotFoundError:
         files = []
     for file in files:
-        if file.name == _EXAMPLES[name]:
+        if file.name == _EXAMPLES.get(name, name):
             return Path(str(file.locate()))
     raise InputError(f"{name} comes from another package: pip install example-robot-data")
 

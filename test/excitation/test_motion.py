@@ -1,18 +1,23 @@
 """The excitation keeps every bound, and starts only from a pose that can be trusted."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
-from commanded_arm import HOME, Arm
+from commanded_arm import HOME, JOINTS, Arm
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.excitation.plan import plan
+from body_schema_ros.excitation.plan import Tour
 from body_schema_ros.excitation.pose_watch import PoseWatch
 from body_schema_ros.excitation.settings import ExcitationSettings
 from body_schema_ros.sim.controller import Waypoints
+
+
+def plan(start, chosen):
+    return Tour(start, replace(chosen, joints=chosen.joints or JOINTS), None)
 
 
 @settings(max_examples=50, deadline=None, derandomize=True)
@@ -44,15 +49,15 @@ def test_the_motion_keeps_every_bound(start, **bounds):
 
 
 def test_the_papers_motion_visits_its_table_between_the_ramps():
-    tour = plan(HOME, ExcitationSettings(motion="paper"))
+    tour = plan(HOME, ExcitationSettings(motion="paper", amplitude=0.5, speed=1.0))
     rate = 2 * np.pi * np.array([0.1, 0.13, 0.15, 0.17, 0.19, 0.21])
     phase = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.6])
-    time = np.linspace(0, 60, 49)[2:-2, None]
-    assert tour.poses[2:-2] - HOME == pytest.approx(-0.2 / rate * np.cos(rate * time + phase))
+    time = np.linspace(0, 60, 49)[4:-4, None]
+    assert tour.poses[4:-4] - HOME == pytest.approx(-0.2 / rate * np.cos(rate * time + phase))
 
 
 def test_the_rich_motion_moves_the_joints_independently():
-    tour = plan(HOME, ExcitationSettings())
+    tour = plan(HOME, ExcitationSettings(amplitude=0.4))
     velocity = np.diff(tour.poses, axis=0) / tour.seconds
     assert np.abs(np.corrcoef(velocity.T) - np.eye(6)).max() < 0.15
     assert velocity.std(axis=0).min() > 0.15
@@ -63,7 +68,7 @@ def test_the_rich_motion_moves_the_joints_independently():
     [
         ({}, [0, 0, 3.14, 0, 0, 0], "elbow_joint stands at 3.140"),
         ({}, [90, 0, 0, 0, 0, 0], "in rad"),
-        ({"joints": ("a", "b")}, [0, 0], "Give both limits"),
+        ({"joints": ("a", "b"), "amplitude": 0.4}, [0, 0], "Give both limits"),
         ({"joints": ("a", "a")}, [0, 0], "once"),
         ({"joints": ("a",), "lower_limits": (1,), "upper_limits": (0,)}, [0], "lower one first"),
     ],

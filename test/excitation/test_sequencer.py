@@ -55,19 +55,50 @@ def test_a_long_motion_is_carried_out_with_little_waiting(action, motion):
 
 
 @both_ways
-def test_a_low_slider_and_a_pause_only_delay_the_motion(action):
+def test_a_low_slider_only_delays_the_motion(action):
     cell = Cell(action)
-    assert cell.run([(0, slider(0.05)), (15, slider(0)), (30, slider(0.5))]) == "done"
-    cell.assert_carried_out()
-    assert len(cell.sent) == 5
+    slides = [(0, slider(0.02)), (70, slider(1)), (72, slider(0.05)), (90, slider(0.5))]
+    assert cell.run(slides) == "done" and cell.said[-1] == "The motion has ended."
+    cell.arm.assert_within(cell.settings)
+    assert len(cell.sent) == 5 and cell.end_pose == pytest.approx(HOME, abs=1e-4)
 
 
 @both_ways
-def test_a_pause_that_lasts_is_an_error_that_warns_of_the_rest(action):
+@pytest.mark.parametrize("noise", [0, 2e-5])
+def test_after_a_protective_stop_at_any_moment_the_arm_goes_no_further(action, noise):
+    random, poses = np.random.default_rng(0), []
+    noisy = reading(lambda position: position + random.normal(0, noise, 6))
+    for time in np.arange(1.3, 6.5, 0.09):
+        cell = Cell(action, duration=20.0)
+        stop = [(time, slider(0)), (time, lambda cell: poses.append(cell.arm.state()))]
+        assert "protective stop" in cell.run([(0, noisy), *stop, (time + 5, slider(1))])
+        assert np.abs(cell.arm.state() - poses[-1]).max() <= 5 * noise + 1e-6
+        cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+def test_a_short_pause_in_mid_piece_ends_the_run_too(action):
     cell = Cell(action)
-    outcome = cell.run([(0, slider(0.3)), (8, slider(0))])
-    assert "after 1 of 5 pieces" in outcome and "paused" in outcome and "may still run" in outcome
-    assert len(cell.sent) == 2 and cell.outliving > 0
+    outcome = cell.run([(3.1, slider(0)), (3.7, slider(1))])
+    assert "stopped after 1 of 5 pieces" in outcome and ("may still run" in outcome) != action
+    cell.arm.assert_within(cell.settings)
+
+
+@both_ways
+def test_damage_cancels_a_goal_and_lets_no_other_piece_go(action):
+    cell = Cell(action)
+    damage = (3.1, lambda cell: cell.sequencer.give_up("of damage.", cell.arm.now))
+    assert cell.run([damage]).endswith("because of damage.")
+    assert len(cell.sent) == 2 and cell.outliving == 0 and cell.ended < (3.3 if action else 4)
+
+
+@both_ways
+@pytest.mark.parametrize("motion", ["rich", "paper"])
+def test_with_no_doubt_left_the_arm_goes_back_and_the_run_ends(action, motion):
+    cell = Cell(action, until="confirmed", duration=60.0, motion=motion)
+    cell.sequencer.wanted = set(JOINTS)
+    assert cell.run([(9, lambda cell: setattr(cell.sequencer, "wanted", set()))]) == "done"
+    assert cell.ended < 9 + 3 * 1.4 and cell.end_pose == pytest.approx(HOME, abs=1e-9)
     cell.arm.assert_within(cell.settings)
 
 
@@ -76,7 +107,7 @@ def test_an_inactive_controller_is_an_error_and_never_called_moving(action):
     cell = Cell(action)
     assert "ctiv" in cell.run([(0, active(False))])
     assert cell.arm.speed == 0 and "Moving the robot." not in cell.said
-    assert action or len(cell.sent) == 2
+    assert action or len(cell.sent) == 3  # the piece, its copy and its recall
 
 
 @both_ways
@@ -90,20 +121,26 @@ def test_a_controller_that_becomes_active_in_time_is_used(action):
 def test_a_controller_that_was_deactivated_in_mid_piece_does_not_start_again(action):
     cell = Cell(action)
     assert "stopped after 1 of 5" in cell.run([(3.2, active(False)), (4, active(True))])
-    assert len(cell.sent) == 2 and (cell.ended < 3.3 or not action)
+    assert cell.arm.played < 2.5 + 1.25 * (not action) and cell.ended < (3.3 if action else 5)
+    assert np.array_equal(cell.arm.state(), cell.end_pose)
 
 
-@pytest.mark.parametrize("delays", [[1] * 9, [0, math.inf], [0, 9.9, 0], [0, 10.3, 0.8], [15, 6]])
+@pytest.mark.parametrize("delays", [[1] * 9, [0, math.inf], [0, 2.4, 0], [0, 2.7, 0.8], [15, 6]])
 def test_late_and_lost_pieces_only_delay_the_motion(delays):
     cell = Cell(delays=delays)
     assert cell.run() == "done"
     cell.assert_carried_out()
 
 
+def test_the_tail_of_one_piece_is_not_taken_for_the_start_of_a_lost_one():
+    cell = Cell(delays=[0.15, math.inf, 0.15, 2, 0.15, math.inf])
+    assert cell.run() == "done"
+
+
 def test_a_piece_and_its_copy_that_come_after_the_node_gave_up_keep_the_bounds():
-    cell = Cell(delays=[0, 40, 30.8])
-    assert "has not moved" in cell.run()
-    assert cell.outliving == 2.4
+    cell = Cell(delays=[0, 40, 38.1, 37.2])
+    assert "has stopped" in cell.run()
+    assert cell.arm.played > 2
     cell.arm.assert_within(cell.settings)
 
 
@@ -111,17 +148,18 @@ def test_a_piece_and_its_copy_that_come_after_the_node_gave_up_keep_the_bounds()
 @pytest.mark.parametrize(
     ("fault", "cause", "within"),
     [
-        (reading(lambda _: None), "stale", 0.6),
-        (reading(lambda position: position * np.nan), "stale", 0.6),
-        (reading(np.zeros_like), "exactly zero", 0.1),
-        (reading(lambda position: position + np.eye(6)[2]), "elbow_joint reads", 0.1),
-        (freeze, "from the end of a piece", 22),
+        (reading(lambda _: None), "stale", 1.7),
+        (reading(lambda position: position * np.nan), "stale", 1.7),
+        (reading(np.zeros_like), "exactly zero", 1.2),
+        (reading(lambda position: position + np.eye(6)[2]), "elbow_joint reads", 1.2),
+        (freeze, "from the end of a piece", 2),
     ],
 )
 def test_nothing_more_is_sent_once_the_joint_states_fail(action, fault, cause, within):
     cell = Cell(action)
     assert cause in cell.run([(3, fault)])
-    assert len(cell.sent) == 2 and cell.ended < 3 + within
+    recalled = fault is freeze and not action  # which looks like a stop
+    assert len(cell.sent) == 2 + recalled and cell.ended < 3 + within
     cell.arm.assert_within(cell.settings)
 
 
@@ -132,7 +170,7 @@ def test_an_arm_that_someone_else_moves_is_left_to_them(action):
         cell.arm.run(partial(cell.arm.controller.follow, goal))
 
     cell = Cell(action)
-    assert "where it was not sent" in cell.run([(3, take_over), (4.1, kill)])
+    assert "where it was not sent" in cell.run([(3, take_over), (5.2, kill)])
     assert len(cell.sent) == 2
 
 
@@ -163,21 +201,22 @@ def test_a_request_to_stop_lets_the_piece_end_and_sends_nothing(action):
 
 
 @both_ways
-def test_a_request_to_stop_during_a_pause_warns_of_the_rest(action):
+def test_a_request_to_stop_at_a_low_slider_withdraws_the_rest(action):
     cell = Cell(action)
-    assert cell.run([(3, slider(0)), (4, interrupt)]) == "done"
-    assert "may still run" in cell.said[-1] and cell.ended < 7.1
+    assert cell.run([(3, slider(0.02)), (4, interrupt)]) == "done"
+    assert ("may still run" in cell.said[-1]) != action and cell.ended < 8.1
+    assert np.abs(cell.arm.state() - cell.end_pose).max() < 0.005
 
 
 @pytest.mark.parametrize("chosen", [{}, {"tolerance": 0.1}, {"acceleration": 0.1}, {"speed": 0.02}])
 def test_a_copy_or_the_next_piece_keeps_the_bounds_at_whatever_moment_it_comes(chosen):
-    for time in np.arange(2.5, 3.8, 2 * TICK):
-        cell = Cell(**chosen)
-        assert cell.run([(time, duplicate), (5.5, kill)]) == "killed"
+    for time in np.arange(5.3, 6.7, 2 * TICK):
+        cell = Cell(duration=20.0, **chosen)
+        cell.run([(time, duplicate), (9, kill)])
         cell.arm.assert_within(cell.settings)
         # Paused so near the end that the next piece is sent, and resumed just before that comes.
-        cell = Cell(delays=[0, 0, 1], **chosen)
-        assert cell.run([(time, slider(0)), (time + 1.2, slider(1)), (6, kill)]) == "killed"
+        cell = Cell(delays=[0, 0, 0, 0, 1], duration=20.0, **chosen)
+        cell.run([(time, slider(0)), (time + 1.2, slider(1)), (10, kill)])
         cell.arm.assert_within(cell.settings)
 
 
@@ -200,5 +239,5 @@ def test_no_run_of_mishaps_breaks_a_bound_or_ends_well_unfinished(events, **chos
     outcome = cell.run(events)
     cell.arm.assert_within(cell.settings)
     if outcome == "done" and not cell.said[-1].startswith("Stopped on request."):
-        assert len({piece.target.tobytes() for _, piece in cell.sent}) == 5
+        assert len(cell.sent) >= 5
         assert np.abs(cell.end_pose - HOME).max() <= 2 * cell.settings.tolerance

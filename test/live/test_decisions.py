@@ -13,6 +13,7 @@ from body_schema_ros.live import naming
 from body_schema_ros.live.liveness import FAULTS, Liveness
 from body_schema_ros.live.schedule import Schedule
 from body_schema_ros.live.session import choose
+from body_schema_ros.live.state_folder import state_folder
 from body_schema_ros.settings import Settings
 
 
@@ -109,7 +110,10 @@ def test_the_joint_topic_is_the_robots_own():
 def test_frames_baselines_and_shares_differ_between_namespaces(monkeypatch):
     monkeypatch.setenv("ROS_HOME", "/home")
     assert [naming.frame_prefix(name) for name in ("/", "/a")] == ["body_schema", "a/body_schema"]
-    assert naming.state_folder("/", Settings()) == Path("/home/body_schema")
-    assert naming.state_folder("/a", Settings(state_dir="/state")) == Path("/state/a")
-    topics = [f"/a/{naming.share_topic('x', 'pulse')}", f"/{naming.share_topic('y', 'pulse')}"]
-    assert naming.shares_among(topics, "/a") == {"x"} and naming.shares_among(topics, "/") == {"y"}
+    assert state_folder("/", 0, "") == Path("/home/body_schema")
+    assert state_folder("/a", 0, "/state") == Path("/state/a")
+    wirings = [naming.Wiring("/a"), naming.Wiring("/"), naming.Wiring("/", private=True)]
+    topics = [
+        wiring.share_topic(name, "pulse") for wiring, name in zip(wirings, "xyz", strict=True)
+    ]
+    assert [wiring.shares_among(topics) for wiring in wirings] == [{"x"}, {"y"}, {"z"}]

@@ -11,12 +11,23 @@ import yaml
 from live_nodes import tree_of, ur5e_tree
 
 from body_schema_ros.excitation.settings import ExcitationSettings
-from body_schema_ros.live.settings import ShareSettings, SimulationSettings
+from body_schema_ros.live.settings import (
+    GraphSettings,
+    ReplaySettings,
+    ShareSettings,
+    SimulationSettings,
+)
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import with_values
 
 ROOT = Path(__file__).parents[2]
-NODE_SETTINGS = (ShareSettings(), SimulationSettings(), ExcitationSettings())
+NODE_SETTINGS = (
+    GraphSettings(),
+    ReplaySettings(),
+    ShareSettings(),
+    SimulationSettings(),
+    ExcitationSettings(),
+)
 
 
 @pytest.mark.slow

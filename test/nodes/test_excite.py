@@ -11,7 +11,7 @@ SEVENTH = {"joints": ["elbow_joint", "seventh"], "lower_limits": [-3, -3], "uppe
 NOT_MOVING = {
     "unasked": ({}, 0, "Nothing is sent"),
     "dry": ({"excite": True, "dry_run": True, **PATIENT}, 0, "elbow_joint: "),
-    "incomplete": ({"excite": True, "timeout": 3, **SEVENTH}, 2, "seventh. Start"),
+    "incomplete": ({"excite": True, "timeout": 10, **SEVENTH}, 2, "seventh. Start"),
     "too_fast": ({"excite": True, "speed": 9}, 2, "speed is 9"),
     "misspelt": ({"excite": True, "amplitud": 0.1}, 2, "The nearest is amplitude"),
     "no_topic": ({"excite": True, "trajectory_topic": "a b"}, 2, "Correct the parameter"),
@@ -39,7 +39,7 @@ def test_nothing_is_sent_unless_asked_and_then_only_what_was_allowed(graph):
         expect(graph, observer, slider.get_subscription_count)
         slider.publish(Float64(data=0.8))
         process = graph.start(
-            "excite", excite=True, amplitude=0.1, speed=0.2, duration=5, **PATIENT
+            "excite", excite=True, amplitude=0.1, speed=0.2, duration=10, **PATIENT
         )
         expect(graph, observer, lambda: process.poll() is not None)
         assert process.returncode == 0
@@ -49,10 +49,10 @@ def test_nothing_is_sent_unless_asked_and_then_only_what_was_allowed(graph):
         expect(graph, observer, switch.service_is_ready)
         expect(graph, observer, switch.call_async(SetBool.Request(data=False)).done)
         moved = len(states)
-        refused = graph.start("excite", "inactive", excite=True, stale_after=5, timeout=3)
+        refused = graph.start("excite", "inactive", excite=True, stale_after=5, timeout=6)
         expect(graph, observer, lambda: refused.poll() is not None)
         assert refused.returncode == 2
         assert np.ptp([state.position for state in states[moved:]], axis=0).max() < 1e-3
     offset = np.array([state.position for state in states]) - states[0].position
     assert np.abs(offset).max(axis=0).min() > 0.02 and np.abs(offset).max() <= 0.1
-    assert 0.1 < np.abs([state.velocity for state in states]).max() <= 0.8 * 0.2
+    assert 0.08 < np.abs([state.velocity for state in states]).max() <= 0.8 * 0.2

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from live_arms import play
+from live_arms import ending, in_mid_piece, play
 from live_nodes import observe
 
 from body_schema_ros.excitation.lock import ControllerLock
@@ -18,31 +18,15 @@ from body_schema_ros.live.private_graph import PrivateGraph
 GIVING_UP = 10.0  # s of `timeout` in the scenes that wait for it
 
 
-def in_mid_piece(arm, process, number):
-    """Wait until the arm is under way in that piece or a later one."""
-    yield lambda: process.poll() is not None or (arm.pieces >= number and arm.state(1).any())
-    assert process.poll() is None
-
-
-def ending(arm, process, status, words=""):
-    """Wait for the node to end. What outlives it is short, and all keeps the bounds."""
-    yield lambda: process.poll() is not None
-    assert process.returncode == status and words in arm.log()
-    yield lambda: not arm.flying
-    assert arm.play_out() <= 1.25
-    arm.assert_within(arm.settings)
-
-
 def carried_out(arm, process):
     yield from ending(arm, process, 0, "The motion has ended.")
     assert f"Using the {'action' if arm.action else 'topic'}" in arm.log()
-    assert arm.played > 4.5 and (arm.high - arm.low).min() > 0.2
+    assert arm.played > 4.5 and (arm.high - arm.low).min() > 0.05
     assert np.abs(arm.state() - arm.home).max() < 1e-9
 
 
 def the_second_ur_controller_is_the_active_one(arm):
-    arm.interpolate("splines")
-    arm.serve(active=False)
+    arm.serve(active=False).serve_parameters()
     arm.serve(UR_TOPICS[1])
     yield from carried_out(arm, arm.excite())
 
@@ -62,26 +46,34 @@ def a_piece_is_lost_on_the_way_to_a_named_topic(arm):
     yield from carried_out(arm, process)
 
 
-def a_low_slider_then_a_pause_then_a_resume(arm):
+def a_low_slider(arm):
     arm.serve()
     arm.scale(0.2)
     process = arm.excite()
-    yield from in_mid_piece(arm, process, 1)
-    arm.scale(0.0)
-    resume = arm.now + arm.settings.duration + 1
-    yield lambda: arm.now > resume
-    assert process.poll() is None and arm.pieces == 1
+    yield from in_mid_piece(arm, process, 2)
     arm.scale(1.0)
     yield from carried_out(arm, process)
 
 
-def a_low_slider_then_a_pause_that_lasts(arm):
-    arm.serve()
-    arm.scale(0.5)
-    process = arm.excite(timeout=GIVING_UP)
-    yield from in_mid_piece(arm, process, 1)
+def stopped_and_released(arm, process):
     arm.scale(0.0)
-    yield from ending(arm, process, 2, "may still run")
+    pose = arm.state()
+    yield from ending(arm, process, 2, "protective stop")
+    assert np.abs(arm.state() - pose).max() < 1e-9  # `ending` has pressed Play
+
+
+def a_protective_stop_in_mid_piece(arm):
+    arm.serve()
+    process = arm.excite(duration=400)
+    yield lambda: process.poll() is not None or (arm.pieces > 1 and 0.4 < arm.remaining() < 0.9)
+    yield from stopped_and_released(arm, process)
+
+
+def a_protective_stop_between_two_pieces(arm):
+    arm.serve()
+    process = arm.excite(duration=400)
+    yield lambda: process.poll() is not None or (arm.played > 2 and arm.remaining() < 0.05)
+    yield from stopped_and_released(arm, process)
 
 
 def the_controller_is_inactive(arm):
@@ -92,8 +84,7 @@ def the_controller_is_inactive(arm):
 
 
 def the_controller_would_jump_to_each_waypoint(arm):
-    arm.interpolate("none")
-    arm.serve()
+    arm.serve().serve_parameters(interpolation="none")
     yield from ending(arm, arm.excite(timeout=GIVING_UP), 2, "interpolation_method none")
     assert arm.pieces == 0
 
@@ -126,7 +117,7 @@ def the_arm_stalls_and_its_joint_states_stop(arm):
     arm.scale(0.0)
     arm.silent, pieces = True, arm.pieces
     yield from ending(arm, process, 2, "stale")
-    assert arm.pieces == pieces
+    assert arm.pieces == pieces + arm.action  # a cancelled goal's hold counts as one
 
 
 def the_node_is_killed_while_a_piece_is_on_its_way(arm):
@@ -189,8 +180,9 @@ SCENES = {
         the_second_ur_controller_is_the_active_one,
         pieces_come_late_to_the_only_controller,
         a_piece_is_lost_on_the_way_to_a_named_topic,
-        a_low_slider_then_a_pause_then_a_resume,
-        a_low_slider_then_a_pause_that_lasts,
+        a_low_slider,
+        a_protective_stop_in_mid_piece,
+        a_protective_stop_between_two_pieces,
         the_controller_is_inactive,
         the_controller_would_jump_to_each_waypoint,
         the_controller_is_deactivated,

@@ -6,7 +6,7 @@ import shutil
 import signal
 
 import pytest
-from live_nodes import expect, kinds, observe, tree_of, ur5e_tree
+from live_nodes import expect, kinds, observe, public_topics, tree_of, ur5e_tree
 
 pytest.importorskip("launch_ros", reason="launch_ros has no wheel; it needs a sourced ROS 2")
 
@@ -74,9 +74,23 @@ def test_the_demo_reaches_the_tree_and_an_alert(graph, launch, excite):
         expect(graph, observer, lambda: tree_of(observer.schema) == ur5e_tree())
         expect(graph, observer, lambda: kinds(observer, "damage") == {"joint_slipped"})
         assert observer.standing("damage")[0]["joint"] == "elbow_joint"
+        assert not public_topics(observer)
     assert_ended_cleanly(graph)
     assert ("Moving the robot" in graph.log("launch")) == (excite == "true")
     assert not (graph.home / "body_schema").exists()
+
+
+def test_a_bag_is_learned_and_none_of_its_topics_reaches_the_graph(graph, launch, tmp_path):
+    from simulated import simulated
+
+    from body_schema_ros.sim.bag import write_bag
+
+    write_bag(tmp_path / "bag", simulated().recording, epoch=1_700_000_000)
+    launch("ur5e", f"bag:={tmp_path / 'bag'}", "use_sim_time:=true")
+    with observe() as observer:
+        expect(graph, observer, lambda: tree_of(observer.schema) == ur5e_tree())
+        assert not public_topics(observer)
+    assert_ended_cleanly(graph)
 
 
 @pytest.mark.parametrize(

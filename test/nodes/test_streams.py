@@ -129,7 +129,7 @@ def test_malformed_messages_are_counted_and_end_no_node(graph):
     from sensor_msgs.msg import Imu, JointState
     from std_msgs.msg import UInt8MultiArray
 
-    from body_schema_ros.live.naming import share_topic
+    from body_schema_ros.live.naming import Wiring
     from body_schema_ros.nodes.messages import SAMPLES, packet_message
 
     graph.start("ingest")
@@ -137,7 +137,7 @@ def test_malformed_messages_are_counted_and_end_no_node(graph):
     with observe() as observer:
         create = observer.node.create_publisher
         joints, imu = create(JointState, "joint_states", 100), create(Imu, "imu", 100)
-        samples = create(UInt8MultiArray, share_topic("other", "samples"), SAMPLES)
+        samples = create(UInt8MultiArray, Wiring("/").share_topic("other", "samples"), SAMPLES)
         wait_for_subscribers(graph, observer, [joints, imu, samples])
         samples.publish(packet_message(b"BSR\x01 nonsense"))
 

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from functools import partial
 
+import numpy as np
 import pytest
 from commanded_arm import HOME, JOINTS, Arm
 
@@ -15,24 +16,27 @@ from body_schema_ros.excitation.settings import ExcitationSettings
 from body_schema_ros.sim.controller import Waypoints
 
 TICK = 0.04
+USUAL = {"joints": JOINTS, "amplitude": 0.4, "duration": 6.0, "timeout": 20.0}
 
 
 class Cell:
     """An arm, the way to it, and a sequencer. `delays` are those of the pieces; inf loses one."""
 
     def __init__(self, action=False, delays=(), **chosen):
-        self.settings = ExcitationSettings(**{"duration": 6.0, "timeout": 20.0} | chosen)
+        self.settings = ExcitationSettings(**USUAL | chosen)
         self.arm, self.watch, self.said = Arm(), PoseWatch(self.settings), []
-        self.sequencer = Sequencer(self.settings, self.watch, self, self.said.append, 0.0)
+        self.sequencer = Sequencer(self.settings, None, self.watch, self, self.said.append, 0.0)
         self.action, self.delays, self.active = action, deque(delays), True
         self.reading = lambda position: position  # None is no message
-        self.sent, self.flying, self.goal = [], deque(), None
+        self.sent, self.flying, self.goal, self.cancelled = [], deque(), None, []
 
     def objection(self):
         return None
 
     def send(self, piece):
         receipt = Receipt("offered" if self.action else "published")
+        if self.action:
+            receipt.cancel = lambda: self.cancelled.append(receipt)
         delay = self.delays.popleft() if self.delays else 0.0
         self.sent.append((self.arm.now, piece))
         if delay < math.inf:
@@ -51,14 +55,19 @@ class Cell:
     def activate(self, active):
         self.active = active
         if not active:
-            self.arm.run(lambda now, position, _: self.arm.controller.hold(now, position))
-            if self.goal:
-                self.goal.state, self.goal.reason, self.goal = "aborted", "Deactivated.", None
+            self.hold("Deactivated.")
+
+    def hold(self, reason):
+        self.arm.run(lambda now, position, _: self.arm.controller.hold(now, position))
+        if self.goal:
+            self.goal.state, self.goal.reason, self.goal = "aborted", reason, None
 
     def advance(self):
         self.arm.now += TICK
         while self.flying and self.flying[0][0] <= self.arm.now:
             self.deliver(*self.flying.popleft()[1:])
+        if any(receipt is self.goal for receipt in self.cancelled):
+            self.hold("Cancelled.")
         if self.goal and not self.arm.remaining():
             self.goal.state, self.goal = "succeeded", None
 
@@ -78,12 +87,13 @@ class Cell:
             except InputError as error:
                 outcome = str(error)
         self.ended, self.end_pose = arm.now, arm.state()
-        self.outliving = arm.remaining() + sum(piece.seconds for _, piece, _ in self.flying)
+        moves = [piece for _, piece, _ in self.flying if np.abs(piece.target - arm.state()).max()]
+        self.outliving = arm.remaining() + sum(piece.seconds for piece in moves)
         arm.scale(1.0)
         while self.flying:
             self.advance()
         arm.play_out()
-        assert self.outliving <= 2.5
+        assert self.outliving <= 3 * 1.25  # a piece, its copy and its recall
         return outcome
 
     def assert_carried_out(self):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from body_schema_ros.excitation.bounds import joint_limits
 from body_schema_ros.excitation.settings import UR5E_LIMITS
 from body_schema_ros.sim.controller import TrajectoryController
 
@@ -46,7 +47,7 @@ class Arm:
 
     def assert_within(self, settings):
         self._audit()
-        lower, upper = settings.limits()
+        lower, upper = joint_limits(settings, None)
         assert self.jump < 1e-9
         assert self.speed <= settings.speed and self.acceleration <= settings.acceleration
         assert (self.low > lower).all() and (self.high < upper).all()

@@ -4,7 +4,7 @@ import time
 import traceback
 from collections import deque
 
-from commanded_arm import JOINTS, Arm
+from commanded_arm import HOME, JOINTS, Arm
 from live_nodes import TIMEOUT
 
 from body_schema_ros.excitation.settings import UR_TOPICS, ExcitationSettings
@@ -19,12 +19,12 @@ class LiveArm(Arm):
     def __init__(self, graph, node, name, action):
         from sensor_msgs.msg import JointState
 
-        super().__init__()
         self.graph, self.node, self.name, self.action = graph, node, name, action
         self.servers, self.silent = [], False
         self.delays, self.flying, self.pieces = deque(), deque(), 0  # a delay of None loses one
         self._epoch = time.time()
-        self._state = JointState(name=list(JOINTS[::-1]))
+        self._state = JointState()
+        self.place(HOME)
         self._states = node.create_publisher(JointState, f"/{name}/joint_states", 10)
 
     def serve(self, topic=UR_TOPICS[0], active=True):
@@ -38,22 +38,21 @@ class LiveArm(Arm):
         self.servers.append(server)
         return server
 
-    def interpolate(self, method):
-        """Answer for the first controller's parameter, as its node does."""
-        from rcl_interfaces.msg import ParameterValue
-        from rcl_interfaces.srv import GetParameters
+    def place(self, pose, joints=JOINTS):
+        """Make it another arm, or the same in another pose. Call it before `serve`."""
+        super().__init__(joints, pose)
 
-        def answer(request, response):
-            assert list(request.names) == ["interpolation_method"]
-            response.values = [ParameterValue(type=4, string_value=method)]
-            return response
+    def latch(self, topic, message):
+        from body_schema_ros.nodes.messages import LATCHED
 
-        name = f"/{self.name}/{UR_TOPICS[0].split('/')[0]}/get_parameters"
-        self.node.create_service(GetParameters, name, answer)
+        publisher = self.node.create_publisher(type(message), f"/{self.name}/{topic}", LATCHED)
+        publisher.publish(message)
+        return publisher
 
     def excite(self, label="", namespace="", **parameters):
-        parameters = {"excite": True, "duration": 5.0} | PATIENT | parameters
-        self.settings = ExcitationSettings(**parameters)
+        parameters = {"excite": True, "duration": 5.0, "amplitude": 0.4} | PATIENT | parameters
+        self.settings = ExcitationSettings(joints=self.controller.names, **parameters)
+        parameters = {name: value for name, value in parameters.items() if value is not None}
         return self.graph.start(
             "excite", self.name + label, namespace or f"/{self.name}", **parameters
         )
@@ -69,6 +68,7 @@ class LiveArm(Arm):
             server.update(self.now)
         if not self.silent:
             self._state.header.stamp = self.node.get_clock().now().to_msg()
+            self._state.name = list(self.controller.names[::-1])
             self._state.position = self.state()[::-1].tolist()
             self._states.publish(self._state)
 
@@ -101,3 +101,18 @@ def play(graph, observer, scenes, action):
     observer.wait(lambda: not running, TIMEOUT)
     failures |= dict.fromkeys(running, "it never ended")
     return {name: f"{text}\n{graph.log(name)}" for name, text in failures.items()}
+
+
+def in_mid_piece(arm, process, number):
+    """Wait until the arm is under way in that piece or a later one."""
+    yield lambda: process.poll() is not None or (arm.pieces >= number and arm.state(1).any())
+    assert process.poll() is None
+
+
+def ending(arm, process, status, words=""):
+    """Wait for the node to end. What outlives it is short, and all keeps the bounds."""
+    yield lambda: process.poll() is not None
+    assert process.returncode == status and words in arm.log()
+    yield lambda: not arm.flying
+    assert arm.play_out() <= 1.25
+    arm.assert_within(arm.settings)

@@ -58,6 +58,12 @@ def ur5e_tree(namespace="", **options):
     return truth.parent_joint, {namespace + name: joint for name, joint in truth.imu_joint.items()}
 
 
+def public_topics(observer):
+    """The graph's topics, but for the package's own."""
+    own = ("/body_schema/", "/diagnostics", "/rosout", "/parameter_events", "/tf", "/sim/")
+    return {n for n, _ in observer.node.get_topic_names_and_types() if not n.startswith(own)}
+
+
 def topology_says(observer, key):
     return observer.diagnostics.get("body_schema: topology", {}).get(key)
 

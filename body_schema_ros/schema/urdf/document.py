@@ -11,6 +11,7 @@ from xml.parsers import expat
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import about_axis
@@ -66,6 +67,12 @@ class Document:
                 return
         self._edits.append((tag.end(1), tag.end(1), b" %s=%s" % (name.encode(), quoted)))
 
+    def remove(self, element: Element, name: str) -> None:
+        """Take an attribute from an element, if it has it."""
+        for attribute in _ATTRIBUTE.finditer(self._text, *self._start_tag(element).span(1)):
+            if attribute[1] == name.encode():
+                self._edits.append((*attribute.span(), b""))
+
     def insert(self, element: Element, xml: str) -> None:
         """Put XML first in an element that has children."""
         at = self._start_tag(element).end()
@@ -99,7 +106,7 @@ def child(element: Element, tag: str) -> Element | None:
 
 
 def origin_of(element: Element) -> Array:
-    """(4, 4) the pose in an element's `origin`. Raises `ValueError` if that is not six numbers."""
+    """(4, 4) the pose in an element's `origin`. Raises `ValueError` if its numbers are faulty."""
     origin, pose = child(element, "origin"), np.eye(4)
     if origin is not None:
         xyz, rpy = (
@@ -107,6 +114,11 @@ def origin_of(element: Element) -> Array:
         )
         roll, pitch, yaw = about_axis(np.eye(3), rpy)
         pose[:3, :3], pose[:3, 3] = yaw @ pitch @ roll, xyz
+        if "quat_xyzw" in origin.attrib:
+            if "rpy" in origin.attrib:
+                raise ValueError("it has both rpy and quat_xyzw")
+            quaternion = np.array(origin.attrib["quat_xyzw"].split(), float).reshape(4)
+            pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix()
     return pose
 
 

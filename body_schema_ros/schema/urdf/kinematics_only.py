@@ -4,7 +4,8 @@ import re
 from xml.etree.ElementTree import Element, tostring
 
 from body_schema_ros.errors import InputError
-from body_schema_ros.schema.urdf.document import Document
+from body_schema_ros.schema.frames import roll_pitch_yaw
+from body_schema_ros.schema.urdf.document import Document, origin_of
 
 _KEPT = {"link": {"inertial"}, "joint": {"origin", "parent", "child", "axis", "limit", "mimic"}}
 
@@ -28,6 +29,8 @@ def kinematics_only(content: bytes, source: str) -> bytes:
         part[:] = [c for c in part if c.tag != "inertial" or len(c.findall("*[@value]"))]
         part[:] = [c for c in part if c.tag != "mimic" or c.get("joint") in moving]
         kept.append(part)
+    for part in kept.iterfind(".//origin[@quat_xyzw]/.."):  # which urchin would ignore
+        _spell_as_rpy(part, source)
     for limit in kept.iter("limit"):
         limit.attrib.update({"effort": "1", "velocity": "1"})
     text: bytes = tostring(kept)
@@ -40,3 +43,14 @@ def kinematics_only(content: bytes, source: str) -> bytes:
         if zero and joint.get("type") != "floating":
             raise InputError(f"{source}: joint {joint.get('name')} has a zero axis. Mend it.")
     return text
+
+
+def _spell_as_rpy(part: Element, source: str) -> None:
+    try:
+        rpy = roll_pitch_yaw(origin_of(part))
+    except ValueError as error:
+        raise InputError(
+            f"{source}: mend the origin of {part.tag} {part.get('name', '')}: {error}."
+        ) from error
+    for origin in part.iterfind("origin"):
+        origin.set("rpy", " ".join(map(str, map(float, rpy))))
