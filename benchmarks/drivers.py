@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from benchmarks.honesty import KINDS, hard_case
+from benchmarks.hard_cases import KINDS, hard_case
 from benchmarks.trials import print_table
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.pipeline import conclude

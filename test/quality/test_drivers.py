@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from messages import Messages, ur5e
 
-from benchmarks.honesty import hard_case
+from benchmarks.hard_cases import hard_case
 from body_schema_ros.core.axes import ALL_AXES, axes_matrix, axes_words
 from body_schema_ros.core.chunks import concatenate, select
 from body_schema_ros.core.recording import RawRecording, Units

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from simulated import simulated
 
-from benchmarks.honesty import KINDS, hard_case
+from benchmarks.hard_cases import KINDS, hard_case
 from body_schema_ros.core.rotations import from_vector, turn
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.kinematics.noise import sensor_noise

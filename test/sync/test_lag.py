@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from simulated import simulated
 
-from benchmarks.honesty import hard_case
+from benchmarks.hard_cases import hard_case
 from benchmarks.transmissions import mixture_run
 from body_schema_ros.core.chunks import select
 from body_schema_ros.io.reader import read_recording

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.honesty import hard_case
+from benchmarks.hard_cases import hard_case
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.score import score

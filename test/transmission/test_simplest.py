@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks import honesty
+from benchmarks import hard_cases
 from benchmarks.transmissions import SECONDS, learned, mixture, mixture_run, plain_robot
 from body_schema_ros.sim.mechanisms import simulate_mechanism
 from body_schema_ros.sim.score import score
@@ -20,23 +20,23 @@ def mark_of(seed):
     ("kind", "seed"), [("gait", 60170), ("gait", 60207), ("real sensors and gears", 60437)]
 )
 def test_a_plain_tree_that_fits_as_well_is_kept(kind, seed):
-    simulation = honesty.hard_case(kind, seed)
+    simulation = hard_cases.hard_case(kind, seed)
     schema = learned(simulation)
-    assert not honesty.invented(schema)
+    assert not hard_cases.invented(schema)
     assert score(schema, simulation.truth).exact and schema.status == "confirmed"
 
 
 def test_free_ratios_do_not_win_by_taking_up_the_misfit_of_a_wrong_tree():
-    simulation = honesty.hard_case("real sensors and gears, links with no IMU", 96490)
+    simulation = hard_cases.hard_case("real sensors and gears, links with no IMU", 96490)
     schema = learned(simulation)
-    assert not honesty.invented(schema) and not honesty.falsely_resolved(schema, simulation)
+    assert not hard_cases.invented(schema) and not hard_cases.falsely_resolved(schema, simulation)
     assert schema.joints["joint_00"].status == "ambiguous"
 
 
 def test_a_plain_joint_does_not_lose_by_the_rough_ratio_of_another():
-    simulation = honesty.hard_case("IMUs off the robot", 96354)
+    simulation = hard_cases.hard_case("IMUs off the robot", 96354)
     schema = learned(simulation)
-    assert not honesty.invented(schema)
+    assert not hard_cases.invented(schema)
     assert {joint.status for joint in schema.joints.values()} == {"resolved"}
 
 
@@ -78,7 +78,7 @@ def test_a_differential_on_the_base_does_not_set_it_afloat():
 def test_two_joints_with_no_imu_between_them_are_no_free_hinge():
     simulation = simulate_mechanism(plain_robot(48198, bare=True), SECONDS, seed=48198)
     schema = learned(simulation)
-    assert score(schema, simulation.truth).exact and not honesty.invented(schema)
+    assert score(schema, simulation.truth).exact and not hard_cases.invented(schema)
 
 
 def test_a_follower_that_is_missed_leaves_no_resolved_weld():

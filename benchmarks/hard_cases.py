@@ -1,14 +1,10 @@
-"""Whether anything false is called `resolved` on random robots whose data cannot decide it all."""
+"""Random rigid robots whose data cannot decide it all."""
 
-import argparse
-import sys
-from collections import Counter
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
-from benchmarks.trials import learned, print_table
 from body_schema_ros.core.statistics import extent
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.sim.motions import Gait, Motion, Rest, Rich
@@ -93,36 +89,3 @@ def invented(schema: Schema) -> bool:
     """Whether a robot that has none got a transmission or a mended axis."""
     geared = any(joint.transmission is not None for joint in schema.joints.values())
     return bool(geared or schema.units.gyro_axes or schema.units.accel_axes)
-
-
-def run_kind(kind: str, runs: int, first: int) -> list[object]:
-    """One row of the table."""
-    counts: Counter[str] = Counter()
-    for seed in range(first, first + runs):
-        simulation = hard_case(kind, seed)
-        schema = learned(simulation)
-        counts.update(entry.status for entry in [*schema.joints.values(), *schema.imus.values()])
-        false = falsely_resolved(schema, simulation)
-        counts["false"] += len(false)
-        counts["skipped"] += len(score(schema, simulation.truth).falsely_resolved) - len(false)
-        counts["invented"] += invented(schema)
-        if false or invented(schema):
-            print(f"{kind}, seed {seed}: {false or 'something is invented'}", file=sys.stderr)
-    columns = ("resolved", "ambiguous", "unobserved", "false", "skipped", "invented")
-    return [kind, runs, *(counts[column] for column in columns)]
-
-
-def main() -> None:
-    """Print the table."""
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--robots", type=int, default=504)
-    parser.add_argument("--seed", type=int, default=2000, help="the first seed")
-    arguments = parser.parse_args()
-    runs = max(1, arguments.robots // len(KINDS))
-    header = ["case", "robots", "resolved", "ambiguous", "unobserved", "false `resolved`"]
-    rows = (run_kind(kind, runs, arguments.seed + at * runs) for at, kind in enumerate(KINDS))
-    print_table([*header, "resolved across a still joint", "invented"], rows)
-
-
-if __name__ == "__main__":
-    main()
