@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from body_schema_ros import progress
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_CSV_BYTES, check_size
 from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.csv.long_form import widened
 from body_schema_ros.io.csv.messages import FileMessages
 from body_schema_ros.io.csv.table import CsvTable
 from body_schema_ros.settings import Settings
@@ -46,8 +48,21 @@ def feed_csv(
     files: Sequence[Path], settings: Settings, synchroniser: Synchroniser, warnings: list[str]
 ) -> Iterator[None]:
     """Add the files' rows in order of time, pausing now and then."""
-    size = check_size(files, MAX_CSV_BYTES, "Export a shorter stretch.")
-    tables = [CsvTable(file, settings.csv_encoding) for file in files]
+    check_size(files, MAX_CSV_BYTES, "Export a shorter stretch.")
+    with TemporaryDirectory() as folder:
+        wide = [own for file in files for own in widened(file, Path(folder), settings.csv_encoding)]
+        if wide != list(files):
+            warnings.append(
+                "The file has a row for each value and no joint names; joints are numbered from "
+                "joint_0, in their order in the messages."
+            )
+        tables = [CsvTable(file, settings.csv_encoding) for file in wide]
+        yield from _feed_tables(tables, settings, synchroniser, warnings)
+
+
+def _feed_tables(
+    tables: Sequence[CsvTable], settings: Settings, synchroniser: Synchroniser, warnings: list[str]
+) -> Iterator[None]:
     topic, imus = _choose_streams(tables, settings)
     for name in imus:
         synchroniser.expect_imu(name)
@@ -56,7 +71,10 @@ def feed_csv(
     sources = [source for source in sources if source.has_joints or source.imus]
     for source in sources:
         source.find_time_unit(settings.time_unit)
-    with progress.task("reading", size) as report:
+    longest = max(source.duration for source in sources)
+    for source in sources:
+        source.match_duration(longest)
+    with progress.task("reading", sum(table.path.stat().st_size for table in tables)) as report:
         _note(sources, _share_clock(sources), warnings)
         calls = heapq.merge(*(source.calls(synchroniser) for source in sources), key=itemgetter(0))
         while batch := list(islice(calls, max(_BATCH, 150 * len(imus)))):

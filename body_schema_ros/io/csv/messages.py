@@ -20,7 +20,8 @@ from body_schema_ros.sync.synchroniser import Synchroniser
 Call = tuple[float, Callable[..., None], tuple[Any, ...]]  # receive time, method, its arguments
 
 _SHORTEST_INTERVAL = 1.5e-4  # s; the time unit is the one that gives from this to 1000 times it
-_RESTART = 0.5  # s; a longer step back is a new start of the clock, and not a row out of order
+# A step back is a new start of the clock if it is longer than this, in s, or lasts for more rows.
+_RESTART, _OUT_OF_ORDER = 0.5, 4
 _ABSENT: Cell = (0, math.nan)
 
 
@@ -35,6 +36,7 @@ class FileMessages:
         self.unit = "s"
         self.guessed = False
         self.start = self.shift = 0.0  # s
+        self.interval = self.duration = 0.0  # s between rows, and of the file, judging by its size
         self._joints = columns.positions.get(topic, {})
         self._topic = topic
         self._size = size
@@ -63,13 +65,24 @@ class FileMessages:
         if not self.unit:
             power = math.log10(np.median(steps)) - math.log10(_SHORTEST_INTERVAL)
             self.unit, self.guessed = list(TIME_UNITS)[min(max(int(power // 3), 0), 3)], True
-        interval = np.median(steps) * TIME_UNITS[self.unit]
+        interval = self.interval = float(np.median(steps)) * TIME_UNITS[self.unit]
+        self.duration = interval * len(fastest) * path.stat().st_size / self.table.characters
         self.start = float(fastest[0]) * TIME_UNITS[self.unit]
         if not (1e-5 < interval < 1 and abs(self.start) < MAX_STAMP):
             raise InputError(
                 f"read in {self.unit}, the rows of {path} start at {self.start:.3g} s and are "
                 f"{interval:.3g} s apart. Set time_unit to the unit of its time column."
             )
+
+    def match_duration(self, duration: float) -> None:
+        """Take the next larger unit, if a guess of some kHz leaves the file far too short.
+
+        A few Hz are as likely, and the files of one recording last about as long as each other.
+        """
+        larger = [unit for unit in TIME_UNITS if TIME_UNITS[unit] > TIME_UNITS[self.unit]]
+        too_short = self.duration * math.sqrt(1e3) < duration
+        if self.guessed and larger and too_short and 1e3 * self.interval < 1:
+            self.find_time_unit(larger[-1])
 
     def end(self) -> float:
         """The last receive time. It takes reading the whole file."""
@@ -94,15 +107,15 @@ class FileMessages:
 
     def _timed(self) -> Iterator[tuple[Block, Array, Array]]:
         """Blocks with their times in s, and receive times that never go back, as those may."""
-        newest, lost = -math.inf, 0.0
+        newest, lost, behind = -math.inf, 0.0, 0
         for block in self.table.blocks(self._size):
             stamp = block.values[:, self.table.columns.time] * TIME_UNITS[self.unit] + self.shift
             received = []
             for time in stamp.tolist():
-                if time + lost > newest:
-                    newest = time + lost
-                elif time + lost < newest - _RESTART:
-                    lost = newest - time
+                behind = behind + 1 if time + lost < newest else 0
+                if time + lost < newest - _RESTART or behind > _OUT_OF_ORDER:
+                    lost = newest + behind * self.interval - time
+                newest = max(newest, time + lost)
                 received.append(newest)
             yield block, stamp, np.array(received)
 
