@@ -34,6 +34,7 @@ class JointFilter:
         self._quantum = math.inf  # the smallest step
         self._pending: tuple[float, float, Values, Values] | None = None
         self._intruder: Values = ()
+        self._reach: dict[int, float] = {}  # by joint, the largest size read in fast motion
 
     def add(self, stamp: float, received: float, position: Values, velocity: Values) -> None:
         """Take the next message. Its lists may be longer than before, never shorter."""
@@ -45,6 +46,9 @@ class JointFilter:
         if self._pending is None and step <= _SMALLEST_JUMP:
             self._accept(stamp, received, position, velocity, step)
             return
+        for joint, value in enumerate(self._last):
+            if abs(value) > self._reach.get(joint, math.tau):
+                self._reach[joint] = abs(value)
         intervals = self._intervals(stamp, received)
         allowed = max(_MARGIN * self._recent * intervals, _SMALLEST_JUMP)
         zeros = not any(position)
@@ -109,7 +113,11 @@ class JointFilter:
 
     def _unwrapped(self, position: Values) -> Values:
         """The positions, each moved by a turn if that is what parts it from the last."""
-        return tuple(new + _turn(old, new) for old, new in zip(self._last, position, strict=True))
+        return tuple(map(float.__add__, self._wraps(position), position))
+
+    def _wraps(self, position: Values) -> Values:
+        pairs = enumerate(zip(self._last, position, strict=True))
+        return tuple(_turn(old, new, self._reach.get(joint, 0.0)) for joint, (old, new) in pairs)
 
     def _accept(
         self,
@@ -139,7 +147,8 @@ class JointFilter:
 
     def _follow_turns(self, position: Values) -> None:
         pairs = list(zip(self._last, position, strict=True))
-        turns = [_turn(old, new) if abs(new - old) > 4 * self._recent else 0 for old, new in pairs]
+        jumps = (abs(new - old) > 4 * self._recent for old, new in pairs)
+        turns = [turn * jump for turn, jump in zip(self._wraps(position), jumps, strict=True)]
         if any(turns):
             before = self._turns or (0.0,) * len(turns)
             self._turns = tuple(old + new for old, new in zip(before, turns, strict=True))
@@ -153,13 +162,16 @@ def _distance(first: Sequence[float], second: Sequence[float]) -> float:
     return math.hypot(*(step for step in steps if math.isfinite(step)))
 
 
-def _turn(old: float, new: float) -> float:
-    """The turn, in radians, degrees or ticks, that undoes a wrap from `old` to `new`, or 0."""
+def _turn(old: float, new: float, reach: float) -> float:
+    """The turn, in radians, degrees or ticks, that undoes a wrap from `old` to `new`, or 0.
+
+    A joint that has read a size of `reach` does not wrap at less.
+    """
     turns = [math.tau, 360.0]
     if float(new).is_integer() and float(old).is_integer() and 0 < abs(new - old) <= 2**32:
         turns[0] = max(2.0 ** math.ceil(math.log2(abs(new - old))), _FEWEST_TICKS)
     for turn in turns:
-        inside = min(old, new) > -0.501 * turn and max(old, new) < 1.001 * turn
+        inside = min(old, new) > -0.501 * turn and max(old, new, reach) < 1.001 * turn
         if inside and 0.85 * turn < abs(new - old) < 1.001 * turn:
             return math.copysign(turn, old - new)
     return 0.0

@@ -12,9 +12,9 @@ from body_schema_ros.core.findings import Notes, name_some
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.settings import Settings
 from body_schema_ros.sync.lag_accel import time_accelerometer
-from body_schema_ros.sync.lag_relation import SIGNIFICANT, Timing
+from body_schema_ros.sync.lag_relation import CRYSTAL, FASTEST, SIGNIFICANT, Timing
 from body_schema_ros.sync.lag_search import SMALLEST, time_gyros
-from body_schema_ros.sync.lag_tracks import Tracks, row_ages, row_ticks
+from body_schema_ros.sync.lag_tracks import LONGEST, Tracks, row_ages, row_ticks
 from body_schema_ros.sync.resample import Curves, Samples
 
 MOST_JOINTS, MOST_IMUS = 32, 256  # beyond these the search costs more than the rest of reading
@@ -61,13 +61,13 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
     return {name: replace(delay, accel=apart.get(name, usual)) for name, delay in delays.items()}
 
 
-def find_delays(recording: Recording) -> dict[str, Delay]:
+def find_delays(recording: Recording, measured: dict[str, Delay] | None = None) -> dict[str, Delay]:
     """The delays that are too large to leave to the rigid-body fit.
 
     Where all the IMUs that can be timed are late, the cause lies with the joint states or with
     the kind of sensor, and the other IMUs get their median.
     """
-    measured = measure_delays(recording)
+    measured = measure_delays(recording) if measured is None else measured
     if not measured:
         return {}
     span = -float(row_ages(recording)[0])
@@ -83,6 +83,28 @@ def find_delays(recording: Recording) -> dict[str, Delay]:
         sharp = (name for name, delay in measured.items() if SIGNIFICANT * delay.sd < SMALLEST / 2)
         measured = {name: replace(measured[name], accel=apart) for name in sharp}
     return dict.fromkeys(recording.imu_names, common) | measured
+
+
+def _find_far_delays(recording: Recording) -> dict[str, Delay]:
+    """Those of `find_delays`, and of clocks that drift out of its reach after the first minute."""
+    measured, age = measure_delays(recording), row_ages(recording)
+    early = age - age[:1] < LONGEST / FASTEST
+    gyros = np.isfinite(recording.gyro[:, :, 0]).any(axis=0).sum()
+    rough = {} if len(measured) >= gyros or early.all() else find_delays(recording.rows(early))
+    rough = {
+        name: Delay(own.latest - own.drift * age[early][-1], own.drift)
+        for name, own in rough.items()
+        if abs(own.drift) > CRYSTAL and name not in measured
+    }
+    if not rough:
+        return find_delays(recording, measured)
+    delays = find_delays(shift_imus(recording, rough))
+    for name, first in rough.items():
+        rest = delays.get(name, Delay(0.0))
+        latest = first.latest + rest.latest * (1 - first.drift)
+        drift = first.drift + rest.drift * (1 - first.drift)
+        delays[name] = replace(rest, latest=latest, drift=drift)
+    return delays
 
 
 def shift_imus(recording: Recording, delays: Mapping[str, Delay | float]) -> Recording:
@@ -103,7 +125,7 @@ def shift_imus(recording: Recording, delays: Mapping[str, Delay | float]) -> Rec
 
 def align(recording: Recording, settings: Settings, notes: Notes) -> Recording:
     """Move the IMUs that `find_delays` finds late, note it, and keep their delays in `units`."""
-    delays = find_delays(recording) if settings.clock != "stamps" else {}
+    delays = _find_far_delays(recording) if settings.clock != "stamps" else {}
     for name, delay in delays.items():
         text, figures = describe_delay(delay)
         notes.add(text, f"{name} ({figures})")
@@ -135,6 +157,9 @@ def describe_delay(delay: Delay) -> tuple[str, str]:
     done = "the readings were moved in time (clock: stamps prevents it)"
     if not delay.accel:
         found = "the motion shows a clock offset against the joint states"
+        if abs(delay.drift) > CRYSTAL:
+            found = "the motion shows a clock that runs at another rate than the joint states'"
+            return f"{found}; {done}", f"{delay.drift / (1 - delay.drift):+.2%}"
         return f"{found}; {done}", f"{delay.latest * 1e3:+.0f} ms{drift}"
     accel = (delay.latest + delay.accel) * 1e3
     figures = f"gyro {delay.latest * 1e3:+.0f} ms, accelerometer {accel:+.0f} ms{drift}"

@@ -20,7 +20,7 @@ _LONGEST_STEP = 0.15  # s; about as far as a reading is linear in its delay
 _BLOCKS = 16  # of time, taken as independent for the standard deviations
 _OUTLIER = 10.0  # median absolute residuals
 SIGNIFICANT = 4.0  # standard deviations
-_CRYSTAL, _FASTEST = 1e-3, 0.01  # s/s; more than any crystal, and any RC oscillator, is off
+CRYSTAL, FASTEST = 1e-3, 0.05  # s/s; more than any crystal, and any RC oscillator, is off
 _PLAIN = 20.0  # blurs; what a drift faster than a crystal's must amount to
 _MIMICKED = 0.1  # of a delay's effect, left once the regressors have taken what they can
 _NOISE_TIME = 0.03  # s; smoothed noise over its own slope comes to 0.045
@@ -82,13 +82,20 @@ class Regressors:
 
 
 def fit_timings(
-    tracks: Tracks, regressors: Regressors, sensor: slice, starts: dict[int, float]
+    tracks: Tracks,
+    regressors: Regressors,
+    sensor: slice,
+    starts: dict[int, float],
+    drift: float = 0.0,
 ) -> dict[int, Timing]:
-    """Gauss-Newton on the delays and drifts of one or two IMUs, from their `starts` in seconds."""
+    """Gauss-Newton on the delays and drifts of one or two IMUs.
+
+    It begins at their mean delays `starts`, in s, and at `drift`, in s/s.
+    """
     age = tracks.age - tracks.age.mean()
     span = float(np.ptp(age))
     powers, count = np.column_stack([np.ones(len(age)), age / span]), len(starts)
-    delays = np.column_stack([list(starts.values()), np.zeros(count)])
+    delays = np.column_stack([list(starts.values()), np.full(count, drift * span)])
     inlier = np.ones(len(age), bool)
     for iteration in range(_ITERATIONS):
         found = [
@@ -133,7 +140,7 @@ def fit_timings(
         (sd, change_sd), blur = sds[own].tolist(), float(hidden[2 * at] * inflation)
         drifts = abs(change) > max(_SMALLEST_DRIFT, SIGNIFICANT * change_sd, blur / 2)
         drift = change / span if drifts and sensor == GYRO else 0.0  # only a gyro is so sharp
-        if abs(drift) > _FASTEST or (abs(drift) > _CRYSTAL and abs(change) < _PLAIN * blur):
+        if abs(drift) > FASTEST or (abs(drift) > CRYSTAL and abs(change) < _PLAIN * blur):
             return {}  # no clock does that; a stream that stalled or jumped looks like it
         latest = mean - drift * float(tracks.age.mean())
         timings[imu] = Timing(mean, drift, latest, sd, blur, float(shares[0] * inflation))

@@ -12,7 +12,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.sync.lag_harmonics import harmonics
-from body_schema_ros.sync.lag_relation import Regressors, Timing, fit_timings
+from body_schema_ros.sync.lag_relation import CRYSTAL, FASTEST, Regressors, Timing, fit_timings
 from body_schema_ros.sync.lag_tracks import GYRO, Tracks
 
 SMALLEST = 0.02  # s; an MPU6050's own filter stays below this, and the rigid-body fit takes it up
@@ -21,6 +21,7 @@ SMALLEST = 0.02  # s; an MPU6050's own filter stays below this, and the rigid-bo
 TIGHT, LOOSE, UNRELATED = 0.003, 0.1, 0.9
 _TRIES = 3  # IMUs that get the costly searches, in a round
 _ROWS_A_COLUMN = 4
+_COARSE = 4  # steps between the delays that are tried at each end of a drift
 FILTERED = 0.5  # s; the most that filters and queues delay a sensor; more takes a wrong clock
 
 
@@ -79,6 +80,29 @@ def _attempts(
         richer = Regressors(harmonics(columns, columns, tracks.angle, *target))
         curve = richer.scan(tracks.at_steps(imu, GYRO, steps))
         yield settle(tracks, richer, GYRO, {imu: 0}, steps, curve)
+    for imu in ranked[:_TRIES]:
+        yield _at_another_rate(tracks, regressors, imu)
+
+
+def _at_another_rate(tracks: Tracks, regressors: Regressors, imu: int) -> dict[int, Timing]:
+    """The timing of a gyro whose clock is too far off for any one delay to hold."""
+    span, share = float(np.ptp(tracks.age)), (tracks.age - tracks.age.mean()) / np.ptp(tracks.age)
+    steps = np.arange(-tracks.reach, tracks.reach + 1, _COARSE)
+    changes = steps[np.abs(steps) * tracks.step <= FASTEST * span + _COARSE * tracks.step]
+    grid = np.array([(mean, change) for mean in steps for change in changes]).T
+    grid = grid[:, np.abs(grid[0]) + np.abs(grid[1]) / 2 <= tracks.reach]
+    curve = regressors.scan(
+        tracks.at_steps(imu, GYRO, np.round(grid[0] + np.outer(share, grid[1])).astype(int))
+    )
+    mean, change = grid[:, curve.argmin()] * tracks.step
+    target = tracks.at(imu, GYRO, mean + change * share)
+    richer = Regressors(harmonics(regressors.columns, regressors.columns, tracks.angle, *target))
+    for own in (regressors, richer) if change and curve.min() < UNRELATED else ():
+        found = fit_timings(tracks, own, GYRO, {imu: mean}, change / span)
+        # Among a thousand lines tried, a loose relation holds along some by chance.
+        if found and found[imu].left < LOOSE / 10 and abs(found[imu].drift) > CRYSTAL:
+            return found
+    return {}
 
 
 def settle(

@@ -66,7 +66,7 @@ class Tracks:
         return len(self._slots)
 
     def at_steps(self, imu: int, sensor: slice, steps: Array) -> Array:
-        """(N, L, 3) readings that many steps after each row."""
+        """(N, L, 3) readings that many steps, (L,) or (N, L), after each row."""
         samples = self._sample[self._slots[:, None] + np.clip(steps, -self.reach, self.reach)]
         values = self._readings[:, imu, 0, sensor][samples]
         values[samples < 0] = np.nan
