@@ -13,6 +13,7 @@ _WHITE_LEAK = 0.05  # that of white noise at 100 Hz
 _MEMORY = 30  # epochs
 OUTLIER = 9.0  # an epoch teaches at most this many times the variance that was expected
 _LEAST = np.array([1 / 25, 1e-3, 1 / 4, 1 / 10])[:, None]  # of each variance's first value
+_CREST = 3.0  # a ringing link's peak over its RMS
 _MOST_WANDER = 9.0  # times its first value; or a slow fault would pass for it
 
 
@@ -39,6 +40,12 @@ class Noise:
     def wander(self) -> Array:
         """(E, 6) of each IMU's offsets after a second's random walk."""
         return self.values[:, 3]
+
+    @property
+    def flex(self) -> Array:
+        """(E, 2) how far the baseline's own flex takes gyro and accel, in its bursts."""
+        left = 4 * self.first[:, 2].reshape(-1, 2, 3).sum(axis=2)
+        return _CREST * np.sqrt(left)
 
     def in_blocks(self, roughness: Array) -> Array:
         """(E, N, 6) the floor, and the share of a vibration that leaks through the filter."""

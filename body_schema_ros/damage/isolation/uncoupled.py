@@ -79,7 +79,8 @@ def broken_parts(window: Window, dropped: bool = False) -> list[Fault]:
     change = np.linalg.norm(change.reshape(len(pairs), -1, 2, 3), axis=-1)
     typical = np.minimum(np.median(change, axis=1), 2 * change[:, -1])
     typical = change.max(axis=1) if dropped else typical
-    gross = (typical > GROSS).any(axis=1) & (window.misfit(window.healthy) > 25)
+    gross = (typical > np.maximum(GROSS, window.belief.noise.flex)).any(axis=1)
+    gross &= window.misfit(window.healthy) > 25
     if not gross.any():
         return []
     broken = pairs.select(gross)

@@ -194,7 +194,7 @@ def _choose(
     elif not damage:  # these are gross, and no smaller factor must pass for less noise
         proven &= after.sum() < before.sum() / 10
     elif fault.kind == "joint_uncoupled":
-        proven &= best.size > _PARTED * smallest
+        proven &= best.size > _PARTED * smallest and fault.size > window.belief.noise.flex[seed, 0]
     else:
         proven &= best.size > least_damage(best.deviation, smallest)
         proven &= not _is_faint(window, seed, best, smallest)
