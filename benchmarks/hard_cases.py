@@ -5,6 +5,7 @@ from itertools import compress
 
 import numpy as np
 
+from body_schema_ros.core.recording import LEAST_TRAVEL
 from body_schema_ros.core.statistics import extent
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.sim.motions import Gait, Motion, Rest, Rich
@@ -12,7 +13,6 @@ from body_schema_ros.sim.presets import REALISTIC, REALISTIC_CONDITIONS
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import Simulation, simulate
-from body_schema_ros.structure.evidence import LEAST_TRAVEL
 
 KINDS = (
     "1 s of motion, or none",

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
+from body_schema_ros.adequacy.edits import EDITS, Explanation
+from body_schema_ros.adequacy.wording import misfit_warning
+from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import RawRecording, Recording, Units
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.measure import measure
@@ -11,20 +14,25 @@ from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.quality.rival_axes import axes_of, with_axes_read_as
+from body_schema_ros.quality.rolling import wheels_of
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
 from body_schema_ros.settings import Settings
 from body_schema_ros.skin.placement import place_accelerometers
 from body_schema_ros.structure import entries
 from body_schema_ros.structure.assembly import assemble
+from body_schema_ros.structure.base import seems_adrift
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.proposed import proposed_chains
 from body_schema_ros.structure.search import search
-from body_schema_ros.structure.verdict import write_schema
+from body_schema_ros.structure.verdict import with_wheels, write_schema
 from body_schema_ros.sync.lag import with_later_accelerometers
 from body_schema_ros.topology.proposal import propose
 from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.loose_parts import with_loose_parts
 from body_schema_ros.transmission.stage import in_true_joints
+
+_MOST_EDITS = 4  # each costs as much as learning again
 
 Progress = Callable[[str], None]
 Train = Callable[[Recording, Settings, Progress | None], Dependencies]
@@ -52,14 +60,14 @@ def learn_with(
     """`learn`, with the networks trained by `train` if one is given."""
     if isinstance(recording, RawRecording):
         recording = normalise(recording, settings)
-    _base_node(recording, settings)  # a wrong name is refused before the work
+    _base_node(recording, settings.base_imu)  # a wrong name is refused before the work
     if train is None:
         from body_schema_ros.networks import trainer  # torch takes seconds to import
 
         train = trainer.train
     dependencies = train(recording, settings, progress)
-    schema = conclude(recording, dependencies, settings, progress)
-    return Result(schema, _as_learned(recording, schema.units), dependencies)
+    found = _reviewed(recording, dependencies, settings, progress)
+    return Result(found.schema, found.recording, dependencies)
 
 
 def _as_learned(recording: Recording, units: Units) -> Recording:
@@ -78,36 +86,75 @@ def conclude(
     dependencies: Dependencies | None,
     settings: Settings,
     progress: Progress | None = None,
+    nominal: Nominal | None = None,
 ) -> Schema:
-    """Test the networks' tree as a rigid body, repair it, and measure it.
+    """Find the body, measure it, and check that it explains the recording.
 
     Without `dependencies` the search starts from nothing, which only a flexible body misses.
+    `nominal` is the URDF of `settings`, if that has been read already.
     """
+    return _reviewed(recording, dependencies, settings, progress, nominal).schema
+
+
+def _reviewed(
+    recording: Recording,
+    dependencies: Dependencies | None,
+    settings: Settings,
+    progress: Progress | None,
+    nominal: Nominal | None = None,
+) -> Explanation:
     report = progress or (lambda message: None)
-    proposal = None if dependencies is None else propose(dependencies, settings)
     if settings.method == "paper":
-        return write_schema(recording, settings, entries.untested(recording, proposal))
-    if settings.urdf:
-        from body_schema_ros.prior.conclusion import conclude_from_urdf  # slow to import
+        proposal = None if dependencies is None else propose(dependencies, settings)
+        schema = write_schema(recording, settings, entries.untested(recording, proposal))
+        return Explanation(schema, recording)
 
-        report("placing the IMUs on the URDF")
-        alone = partial(conclude, recording, dependencies, replace(settings, urdf=""), progress)
-        return conclude_from_urdf(recording, settings, alone)
+    def explain(recording: Recording) -> Explanation:
+        alone = partial(_from_nothing, recording, dependencies, replace(settings, urdf=""), report)
+        if settings.urdf:
+            from body_schema_ros.prior.conclusion import conclude_from  # slow to import
 
-    noise = sensor_noise(recording)
+            report("placing the IMUs on the URDF")
+            schema = conclude_from(nominal or read_urdf(settings.urdf), recording, settings, alone)
+        else:
+            schema = alone()
+        return Explanation(schema, _as_learned(recording, schema.units))
+
+    found = explain(recording)
+    for _ in range(_MOST_EDITS):
+        edited = next(filter(None, (edit(found, explain, settings) for edit in EDITS)), None)
+        if edited is None:
+            break
+        found = edited
+    if found.misfit is not None and found.misfit.geometry.approximate:
+        warnings = (*found.schema.warnings, misfit_warning(found.misfit))
+        return Explanation(replace(found.schema, warnings=warnings), found.recording)
+    return found
+
+
+def _from_nothing(
+    recording: Recording, dependencies: Dependencies | None, settings: Settings, report: Progress
+) -> Schema:
+    """Test the networks' tree as a rigid body, repair it, and measure it."""
+    proposal = None if dependencies is None else propose(dependencies, settings)
+    wheels, chassis = wheels_of(recording)
+    others = [name for name in recording.joint_names if name not in wheels]
+    whole, rolls = recording, bool(wheels)
+    recording = select(whole, others, whole.imu_names) if rolls else whole
+    noise, root = sensor_noise(recording), settings.base_imu or chassis
 
     def solve(drivetrain: Drivetrain) -> Schema:
         """The schema of the true joints. The networks' tree holds only if each is an encoder's."""
         evidence = Evidence(
-            drivetrain.signals, noise, drivetrain.same_drive, drivetrain.measured_between
+            drivetrain.signals, noise, drivetrain.same_drive, drivetrain.measured_between, rolls
         )
         own = all(set(joint.ratios) == {name} for name, joint in drivetrain.joints.items())
         hint = proposal if own else None
-        found, start, loose = entries.without_evidence(evidence), None, []
+        found, start, loose = entries.without_evidence(evidence, recording.fault), None, []
         if evidence.sufficient and evidence.live:
             report("testing the tree against its rivals")
             proposed = proposed_chains(evidence, dependencies, hint)
-            searched = search(evidence, proposed, _base_node(recording, settings), settings.seed)
+            searched = search(evidence, proposed, _base_node(recording, root), settings.seed)
             found, loose = entries.tested(searched), searched.body.loose_parts()
             start = assemble(searched.body) if searched.body.tree.parent else None
         found, start = place_accelerometers(evidence, noise, found, start, hint, settings.seed)
@@ -118,17 +165,19 @@ def conclude(
             rows = [recording.imu_names.index(name) for name in start.imu_names]
             geometry = measure(start, signals, noise[rows], settings.seed)
         schema = write_schema(drivetrain.recording, settings, found, geometry)
+        if geometry is None and seems_adrift(evidence):
+            schema = replace(schema, base="floating")
         return with_loose_parts(schema, loose)
 
-    return in_true_joints(recording, noise, solve, settings)
+    return with_wheels(in_true_joints(recording, noise, solve, settings, rolls), whole, wheels)
 
 
-def _base_node(recording: Recording, settings: Settings) -> int | None:
-    if not settings.base_imu:
+def _base_node(recording: Recording, base_imu: str) -> int | None:
+    if not base_imu:
         return None
-    if settings.base_imu not in recording.imu_names:
+    if base_imu not in recording.imu_names:
         raise InputError(
-            f"base_imu is {settings.base_imu!r}, which is not an IMU here. "
+            f"base_imu is {base_imu!r}, which is not an IMU here. "
             f"Use one of: {', '.join(recording.imu_names)}."
         )
-    return recording.imu_names.index(settings.base_imu) + 1
+    return recording.imu_names.index(base_imu) + 1

@@ -108,6 +108,11 @@ class Notes:
         return [f"{name_some(sorted(names))}: {text}." for text, names in self._names.items()]
 
 
+def is_finding(warning: str, kind: str) -> bool:
+    """Whether `Notes` gave this warning for a known kind."""
+    return warning.endswith(f": {_IN_SAMPLES[kind]}.")
+
+
 def name_some(names: Sequence[str], most: int = 6) -> str:
     """The names in a phrase of bounded length."""
     if len(names) <= most:

@@ -9,6 +9,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
 
 STANDARD_GRAVITY = 9.80665
+LEAST_TRAVEL = 0.005  # rad or m; less is an encoder's noise, or the give of a joint that is held
 
 AnyRecording = TypeVar("AnyRecording", bound="Recording")
 
@@ -66,6 +67,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     events: tuple[Event, ...] = ()  # of raw recordings; `normalise` turns them into warnings
     converted: bool = False  # `units` has been applied, and must not be applied again
+    fault: str = ""  # why nothing can be learned from it, and the remedy
 
     def __len__(self) -> int:
         return len(self.time)

@@ -49,7 +49,8 @@ def pool(recordings: Mapping[str, Recording]) -> Recording:
         )
         parts.append(replace(recording, time=time, warnings=warnings))
     gravity = max(part.gravity for part in parts)
-    return replace(concatenate(parts), units=_latest_units(parts), gravity=gravity)
+    fault = min((part.fault for part in parts), key=len)
+    return replace(concatenate(parts), units=_latest_units(parts), gravity=gravity, fault=fault)
 
 
 def _check_one_robot(recordings: Mapping[str, Recording]) -> None:

@@ -23,7 +23,6 @@ def assess(
     if model.base_imu is not None:
         residual[model.base_imu] = pair_residual[model.base_imu] = noise[model.base_imu]
     noise = np.where(np.isfinite(residual), np.minimum(noise, residual), np.nan)
-    allowed = _ROUGH_NOISE * np.maximum(noise, NOISE_FLOOR) + _ROUGH_SHARE * _swing(signals)
     return Geometry(
         model=model,
         deviations=deviations,
@@ -31,7 +30,14 @@ def assess(
         noise=noise,
         pair_source=sources,
         pair_residual=pair_residual,
-        approximate=bool((residual > allowed)[model.imu_link != BASE].any()),
+        approximate=bool((unexplained(residual, noise, signals) > 1)[model.imu_link != BASE].any()),
+    )
+
+
+def unexplained(residual: Array, noise: Array, signals: Signals) -> Array:
+    """(S, 2) RMS residuals over what noise and smoothing leave. Above 1, motion is left."""
+    return residual / (
+        _ROUGH_NOISE * np.maximum(noise, NOISE_FLOOR) + _ROUGH_SHARE * _swing(signals)
     )
 
 

@@ -1,7 +1,7 @@
 """The topology node's worker: raw motion, the networks' scores and any URDF in, a schema out."""
 
 from dataclasses import replace
-from functools import cache
+from functools import partial
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import wire
@@ -9,10 +9,8 @@ from body_schema_ros.live.description import MARK
 from body_schema_ros.live.merger import merge_dependencies
 from body_schema_ros.live.worker import serve
 from body_schema_ros.pipeline import conclude
-from body_schema_ros.prior.conclusion import conclude_from
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.json.format import to_json
-from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import parse_urdf
 
 NICENESS = 5
@@ -26,17 +24,15 @@ def answer(request: list[bytes]) -> list[bytes]:
     shares = [wire.unpack_dependencies(packet)[0] for packet in scores]
     dependencies = merge_dependencies(shares, recording) if shares else None
 
-    @cache
-    def alone() -> Schema:
-        return conclude(recording, dependencies, replace(settings, urdf=""))
-
+    alone = partial(conclude, recording, dependencies, replace(settings, urdf=""))
     if not request[-1].startswith(MARK) or settings.method == "paper":
         return [to_json(alone()).encode()]
     try:
         nominal = parse_urdf(request[-1].removeprefix(MARK), settings.urdf)
-        schema = conclude_from(nominal, recording, settings, alone)
+        schema = conclude(recording, dependencies, settings, nominal=nominal)
     except InputError as error:  # another robot's URDF must not stop the learning
-        schema = replace(alone(), warnings=(*alone().warnings, f"The URDF is not used: {error}"))
+        schema = alone()
+        schema = replace(schema, warnings=(*schema.warnings, f"The URDF is not used: {error}"))
     return [to_json(schema).encode()]
 
 

@@ -14,7 +14,7 @@ from body_schema_ros.prior.placing import CLEARLY
 from body_schema_ros.prior.repairs import differences_from
 from body_schema_ros.schema import names
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import named_like
 from body_schema_ros.settings import Settings
 
@@ -27,20 +27,13 @@ _ALONE = (
 _TILTED = math.radians(10)
 
 
-def conclude_from_urdf(
-    recording: Recording, settings: Settings, learn_alone: Callable[[], Schema]
-) -> Schema:
-    """The schema of a recording in SI units, starting from the file `settings.urdf`.
-
-    `learn_alone` learns without a URDF. It is asked only if the URDF leaves something unexplained.
-    """
-    return conclude_from(read_urdf(settings.urdf), recording, settings, learn_alone)
-
-
 def conclude_from(
     nominal: Nominal, recording: Recording, settings: Settings, learn_alone: Callable[[], Schema]
 ) -> Schema:
-    """Like `conclude_from_urdf`, for a URDF that has been read."""
+    """The schema of a recording in SI units, starting from a URDF.
+
+    `learn_alone` learns without it, and is asked only if the URDF leaves something unexplained.
+    """
     note = ""
     if recording.joint_names:
         nominal, note = named_like(nominal, recording.joint_names, "the recording")

@@ -7,13 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
 from body_schema_ros.core.statistics import extent, median
 from body_schema_ros.schema.schema import JointEntry
 from body_schema_ros.schema.true_joints import encoder_names, is_measured, to_true_joints
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import leader_of, moved, welded
-from body_schema_ros.structure.evidence import LEAST_TRAVEL
 
 _SPARE = "the URDF has no such joint that moves; add it, or leave it out with joint_exclude"
 

@@ -18,10 +18,15 @@ class Drive:
     """A gyro as a linear function of the rates of the few joints that explain most of it."""
 
     joints: tuple[int, ...]
-    gains: Array  # gyro units for each joint unit; for a joint's own link, exactly the units' ratio
+    axes: Array  # (K, 3) gyro units for each joint unit
     shares: Array  # of the gyro's variance
     offset: Array  # (3,) the reading when no joint moves
     explained: float
+
+    @property
+    def gains(self) -> Array:
+        """(K,) for a joint's own link, exactly the units' ratio."""
+        return np.asarray(np.linalg.norm(self.axes, axis=1))
 
     @property
     def clear(self) -> bool:
@@ -36,8 +41,11 @@ class Drive:
         return float(gains[order][np.searchsorted(weight, weight[-1] / 2)])
 
 
-def find_drives(joint_rates: Array, turn_rates: Array) -> list[Drive]:
-    """For each IMU's (N, S, 3) rates, by forward selection among the (N, J) joints'."""
+def find_drives(joint_rates: Array, turn_rates: Array, least_new: float = 0.1) -> list[Drive]:
+    """For each IMU's (N, S, 3) rates, by forward selection among the (N, J) joints'.
+
+    A joint needs `least_new` of its variance to be its own: a near copy would inflate the gains.
+    """
     usable = np.flatnonzero(count(joint_rates) > len(joint_rates) / 2)
     rates = joint_rates[:, usable]
     rows = ~np.isnan(rates).any(axis=1)
@@ -46,19 +54,19 @@ def find_drives(joint_rates: Array, turn_rates: Array) -> list[Drive]:
     for gyro in turn_rates.swapaxes(0, 1):
         own = rows & ~np.isnan(gyro[:, 0])
         if own.sum() < _FEWEST_ROWS:
-            drives.append(Drive((), np.zeros(0), np.zeros(0), mean(gyro, empty=0.0), 0.0))
+            drives.append(Drive((), np.zeros((0, 3)), np.zeros(0), mean(gyro, empty=0.0), 0.0))
             continue
         x, gram = shared if own.sum() == rows.sum() else _products(rates[own])
         y = centred(gyro[own])
         total = max((y**2).sum(), 1e-300)
         moments = x.T @ y
-        chosen = _select(gram, moments, total, min(_MOST_DRIVERS, len(y) // 12))
+        chosen = _select(gram, moments, total, min(_MOST_DRIVERS, len(y) // 12), least_new)
         axes = np.linalg.solve(gram[np.ix_(chosen, chosen)], moments[chosen])
         gains = np.linalg.norm(axes, axis=1)
         drives.append(
             Drive(
                 joints=tuple(int(usable[index]) for index in chosen),
-                gains=gains,
+                axes=axes,
                 shares=gains**2 * gram[chosen, chosen] / total,
                 offset=gyro[own].mean(axis=0) - rates[own][:, chosen].mean(axis=0) @ axes,
                 explained=float((axes * moments[chosen]).sum() / total),
@@ -72,12 +80,12 @@ def _products(rates: Array) -> tuple[Array, Array]:
     return x, x.T @ x
 
 
-def _select(gram: Array, moments: Array, total: float, most: int) -> list[int]:
+def _select(gram: Array, moments: Array, total: float, most: int, least_new: float) -> list[int]:
     chosen: list[int] = []
     moments, whole = moments.copy(), np.diag(gram)
     free, taken = whole.copy(), np.zeros((len(gram), 0))
     while len(chosen) < min(most, len(gram)):
-        distinct = free > 0.1 * whole + 1e-18  # a near copy of those chosen would inflate the gains
+        distinct = free > least_new * whole + 1e-18
         gain = np.where(distinct, (moments**2).sum(axis=1) / np.maximum(free, 1e-300), 0)
         best = int(gain.argmax())
         if gain[best] < 0.01 * total:

@@ -10,13 +10,13 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.unit_names import DEGREE
+from body_schema_ros.core.unit_names import DEGREE, unit_name
 from body_schema_ros.quality.drives import find_drives
 from body_schema_ros.quality.survey import ImuSurvey
 
 _DECISIVE = 3.0  # times less variance left than with any other unit, or with no turning at all
 _UNLIKE_PEERS = 2.5  # minus the log probability that one gyro has a unit of its own
-_LOUDEST = 0.03  # rad/s; the noise of the most shaken gyro in the real logs
+LOUDEST = 0.03  # rad/s; the noise of the most shaken gyro in the real logs
 
 
 def factors_by_gravity(imus: Sequence[ImuSurvey]) -> dict[str, float]:
@@ -74,6 +74,12 @@ def find_non_rates(imus: Sequence[ImuSurvey], signals: Signals) -> list[str]:
     return found
 
 
+def converted_words(factor: float) -> str:
+    """The finding that a gyro's readings were multiplied by this factor."""
+    found = f"the gyro is in {unit_name('gyro_unit', factor)}"
+    return f"{found}; converted to rad/s (gyro_unit says otherwise)"
+
+
 def _unexplained(imu: ImuSurvey) -> dict[float, float]:
     if imu.tilt is None:
         return {}
@@ -82,7 +88,7 @@ def _unexplained(imu: ImuSurvey) -> dict[float, float]:
 
 def _noise_cost(imu: ImuSurvey, peers: Sequence[float]) -> Array:
     """Minus the log probability of the noise. A gyro at rest is often far quieter than the rest."""
-    usual = max(peers, default=_LOUDEST)
+    usual = max(peers, default=LOUDEST)
     if not (imu.noise > 0 and usual > 1e-5):
         return np.zeros(len(imu.factors))
     louder = np.log(imu.noise * imu.factors / usual)

@@ -9,9 +9,10 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import select
-from body_schema_ros.core.findings import Notes, describe
+from body_schema_ros.core.findings import JOINT_STATES, Notes, describe
 from body_schema_ros.core.recording import Event, RawRecording, Recording, Units
 from body_schema_ros.core.statistics import count
+from body_schema_ros.quality.clock import clock_fault
 from body_schema_ros.quality.conversion import join_halves, to_si
 from body_schema_ros.quality.copies import copied_imus, copied_joints, note_mimics
 from body_schema_ros.quality.halves import pair_halves
@@ -37,7 +38,10 @@ def normalise(raw: Recording, settings: Settings) -> Recording:
     spans, unsigned = find_spans(raw)
     recording = replace(to_si(replace(raw, converted=False), spans), converted=False)
     pairs: dict[str, str] = {}
-    if len(recording) > 4:
+    if fault := clock_fault(recording):
+        notes.add(fault, JOINT_STATES)
+        recording = replace(recording, velocity=recording.velocity * np.nan, fault=fault)
+    elif len(recording) > 4:
         recording = _screen(recording, notes)
         pairs = pair_halves(recording, settings, notes)
         recording = join_halves(recording, pairs)

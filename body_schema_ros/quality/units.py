@@ -12,12 +12,18 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.axes import ALL_AXES, UNCHANGED, axes_matrix, axes_words
 from body_schema_ros.core.findings import Notes
 from body_schema_ros.core.noise import noise_level
-from body_schema_ros.core.recording import Recording, Units
+from body_schema_ros.core.recording import LEAST_TRAVEL, Recording, Units
 from body_schema_ros.core.signals import smooth
-from body_schema_ros.core.unit_names import given_axes, given_factors, unit_name
+from body_schema_ros.core.statistics import extent
+from body_schema_ros.core.unit_names import given_axes, given_factors
 from body_schema_ros.quality.accel_units import accel_factors
 from body_schema_ros.quality.conversion import reordered
-from body_schema_ros.quality.gyro_units import factors_by_gravity, find_non_rates, remaining_factors
+from body_schema_ros.quality.gyro_units import (
+    converted_words,
+    factors_by_gravity,
+    find_non_rates,
+    remaining_factors,
+)
 from body_schema_ros.quality.imu_axes import choose_axes, mend_axes, relative_axes
 from body_schema_ros.quality.joint_units import joint_factors
 from body_schema_ros.quality.survey import ImuSurvey, survey_imus
@@ -49,7 +55,9 @@ def find_units(recording: Recording, settings: Settings, notes: Notes) -> tuple[
     _note_gyros(imus, gyro, given, notes)
 
     wander = relative_axes(imus, gyro)
-    chosen = choose_axes(imus, wander)
+    # With every joint at rest there is no robot to fit, and so nothing to bear other axes out.
+    moves = (extent(recording.position) * joint > LEAST_TRAVEL).any()
+    chosen = choose_axes(imus, wander) if moves else dict.fromkeys(wander, 0)
     weights = {
         imu.name: imu.tilt.weigh(gyro[imu.name], ALL_AXES[chosen[imu.name]])
         for imu in imus
@@ -82,8 +90,7 @@ def _note_gyros(
         if not imu.has_gyro or not factor:
             notes.add("no_rate" if imu.has_gyro else "no_gyro", imu.name)
         elif factor != 1 and imu.name not in given:
-            found = f"the gyro is in {unit_name('gyro_unit', factor)}"
-            notes.add(f"{found}; converted to rad/s (gyro_unit says otherwise)", imu.name)
+            notes.add(converted_words(factor), imu.name)
         sure = imu.drive.explained > 0.7 or imu.motion * factor < 0.05
         if imu.has_gyro and sure and np.abs(imu.drive.offset).max() * factor > _NOTABLE_GYRO_OFFSET:
             notes.add("gyro_offset", imu.name)

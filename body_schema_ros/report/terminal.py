@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from body_schema_ros.report.words import next_steps, notes_of, some_of, status_of, verdict
+from body_schema_ros.report.words import notes_of, some_of, status_of, verdict
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.tree import PlacedTree, tree_of
@@ -15,7 +15,8 @@ _WIDEST_MARGIN = 36
 def render_tree(schema: Schema) -> str:
     """The verdict, what to do next, a line for each link with its IMUs, causes and warnings."""
     tree = tree_of(schema)
-    rows = [(f"base ({schema.base})", _imus(schema, tree, None))]
+    doubt = ", ambiguous" * (schema.base_status != "resolved")
+    rows = [(f"base ({schema.base}{doubt})", _imus(schema, tree, None))]
     roots: list[str | None] = [None]
     for root in roots:  # grows: a very deep branch starts again at the left margin
         if root is not None:
@@ -35,7 +36,7 @@ def render_tree(schema: Schema) -> str:
             rows.append((label, _imus(schema, tree, name)))
     width = min(max(len(label) for label, _ in rows), _WIDEST_COLUMN)
     lines = [f"{schema.status}: {verdict(schema)}", ""]
-    if steps := next_steps(schema):
+    if steps := [step["text"] for step in schema.next_steps]:
         lines += ["To settle the rest:", *(f"  {n}. {step}" for n, step in enumerate(steps, 1)), ""]
     lines += [f"{label:{width}}   {imus}".rstrip() for label, imus in rows]
     notes = notes_of(schema, remedies=False)

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
 from statistics import median
 
 from body_schema_ros.schema.frames import Skeleton
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.schema.steps import cause_and_remedy
 
 _MOST_ALTERNATIVES = 4  # entries whose alternatives fit on a line
 
@@ -22,7 +22,9 @@ def verdict(schema: Schema) -> str:
     given = sum(entry.given for entry in schema.joints.values())
     if not given:
         return _decided(schema)
-    return f"{_decided(schema)} The URDF gives {count(given, 'joint')}, and the data agrees."
+    rough = schema.geometry is not None and schema.geometry.approximate
+    agrees = "agrees roughly" if rough else "agrees"
+    return f"{_decided(schema)} The URDF gives {count(given, 'joint')}, and the data {agrees}."
 
 
 def _decided(schema: Schema) -> str:
@@ -31,11 +33,13 @@ def _decided(schema: Schema) -> str:
         return f"The data decides the place of {joints} and {imus}, on a {schema.base} base."
     if schema.status == "undetermined":
         return f"The data decides no joint's place ({joints}, {imus})."
+    sure = schema.base_status == "resolved"
+    base = f"{schema.base} base" if sure else f"base that seems {schema.base}"
     resolved_joints = sum(entry.status == "resolved" for entry in schema.joints.values())
     resolved_imus = sum(entry.status == "resolved" for entry in schema.imus.values())
     return (
         f"The data decides the place of {resolved_joints:,} of {joints} and "
-        f"{resolved_imus:,} of {imus}, on a {schema.base} base."
+        f"{resolved_imus:,} of {imus}, on a {base}."
     )
 
 
@@ -69,20 +73,11 @@ def doubts(schema: Schema) -> list[tuple[list[str], str, str]]:
     ]
 
 
-def next_steps(schema: Schema) -> list[str]:
-    """What would settle the doubts, each once, the one that settles most entries first."""
-    settles: Counter[str] = Counter()
-    for (_, reason), group in _by_reason(schema).items():
-        if remedy := _parts(reason)[1]:
-            settles[remedy] += len(group)
-    return [remedy for remedy, _ in settles.most_common()]
-
-
 def notes_of(schema: Schema, remedies: bool = True) -> list[str]:
     """A line for each doubt, with or without what would settle it, and for each warning."""
     notes = []
     for (status, reason), group in _by_reason(schema).items():
-        explanation = _explanation(reason if remedies else _parts(reason)[0], group)
+        explanation = _explanation(reason if remedies else cause_and_remedy(reason)[0], group)
         notes.append(
             f"{status}: {some_of(list(group), 6)}{f' ({explanation})' * bool(explanation)}"
         )
@@ -96,12 +91,6 @@ def _by_reason(schema: Schema) -> dict[tuple[str, str], dict[str, JointEntry | I
         if status_of(entry) != "resolved":
             groups.setdefault((status_of(entry), entry.reason.rstrip(".")), {})[name] = entry
     return groups
-
-
-def _parts(reason: str) -> tuple[str, str]:
-    """A reason's cause and its remedy, which follows the last semicolon."""
-    cause, _, remedy = reason.rpartition("; ")
-    return (cause, remedy) if cause else (reason, "")
 
 
 def _explanation(reason: str, group: dict[str, JointEntry | ImuEntry]) -> str:

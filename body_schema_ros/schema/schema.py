@@ -55,6 +55,19 @@ class Schema:
     settings: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def base_status(self) -> Literal["resolved", "ambiguous"]:
+        """`base` is resolved with any joint on it: the rivals of that joint's place test it."""
+        on_base = (entry for entry in self.joints.values() if entry.parent_joint is None)
+        return "resolved" if any(entry.status == "resolved" for entry in on_base) else "ambiguous"
+
+    @property
+    def next_steps(self) -> list[dict[str, Any]]:
+        """What would settle the rest, the most useful step first."""
+        from body_schema_ros.schema.steps import next_steps
+
+        return next_steps(self)
+
+    @property
     def status(self) -> Literal["confirmed", "partial", "undetermined"]:
         """`confirmed` if every entry is resolved, `undetermined` if no joint is."""
         joints = [entry.status == "resolved" for entry in self.joints.values()]

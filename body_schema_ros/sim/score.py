@@ -98,8 +98,7 @@ def score(schema: Schema, truth: Truth, *, through_still: bool = False) -> Score
         amiss["base"] = f"is {schema.base}"
     status: dict[str, str] = {name: entry.status for name, entry in schema.joints.items()}
     status |= {name: entry.status for name, entry in schema.imus.items()}
-    on_base = (e for e in schema.joints.values() if e.parent_joint is None)
-    status["base"] = "resolved" if any(e.status == "resolved" for e in on_base) else "ambiguous"
+    status["base"] = schema.base_status
     hidden = {"base", *truth.unobserved, *truth.strays}
     return Score(
         wrong={name: text for name, text in amiss.items() if name not in truth.unobserved},

@@ -32,9 +32,11 @@ def with_unfelt_sliders(entries: Entries, lone: Collection[str]) -> Entries:
     def on_link(entry: Entry, link: str | None) -> Entry:
         others: list[str | None] = [name for name, parents in sliders.items() if link in parents]
         others += sliders.get(link, ())[:1] if link is not None else ()
-        if entry.status != "resolved" or not others:
+        if entry.status == "unobserved" or not others:
             return entry
-        return replace(entry, status="ambiguous", reason=_UNFELT_SLIDER, alternatives=tuple(others))
+        # No motion would settle this, so it replaces any other reason.
+        alternatives = tuple(dict.fromkeys([*entry.alternatives, *others]))
+        return replace(entry, status="ambiguous", reason=_UNFELT_SLIDER, alternatives=alternatives)
 
     hinges = _tested_by_gyros(entries, lone) - sliders.keys()
     # Such a hinge may carry either link of a slider beyond it, with all that stands there.

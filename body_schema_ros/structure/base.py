@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.structure.evidence import Evidence, Node, power
+from body_schema_ros.structure.evidence import FEWEST_SAMPLES, Evidence, Node, power
 from body_schema_ros.structure.regression import unexplained
 
 # What defines a fixed base: it may tremble this far (rad, m), its readings may wander this much
@@ -19,13 +19,28 @@ _EXPLAINED = 0.5  # a chain of free joints that explains less of a sensor is not
 
 def is_steady(evidence: Evidence, values: Array, change: Array) -> bool:
     """Whether (N, 6) readings, with their time derivatives, only tremble and go nowhere."""
-    time = evidence.signals.time
+    trembles, rate_power = _only_trembles(evidence.signals.time, values, change)
+    return trembles and rate_power < _SHARE**2 * np.nanmax(evidence.rate_power)
+
+
+def _only_trembles(time: Array, values: Array, change: Array) -> tuple[bool, float]:
+    """Whether such readings go nowhere, and the variance of their rate."""
     trend = np.column_stack([np.ones(len(time)), time - time.mean()])
     swing = unexplained(trend[None], values.reshape(-1, 2, 3))[0]
     pitch = power(change).reshape(2, 3).mean(1) / (swing + 1e-300)  # (rad/s)²
     reach = np.sqrt(swing / (pitch ** np.array([1, 2]) + 1e-300))
-    goes = (reach > _REACH) & (np.sqrt(swing) > _DRIFT)
-    return not goes.any() and swing[0] < _SHARE**2 * np.nanmax(evidence.rate_power)
+    return not ((reach > _REACH) & (np.sqrt(swing) > _DRIFT)).any(), float(swing[0])
+
+
+def seems_adrift(evidence: Evidence) -> bool:
+    """With no tree found: whether every IMU moves, and in no way that a fixed base could give."""
+    signals = evidence.all_signals
+    heard = np.flatnonzero(np.isfinite(signals.gyro[:, :, 0]).sum(axis=0) >= FEWEST_SAMPLES)
+    readings = (signals.readings[:, imu] for imu in heard)
+    still = (_only_trembles(signals.time, own[:, 0], own[:, 1])[0] for own in readings)
+    return len(heard) > 0 and not (
+        any(still) or may_be_fixed(evidence, evidence.live, evidence.moving)
+    )
 
 
 def may_be_fixed(evidence: Evidence, nodes: Iterable[int], joints: Sequence[int]) -> bool:
@@ -34,7 +49,8 @@ def may_be_fixed(evidence: Evidence, nodes: Iterable[int], joints: Sequence[int]
     A walking robot's leg ties it to the ground only part of the time, which this test refuses.
     """
     imus = (evidence.nodes[node] for node in nodes if evidence.nodes[node].imu is not None)
-    return bool(joints) and any(_may_follow(evidence, node, joints) for node in imus)
+    possible = bool(joints) and not evidence.rolls
+    return possible and any(_may_follow(evidence, node, joints) for node in imus)
 
 
 def could_turn(evidence: Evidence, node: Node, joints: Sequence[int], share: float = 1.0) -> bool:

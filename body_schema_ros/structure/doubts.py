@@ -157,6 +157,7 @@ class Doubts:
         """A joint that does not show is taken as a weld. Many IMUs on one link may betray it."""
         evidence, tree = self._evidence, self._tree
         still = [j for j in range(len(evidence.travel)) if j not in evidence.moving]
+        still += [j for j in self._body.free if evidence.knocked[j]]
         counts = Counter(tree.link[node] for node in evidence.live if node in tree.link)
         sizes = sorted(count for link, count in counts.items() if link != BASE)
         habit = sizes[2:3] == sizes[:1] != []  # three links alike
@@ -169,7 +170,7 @@ class Doubts:
             steps = (Step(joint, not evidence.slight[joint]) for joint in self._body.free)
             unfelt = [step.joint for step in steps if any(edge.could_hold(step) for edge in own)]
             # More IMUs than all the hidden links together would carry are just a crowded link.
-            if habit and count > usual * (1 + len(still + unfelt)):
+            if habit and count > usual * (1 + len({*still, *unfelt})):
                 continue
             for joint in still + unfelt:
                 self._doubt_link(link, Cause(Kind.HIDDEN_WELD, (joint,)), joint)

@@ -68,8 +68,7 @@ class Edge:
     @cached_property
     def misfits(self) -> Array:
         """(2,) the same for each sensor."""
-        noise = sum(self.evidence.nodes[end].noise ** 2 for end in self.chain[:2])
-        allowed = _NOISE_MARGIN**2 * noise + _FILTER_ERROR**2 * self._signal
+        allowed = _NOISE_MARGIN**2 * self._noise + _FILTER_ERROR**2 * self._signal
         return np.asarray(np.sqrt(self.variance / allowed))
 
     @cached_property
@@ -169,19 +168,30 @@ class Edge:
 
     def _excused(self, other: Edge) -> Array:
         """(2,) how much more the sensors that only this edge uses leave in any edge, as logs."""
-        least = np.zeros(2)
+        # The world has no noise, so any IMU in its place leaves more.
+        least = (other.variance + self._noise - other._noise) * (other.chain.source == WORLD)
         for end in set() if self.missing else set(self.chain[:2]) - set(other.chain[:2]):
             least = np.fmax(least, self.evidence.least_residual.get(end, 0.0))
         return np.asarray(np.log(np.fmax(least / (other.variance + 1e-300), 1.0)))
+
+    @cached_property
+    def _noise(self) -> Array:
+        """(2,) the variance of both ends' noise."""
+        return np.sum([self.evidence.nodes[end].noise ** 2 for end in self.chain[:2]], axis=0)
 
     @cached_property
     def _gains(self) -> list[Gains | None]:
         """Of every joint's rate in the gyro's residual, and its acceleration in the other's."""
         signals, gains = self.evidence.signals, []
         spin_ups = [self.evidence.nodes[end].readings[:, 1, :3] for end in self.chain[:2]]
+        target = self.evidence.nodes[self.chain.target]
+        first, second = np.triu_indices(3)
+        squares = target.gyro[:, first] * target.gyro[:, second]
+        # The fit's levers and mounting absorb whatever resembles these.
+        absorbed = [*spin_ups, squares, target.accel - self.residual.values[:, 1]]
         for sensor, states in enumerate((signals.velocity, signals.acceleration)):
             own = states[:, [step.joint for step in self.chain.steps if step.prismatic == sensor]]
-            own = np.column_stack([own, *spin_ups]) if sensor else own  # levers absorb those
+            own = np.column_stack([own, *absorbed]) if sensor else own
             known = np.isfinite(self.variance[sensor])
             gains.append(self.residual.gains(sensor, states, own) if known else None)
         return gains

@@ -37,10 +37,10 @@ def tested(result: SearchResult) -> Entries:
     return joints, imus
 
 
-def without_evidence(evidence: Evidence) -> Entries:
-    """The entries where there is too little motion, or no reading, to search."""
+def without_evidence(evidence: Evidence, fault: str = "") -> Entries:
+    """The entries where there is too little motion, no reading or a `fault`, and so no search."""
     signals = evidence.signals
-    reason = reasons.NO_READINGS if evidence.sufficient else reasons.TOO_LITTLE_MOTION
+    reason = fault or (reasons.NO_READINGS if evidence.sufficient else reasons.TOO_LITTLE_MOTION)
     return (
         dict.fromkeys(signals.joint_names, _unobserved_joint(reason)),
         dict.fromkeys(signals.imu_names, _unobserved_imu(reason)),

@@ -7,17 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import LEAST_TRAVEL
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import mean
+from body_schema_ros.core.statistics import mean, median
 from body_schema_ros.kinematics.fit import NOISE_FLOOR
 from body_schema_ros.structure.similarity import Similarity
 
 WORLD = 0  # the node of a fixed base; IMU i is node i + 1
 FEWEST_SAMPLES = 20  # two seconds of motion
 _MOST_SAMPLES = 300  # of a fit in the search; the order of joints is decided on all
-LEAST_TRAVEL = 0.005  # rad or m; less is an encoder's noise, or the give of a joint that is held
-_SLIGHT_TRAVEL = 0.1  # rad or m, as of a finger or an idle leg
+_ACTIVE = 0.05  # of a joint's top speed
 _GENTLE_RATE = 0.04  # rad/s a channel; half that of the paper's Table I motion
+_SLIGHT_TRAVEL = 0.1  # rad or m, as of a finger or an idle leg
 
 
 def power(values: Array) -> Array:
@@ -35,6 +36,16 @@ def extent(position: Array) -> tuple[Array, Array]:
     low = np.fmin.reduce(position, axis=0, initial=np.nan)
     high = np.fmax.reduce(position, axis=0, initial=np.nan)
     return np.nan_to_num(low), np.nan_to_num(high)
+
+
+def _carried(signals: Signals, resting: Array, top_speed: float) -> Array:
+    """(N,) the samples with every joint at rest, if most IMUs turn in some: the base moves."""
+    if resting.sum() < FEWEST_SAMPLES:
+        return np.zeros_like(resting)
+    gyro = signals.gyro[resting]
+    rates = np.linalg.norm(slow_part(gyro - median(gyro)), axis=2)
+    turning = 2 * (rates > _ACTIVE * top_speed).sum(1) > np.isfinite(rates).sum(1)
+    return resting & (turning.sum() >= FEWEST_SAMPLES)
 
 
 def at_rest(signals: Signals) -> Array:
@@ -92,12 +103,15 @@ class Evidence:
         noise: Array,
         same_drive: Sequence[Sequence[int]] = (),
         measured_between: Mapping[int, tuple[int, int]] | None = None,
+        rolls: bool = False,
     ) -> None:
         """`noise` is (S, 2). `same_drive` lists groups of joints that one encoder drives.
 
-        `measured_between` gives the two nodes from which a joint's ratio was taken.
+        `measured_between` gives the two nodes from which a joint's ratio was taken. A robot that
+        `rolls` on wheels has no joint to the world.
         """
         self.all_signals, self.measured_between = signals, measured_between or {}
+        self.rolls = rolls
         low, high = extent(signals.position)
         self.travel = high - low
         known = np.isfinite(signals.position + signals.velocity + signals.acceleration)
@@ -108,9 +122,14 @@ class Evidence:
             self.reference[joint] = np.median(signals.position[known[:, joint], joint])
 
         speed = np.abs(np.nan_to_num(signals.velocity[:, moved]))
-        active = np.flatnonzero((speed > 0.05 * speed.max(0, initial=0)).any(1))
+        driven = (speed > _ACTIVE * speed.max(0, initial=0)).any(1)
+        # A joint that only gave under a knock moved while its IMUs were clipped or despiked.
+        self.knocked = moved.copy()
+        self.knocked[moved] = (speed > _ACTIVE * speed.max(0, initial=0)).sum(0) < FEWEST_SAMPLES
+        self.knocked &= self.travel < _SLIGHT_TRAVEL
+        self.sufficient = driven.sum() >= FEWEST_SAMPLES
+        active = np.flatnonzero(driven | _carried(signals, ~driven, speed.max(initial=0)))
         picks = np.linspace(0, len(active) - 1, min(len(active), _MOST_SAMPLES))
-        self.sufficient = len(active) >= FEWEST_SAMPLES
         self.signals = signals = signals.rows(active[np.round(picks).astype(int)])
         # (2, 2, J) the variance that a joint adds to each channel of an IMU beyond it: in all, and
         # in its slow part; to the gyro if it turns, and to the accelerometer if it slides.
@@ -118,8 +137,8 @@ class Evidence:
         self.effects = np.stack([power(states), power(slow_part(states))]) / 3
         self.rate_power = self.effects[0, 0]
         # A slight motion that does not show counts as none, unless all motion is gentle.
-        self.gentle = bool(np.fmax.reduce(self.rate_power, initial=0.0) < _GENTLE_RATE**2)
-        self.slight = (self.travel < _SLIGHT_TRAVEL) & (not self.gentle)
+        gentle = np.fmax.reduce(self.rate_power, initial=0.0) < _GENTLE_RATE**2
+        self.slight = (self.travel < _SLIGHT_TRAVEL) & (not gentle)
         self.similar = Similarity(signals.velocity, self.moving, same_drive)
         # For each IMU's node, the least variance that an edge with it has left of each sensor.
         self.least_residual: dict[int, Array] = {}

@@ -166,6 +166,8 @@ class Growth:
     def _is_open(self, chain: Chain) -> bool:
         source, target = self._group.get(chain.source), self._group.get(chain.target)
         apart = source is not None and target is not None and source != target
+        if chain.source == WORLD and self._evidence.rolls:
+            return False
         return apart and all(joint in self.free for joint in chain.joints)
 
     def _at_true_scale(self, edge: Edge) -> Edge:

@@ -11,6 +11,7 @@ from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.growth import Growth
 from body_schema_ros.structure.rivals import find_rivals, with_a_slider
+from body_schema_ros.structure.soundness import Soundness
 from body_schema_ros.structure.tree import Tree
 from body_schema_ros.structure.welds import find_welds
 
@@ -63,9 +64,10 @@ def search(
                 beaten.add(edge.chain)
         if beaten.isdisjoint(edge.chain for edge in growth.paths):
             break  # otherwise the next growth finds the winner among the fitted edges
-    spare = _spare_joints(body, rivals)
+    spare, soundness = _spare_joints(body, rivals), Soundness(body.paths, body.free)
     for edge in body.paths:
         joints = spare if edge.chain.steps else body.free
+        joints = [joint for joint in joints if not soundness.slides_elsewhere(edge, joint)]
         rivals.setdefault(edge, []).extend(with_a_slider(fitter, edge, joints))
     return SearchResult(body, rivals)
 

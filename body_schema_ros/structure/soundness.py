@@ -1,6 +1,7 @@
 """Whether an edge that beat its rivals also fits well enough to be believed."""
 
 from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -23,7 +24,7 @@ class Soundness:
 
     def __init__(self, edges: Collection[Edge], free: Sequence[int]) -> None:
         self._edges = [edge for edge in edges if edge.chain.steps or edge.chain.source != WORLD]
-        self._free = free
+        self._all, self._free = edges, free
 
     def excess(self, edge: Edge) -> float:
         """An edge's misfit over the typical one of its peers, or over noise alone."""
@@ -74,17 +75,31 @@ class Soundness:
         return (suspect and self.excess(edge) > _OUTLIER) or self.may_hold_a_joint(edge)
 
     def faint_joints(self, edge: Edge) -> list[int]:
-        """The free joints that could lie in an edge and not show.
+        """The free joints that could lie in an edge and not show, as a hinge or as a slider.
 
-        Most joints could be a slider too gentle to feel. That counts only if all motion is gentle,
-        or if the residual hints at it.
+        Slight motion is taken as none unless the accelerometer follows it, as flex does not.
         """
 
         def may_slide(step: Step) -> bool:
-            return self.may_hide(edge, step) and (edge.evidence.gentle or edge.hints_at(step))
+            if edge.hints_at(step):
+                return edge.could_hold(step)
+            return self.may_hide(edge, step) and not self.slides_elsewhere(edge, step.joint)
 
         free = self._free
         return [j for j in free if self.may_hide(edge, Step(j, False)) or may_slide(Step(j, True))]
+
+    def slides_elsewhere(self, edge: Edge, joint: int) -> bool:
+        """Whether another edge feels a joint as a slider, and this one does not."""
+        return joint in self._felt and not edge.hints_at(Step(joint, True))
+
+    @cached_property
+    def _felt(self) -> set[int]:
+        sliders = (Step(joint, True) for joint in self._free)
+        return {
+            step.joint
+            for step in sliders
+            if any(edge.hints_at(step) and not edge.excludes(step) for edge in self._all)
+        }
 
     @staticmethod
     def may_hide(edge: Edge, step: Step) -> bool:

@@ -1,17 +1,21 @@
 """Puts the entries, the geometry and the warnings together as a schema."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
-from body_schema_ros.core.recording import Recording
+import numpy as np
+
+from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.frames import imu_frames
-from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.schema import JointEntry, Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict
 from body_schema_ros.structure.entries import Entries
-from body_schema_ros.structure.evidence import LEAST_TRAVEL, extent
+from body_schema_ros.structure.evidence import extent
+from body_schema_ros.structure.reasons import ON_WHEELS, WHEEL
 
 
 def write_schema(
@@ -37,6 +41,23 @@ def write_schema(
     return replace(schema, warnings=(*recording.warnings, *_warnings(schema, settings)))
 
 
+def with_wheels(schema: Schema, recording: Recording, wheels: Sequence[str]) -> Schema:
+    """A schema that was learned without these encoders, with an entry for each."""
+    ranges = dict(
+        zip(recording.joint_names, np.transpose(extent(recording.position)).tolist(), strict=True)
+    )
+    joints = schema.joints | {
+        name: JointEntry(None, "continuous", "unobserved", WHEEL, range=tuple(ranges[name]))
+        for name in wheels
+    }
+    if not wheels or schema.geometry is not None:
+        return replace(schema, joints=joints)
+    imus = schema.imus
+    if not schema.joints:
+        imus = {name: replace(imu, reason=ON_WHEELS) for name, imu in imus.items()}
+    return replace(schema, base="floating", joints=joints, imus=imus)
+
+
 def _warnings(schema: Schema, settings: Settings) -> list[str]:
     geometry, warnings = schema.geometry, []
     if geometry is None:
@@ -50,11 +71,6 @@ def _warnings(schema: Schema, settings: Settings) -> list[str]:
         warnings.append(
             f"{', '.join(still)} did not move. No data can place such a joint, so the tree takes "
             "it as welded, and names only joints that moved."
-        )
-    if geometry.approximate:
-        warnings.append(
-            "No rigid model fits to the sensors' noise (flex, backlash, a loose IMU or uneven "
-            "stamps), so the geometry is approximate."
         )
     model = geometry.model
     if schema.base == "floating" and settings.base_imu:

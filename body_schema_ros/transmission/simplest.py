@@ -8,24 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
-from body_schema_ros.core.statistics import median
-from body_schema_ros.kinematics.priors import Priors
+from body_schema_ros.adequacy.score import CLEARLY_BETTER, MEASURABLY_BETTER, cost
+from body_schema_ros.core.statistics import centred
+from body_schema_ros.kinematics.assessment import channel_rms, unexplained
 from body_schema_ros.quality.accel_units import NOTABLE_OFFSET
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.structure.edge import SOUND
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.drivetrain import Drivetrain
 from body_schema_ros.transmission.ratios import GAIN_ERROR
 
 Solve = Callable[[Drivetrain], Schema]
-
-# Logs of variance ratios, summed over the sensors. Two fits of one robot that is not quite rigid
-# differ by up to the first; up to the second, the simpler one is kept but called into doubt.
-_MEASURABLY_BETTER, _CLEARLY_BETTER = np.log(1.25), np.log(2.5)
-_WORST_GAIN = GAIN_ERROR / 2  # of one sensor
-_UNEXPLAINED = np.log(1e4)  # what a moving sensor reads, over its noise
 
 
 @dataclass(frozen=True)
@@ -38,26 +35,11 @@ class Solved:
     @property
     def cost(self) -> float:
         """That of all the IMUs."""
-        return self.cost_of(self.schema.imus)
+        return cost(self.schema)
 
     def cost_of(self, imus: Collection[str | None]) -> float:
-        """The summed logs of what each sensor's neighbour leaves of it, over their noise.
-
-        A gain that no sensor has costs too, since it can hide a ratio. So does an accelerometer's
-        offset, by its prior: one of up to 2 g turns a link over, and its turning round.
-        """
-        geometry, sensors = self.schema.geometry, 2 * len(imus)
-        if geometry is None:
-            return sensors * _UNEXPLAINED
-        left = np.log1p((geometry.pair_residual / median(geometry.noise)) ** 2)
-        if geometry.model.base_imu is not None:
-            left[geometry.model.base_imu] = np.nan
-        gains = np.array([geometry.model.gyro_gain, geometry.model.accel_gain]) - np.eye(3)
-        beyond = np.maximum(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN - 1, 0.0)
-        offsets = geometry.model.accel_offset / Priors.accel_offset
-        costs = np.nansum(left, axis=1) + 2 * (beyond**2).sum(0) + (offsets**2).sum(1)
-        own = np.array([name in imus for name in geometry.model.imu_names])
-        return float(costs[own].sum() + (sensors - np.isfinite(left[own]).sum()) * _UNEXPLAINED)
+        """That of some."""
+        return cost(self.schema, imus)
 
     @property
     def is_sound(self) -> bool:
@@ -70,12 +52,12 @@ class Solved:
 
     def improves_on(self, other: Solved) -> bool:
         """Whether it fits measurably better."""
-        return other.cost - self.cost > _MEASURABLY_BETTER
+        return other.cost - self.cost > MEASURABLY_BETTER
 
     def clearly_improves_on(self, other: Solved, imus: Collection[str | None] = ()) -> bool:
         """Whether it fits these IMUs, or else all, so much better that the other is ruled out."""
         imus = imus or self.schema.imus
-        return other.cost_of(imus) - self.cost_of(imus) > _CLEARLY_BETTER
+        return other.cost_of(imus) - self.cost_of(imus) > CLEARLY_BETTER
 
     def doubting(self, reasons: dict[str, str]) -> Solved:
         """With these joints in doubt; one that is already keeps its reason."""
@@ -92,8 +74,14 @@ class Solved:
 
 
 def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
-    """The `simple` one, unless the other's transmissions of these joints fit clearly better."""
-    if other.clearly_improves_on(simple) and all(map(other.places, names)):
+    """The `simple` one, unless the other's transmissions of these joints fit clearly better.
+
+    They must also fit well: free ratios take up the misfit of a wrong model too.
+    """
+    geometry, joints = other.schema.geometry, other.schema.joints
+    rough = geometry is None or geometry.approximate
+    well = all(joints[name].status == "resolved" if rough else other.places(name) for name in names)
+    if other.clearly_improves_on(simple) and well:
         return other
     return _contested(simple, other, names)
 
@@ -114,7 +102,7 @@ def simplest(found: Solved, solve: Solve, refined: Callable[[Solved], Solved]) -
     well as that. So a plainer tree must also hold against the one whose ratios are `refined`.
     Free ratios also take up the misfit of a wrong tree, so one in doubt can only cast doubt.
     """
-    found = _with_encoders_for_hinges(found, solve)
+    found = _with_encoders_for_hinges(_without_steering(found, solve), solve)
     doubtful = list(_doubtful(found))
     for names in [doubtful] * (len(doubtful) > 1) + [[name] for name in doubtful]:
         if names := [name for name in names if name in doubtful]:
@@ -131,6 +119,21 @@ def simplest(found: Solved, solve: Solve, refined: Callable[[Solved], Solved]) -
                 doubtful = [name for name in doubtful if name not in names]
             found = chosen if chosen.schema is simple.schema or len(names) == 1 else found
     return found
+
+
+def _without_steering(found: Solved, solve: Solve) -> Solved:
+    """Without a free hinge to the world that explains only the gyro, as of a base that drives."""
+    drivetrain, geometry = found.drivetrain, found.schema.geometry
+    if geometry is None or not geometry.approximate:
+        return found
+    signals = drivetrain.signals.select((), geometry.model.imu_names)
+    left = unexplained(geometry.pair_residual, geometry.noise, signals)[:, 1] > 1
+    left &= (
+        geometry.pair_residual[:, 1] > SOUND * channel_rms(centred(signals.readings[:, :, 0]))[:, 1]
+    )
+    rolling = {(None, imu) for imu in compress(signals.imu_names, left)}
+    names = [n for n, j in drivetrain.joints.items() if not j.ratios and j.between in rolling]
+    return Solved(plain := drivetrain.without(names), solve(plain)) if names else found
 
 
 def _with_encoders_for_hinges(found: Solved, solve: Solve) -> Solved:

@@ -24,12 +24,15 @@ from body_schema_ros.transmission.simplest import Solve, Solved, better, simples
 _ROUNDS = 3
 
 
-def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: Settings) -> Schema:
+def in_true_joints(
+    recording: Recording, noise: Array, solve: Solve, settings: Settings, rolls: bool
+) -> Schema:
     """The schema that `solve` learns from a drivetrain's true joints, with their transmissions.
 
     `solve` is called once for a plain robot, and again for each transmission that is tested.
+    A robot that `rolls` on wheels has no hinge to the world.
     """
-    learned = partial(_learned, noise, solve, settings.seed)
+    learned = partial(_learned, noise, solve, settings.seed, rolls)
     given = (
         given_axes("gyro_axes", settings.gyro_axes, recording.imu_names),
         given_axes("accel_axes", settings.accel_axes, recording.imu_names),
@@ -42,9 +45,12 @@ def in_true_joints(recording: Recording, noise: Array, solve: Solve, settings: S
     return with_transmissions(found.schema, drivetrain)
 
 
-def _learned(noise: Array, solve: Solve, seed: int, recording: Recording) -> Solved:
+def _learned(noise: Array, solve: Solve, seed: int, rolls: bool, recording: Recording) -> Solved:
     refined = partial(_refined, solve=solve, noise=noise, seed=seed)
     drivetrain = find_transmissions(recording, noise)
+    if rolls:
+        joints = drivetrain.joints
+        drivetrain = drivetrain.without([n for n in joints if joints[n].between[0] is None])
 
     def fitted(own: Drivetrain) -> Solved:
         """Rivals are compared at fitted ratios, since a pair of gyros gives only rough ones."""

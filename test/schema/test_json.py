@@ -67,7 +67,7 @@ def test_unobservable_metres_still_cancel_after_packing():
 
 def test_the_tree_comes_first_and_conventions_have_no_deviation():
     document = json.loads(to_json(doubtful_schema()))
-    assert list(document)[:6] == ["format", "status", "base", "joints", "imus", "warnings"]
+    assert list(document)[:6] == ["format", "status", "base", "base_status", "joints", "imus"]
     joints = document["geometry"]["joints"]
     assert joints["shoulder_pan_joint"]["xyz_sd"] == [None] * 3
     assert joints["elbow_joint"]["distance"] == pytest.approx(0.425)

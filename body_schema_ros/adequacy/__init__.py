@@ -1,0 +1,1 @@
+"""Whether a learned body explains its recording, and the edits that are tried where it does not."""

@@ -1,0 +1,45 @@
+"""Real logs that no tree on a fixed base explains, where BODY_SCHEMA_MORE_ROBOTS names them."""
+
+import math
+import os
+from pathlib import Path
+
+import pytest
+
+from body_schema_ros import Settings, read_recording
+from body_schema_ros.pipeline import conclude
+
+FOLDER = os.environ.get("BODY_SCHEMA_MORE_ROBOTS")
+pytestmark = pytest.mark.skipif(not FOLDER, reason="BODY_SCHEMA_MORE_ROBOTS names no folder")
+
+
+def learned(name):
+    return conclude(read_recording(Path(FOLDER) / name), None, Settings())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["go1", "husky", "roomba", "roomba_lifted", "skid_steer"])
+def test_a_base_that_travels_floats_and_nothing_is_repaired(name):
+    schema = learned(name)
+    assert schema.base == "floating"
+    assert {entry.status for entry in schema.joints.values()} == {"unobserved"}
+    assert not any(schema.units.joint.values()) and not schema.units.gyro_axes
+    assert not any("the time is in ms" in warning for warning in schema.warnings)
+
+
+def test_a_small_swing_is_in_degrees():
+    schema = learned("seesaw_small")
+    assert schema.status == "confirmed"
+    assert schema.units.joint == {"pivot": pytest.approx(math.radians(1))}
+
+
+def test_a_garbled_clock_is_named_and_gives_no_gear():
+    schema = learned("seesaw_bad_clock")
+    assert schema.status == "undetermined" and schema.joints["pivot"].transmission is None
+    assert [step["action"] for step in schema.next_steps] == ["mend_clock"]
+
+
+def test_degrees_that_pass_six_are_not_unwrapped():
+    schema = learned("prosthesis_2")
+    assert schema.status == "confirmed"
+    assert not any("wrap" in warning for warning in schema.warnings)
