@@ -107,16 +107,17 @@ class FileMessages:
 
     def _timed(self) -> Iterator[tuple[Block, Array, Array]]:
         """Blocks with their times in s, and receive times that never go back, as those may."""
-        newest, lost, behind = -math.inf, 0.0, 0
+        newest, last, lost, behind = -math.inf, -math.inf, 0.0, 0
         for block in self.table.blocks(self._size):
             stamp = block.values[:, self.table.columns.time] * TIME_UNITS[self.unit] + self.shift
             received = []
             for time in stamp.tolist():
                 behind = behind + 1 if time + lost < newest else 0
                 if time + lost < newest - _RESTART or behind > _OUT_OF_ORDER:
-                    lost = newest + behind * self.interval - time
+                    lost, behind = newest + behind * self.interval - time, 0
                 newest = max(newest, time + lost)
-                received.append(newest)
+                last = max(last, newest + behind * self.interval)
+                received.append(last)
             yield block, stamp, np.array(received)
 
     def _joint_lists(self, block: Block) -> Sequence[tuple[Any, ...]]:
