@@ -59,6 +59,13 @@ class Solved:
         imus = imus or self.schema.imus
         return other.cost_of(imus) - self.cost_of(imus) > CLEARLY_BETTER
 
+    def bears_out(self, names: Collection[str]) -> bool:
+        """Whether it fits these joints well: free ratios take up a wrong model's misfit too."""
+        geometry = self.schema.geometry
+        if geometry is not None and not geometry.approximate:
+            return all(map(self.places, names))
+        return all(self.schema.joints[name].status == "resolved" for name in names)
+
     def doubting(self, reasons: dict[str, str]) -> Solved:
         """With these joints in doubt; one that is already keeps its reason."""
         doubts = reasons | self.drivetrain.doubts
@@ -74,14 +81,8 @@ class Solved:
 
 
 def better(simple: Solved, other: Solved, names: Collection[str]) -> Solved:
-    """The `simple` one, unless the other's transmissions of these joints fit clearly better.
-
-    They must also fit well: free ratios take up the misfit of a wrong model too.
-    """
-    geometry, joints = other.schema.geometry, other.schema.joints
-    rough = geometry is None or geometry.approximate
-    well = all(joints[name].status == "resolved" if rough else other.places(name) for name in names)
-    if other.clearly_improves_on(simple) and well:
+    """The `simple` one, unless the other fits these joints well, and the robot clearly better."""
+    if other.clearly_improves_on(simple) and other.bears_out(names):
         return other
     return _contested(simple, other, names)
 

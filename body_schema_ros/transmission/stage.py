@@ -83,10 +83,12 @@ def _refined(found: Solved, solve: Solve, noise: Array, seed: int) -> Solved:
         before, suspects = screen_ratios(start, found.drivetrain)
         suspects = [] if refused else suspects
         geometry, drivetrain = fit_ratios(start, before, noise, seed, suspects)
-        if any(drivetrain.ratio(term) != before.ratio(term) for term in suspects):
+        if changed := [
+            term[0] for term in suspects if drivetrain.ratio(term) != before.ratio(term)
+        ]:
             # A wrong ratio may have left doubts, or a wrong tree.
             trial = Solved(drivetrain, solve(drivetrain))
-            refused = not trial.improves_on(found)
+            refused = not (trial.improves_on(found) and trial.bears_out(changed))
             found = found if refused else trial
             continue
         if geometry is None and suspects:
