@@ -61,7 +61,7 @@ def _mechanisms(seed: int) -> Case:
 def _lagging(seed: int) -> Case:
     robot, random = _arm(seed)
     for name in robot.joint_names:
-        robot = mechanisms.running_ahead(robot, name, random.uniform(0.02, 0.12))
+        robot = mechanisms.servoed(robot, name, random.uniform(0.02, 0.12))
     return Case(mechanisms.simulate_mechanism(robot, SECONDS, seed=seed))
 
 

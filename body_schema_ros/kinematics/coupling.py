@@ -14,7 +14,7 @@ from body_schema_ros.core.signals import Signals
 if TYPE_CHECKING:
     from body_schema_ros.kinematics.model import BodyModel
 
-TRAVEL, LEAD = 0, 1  # the orders of a term
+TRAVEL, LEAD, SERVO = 0, 1, 2  # the orders of a term
 
 
 def _no_indices() -> Array:
@@ -26,7 +26,8 @@ class Coupling:
     """K terms. Each adds to one joint's position `value` times a source joint's signal.
 
     That signal is the source's travel from its reference for order `TRAVEL`, and its velocity for
-    order `LEAD`: the value is then the seconds by which the joint is ahead of its encoder. A source
+    order `LEAD`: the value is then the seconds by which the joint is ahead of its encoder. For
+    `SERVO` it is the acceleration: a servo that lags also loses amplitude at speed. A source
     beyond the model's joints is a further column of the signals.
     """
 

@@ -13,14 +13,17 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import cross, turn
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import centred, rms
-from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling
+from body_schema_ros.core.statistics import centred, median, rms
+from body_schema_ros.kinematics.coupling import LEAD, SERVO, TRAVEL, Coupling
 from body_schema_ros.kinematics.model import BodyModel
 
 _SAG = 0.005  # rad for each metre that the mass beyond a joint reaches out: an AUBO i5's shoulder
 _GEAR = 0.002  # of the travel: what an encoder 0.1 deg off centre does
 _LEAD = 0.05  # s
+_SERVO = 0.005  # s²: half the square of a slow servo's time constant
+_SLOW_SERVO = 5e-4  # s², that of 30 ms
 _SMALLEST_LEAD = 0.005  # s against the other joints; less moves no length
+_PLAIN_LEAD = 0.02  # s; until such a lead is fitted, its own effect inflates its error bar
 _SIGNIFICANT = 4.0  # standard deviations
 _TIME_STEP = 0.01  # s, of the differences that give a load's derivatives
 
@@ -42,16 +45,30 @@ def leads(model: BodyModel) -> Coupling:
     return _terms(np.setdiff1d(joints, own.joint[own.order == LEAD]), 0, LEAD, _LEAD)
 
 
-def uneven_leads(terms: Coupling, value: Array, errors: Array) -> Coupling:
-    """The leads that differ from most joints'; the IMUs' delay stands for what all share.
+def servos(model: BodyModel) -> Coupling:
+    """A servo's loss of amplitude, at 0, for each joint."""
+    return _terms(np.arange(len(model.joint_names)), 0, SERVO, _SERVO)
+
+
+def lagging(terms: Coupling, value: Array, errors: Array) -> tuple[Coupling, Coupling]:
+    """Of tried `leads` and `servos`, those that the robot needs.
 
     `value` (K,) is fitted, and `errors` are (draws, K).
     """
+    own = terms.order == LEAD
+    ahead = _uneven_leads(terms.select(own), value[own], errors[:, own])
+    slow = len(ahead) > 0 or median(value[~own]) > _SLOW_SERVO
+    return ahead, terms.select(~own & slow)
+
+
+def _uneven_leads(terms: Coupling, value: Array, errors: Array) -> Coupling:
+    """All leads but the middle one, for which the IMUs' delay stands; none unless some differ."""
     if not len(terms):
         return terms
     typical = np.argsort(value)[len(value) // 2]
     margin = _SMALLEST_LEAD + _SIGNIFICANT * rms(errors - errors[:, [typical]])
-    return terms.select(np.abs(value - value[typical]) > margin)
+    uneven = (np.abs(value - value[typical]) > np.minimum(margin, _PLAIN_LEAD)).any()
+    return terms.select(uneven & (np.arange(len(terms)) != typical))
 
 
 def _terms(joints: Array, first_source: int, order: int, sd: float) -> Coupling:

@@ -9,8 +9,8 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import rms
 from body_schema_ros.kinematics.assessment import assess
-from body_schema_ros.kinematics.coupling import Coupling
-from body_schema_ros.kinematics.drive_errors import leads, sag_and_gear_error, uneven_leads
+from body_schema_ros.kinematics.coupling import LEAD, Coupling
+from body_schema_ros.kinematics.drive_errors import lagging, leads, sag_and_gear_error, servos
 from body_schema_ros.kinematics.fit import Fit, Problem
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.gravity import scaled_by_gravity
@@ -51,11 +51,13 @@ def measure(
         report(1)
 
         # One encoder's lead shows only beyond its joint, however well the rest of the robot fits.
-        trial = Coupling() if ideal and share.max() < 1 - _IDEAL else leads(fit.model)
-        ahead, errors = _tried(fit, signals, trial, priors, noise, seed)
+        exact = ideal and share.max() < 1 - _IDEAL
+        trial = Coupling() if exact else leads(fit.model) + servos(fit.model)
+        values, errors = _tried(fit, signals, trial, priors, noise, seed)
         priors = refined(priors, fit.model, errors)
-        lasting = fit.model.coupling + uneven_leads(trial, ahead, errors[:, fit.model.size :])
+        ahead, slow = lagging(trial, values, errors[:, fit.model.size :])
         passing, loaded = (Coupling(), signals) if ideal else sag_and_gear_error(fit.model, signals)
+        lasting, passing = fit.model.coupling + ahead, passing + slow
         report(2)
 
         model = replace(fit.model, coupling=lasting + passing)
@@ -92,7 +94,10 @@ def _tried(
     problem = Problem(model, signals, robust=True)
     fit = problem.evaluate(model, fit.variation)
     step, errors = draw_errors(problem, fit, priors, noise, DRAWS // 2, seed)
-    if (np.abs(step[size:]) > _SHOWS * rms(errors[:, size:])).any():
+    # What all leads share cannot be told from the IMUs' delay.
+    ahead = terms.order == LEAD
+    own = np.eye(len(terms)) - np.outer(ahead, ahead) / max(ahead.sum(), 1)
+    if (np.abs(step[size:] @ own) > _SHOWS * rms(errors[:, size:] @ own)).any():
         # Until it is fitted, a term's own effect counts as model error, and widens its error bar.
         fit = problem.solve(model.changed(step), priors, 1, _TOLERANCE, fit.variation)
         step, errors = draw_errors(problem, fit, priors, noise, DRAWS // 2, seed)

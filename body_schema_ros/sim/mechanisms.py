@@ -49,6 +49,11 @@ def running_ahead(robot: Robot, joint: str, seconds: float) -> Robot:
     return _with(robot, joint, lead=seconds)
 
 
+def servoed(robot: Robot, joint: str, seconds: float) -> Robot:
+    """The encoder gives a command that the link follows with this time constant."""
+    return _with(robot, joint, servo=seconds)
+
+
 def coupled(robot: Robot, joint: str, other: str, share: float = 1.0) -> Robot:
     """The encoder also reads a share of another joint: all of it, in a parallelogram."""
     return _with(robot, joint, weights=_encoders(robot)[joint].weights | {other: share})
@@ -124,6 +129,8 @@ def simulate_mechanism(
     for column, encoder in enumerate(robot.encoders.values()):
         for values in (position, velocity) if encoder.lead else ():
             values[:, column] = _ahead(recording.time, values[:, column], encoder.lead)
+        for values in (position, velocity) if encoder.servo else ():
+            values[:, column] += encoder.servo * np.gradient(values[:, column], recording.period)
         position[:, column] += encoder.zero
         if encoder.step:
             position[:, column] = quantise(position[:, column], encoder.step)

@@ -36,6 +36,7 @@ class Encoder:
     zero: float = 0.0  # its reading at position zero
     step: float = 0.0  # its resolution; with one, it gives no velocity
     lead: float = 0.0  # s by which it runs ahead of the links, as a commanded position does
+    servo: float = 0.0  # s, the time constant with which the links follow it, if it is a command
 
 
 @dataclass(frozen=True)

@@ -176,4 +176,4 @@ def test_a_middleware_that_hangs_or_crashes_in_shutting_down_changes_no_exit_sta
     assert unbuilt.wait(TIMEOUT) == 2 and "the middleware crashed" in graph.log("unbuilt")
     assert hung.wait(TIMEOUT) == 0 and "the middleware hung" in graph.log("hung")
     assert crashed.wait(TIMEOUT) == 2 and "the middleware crashed" in graph.log("crashed")
-    assert "no position for" in graph.log("crashed")
+    assert "no joint states come" in graph.log("crashed")

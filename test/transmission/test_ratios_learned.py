@@ -20,6 +20,7 @@ from arms import (
     warned,
 )
 
+from benchmarks.lagging import length_errors
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim import mechanisms
@@ -106,4 +107,10 @@ def test_encoders_that_run_ahead_are_no_gears():
         model.joint_names[j]: v
         for j, v in zip(model.coupling.joint, model.coupling.value, strict=True)
     }
-    assert leads == pytest.approx({ELBOW: -0.1, WRIST_1: -0.04}, abs=0.005)
+    expected = dict.fromkeys(leads, 0.0) | {ELBOW: -0.1, WRIST_1: -0.04}
+    assert leads == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", [0, 7])
+def test_links_that_follow_their_commands_late_keep_their_lengths(seed):
+    assert length_errors(seed).max() < 8
