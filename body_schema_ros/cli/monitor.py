@@ -21,8 +21,13 @@ from body_schema_ros.settings_values import make_settings
 if TYPE_CHECKING:
     from body_schema_ros.core.recording import Recording
 
-DAMAGED = 1
+DAMAGED, UNWATCHED = 1, 3
 OUTPUTS = ("health.json", "report.html")
+_VERDICTS = {
+    0: "No damage was found.",
+    DAMAGED: "Damage was found.",
+    UNWATCHED: "Damage cannot be ruled out: some joints were not watched.",
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Print each alert as it is raised."""
+    from body_schema_ros.core.findings import name_some
     from body_schema_ros.damage.filter import MEMORY
     from body_schema_ros.damage.health_log import HealthLog
     from body_schema_ros.damage.replay import HEALTH_PERIOD, replay
@@ -76,8 +82,12 @@ def run(arguments: argparse.Namespace) -> int:
             _note(f"kept the earlier health in {kept}")
         if names != OUTPUTS:
             _note(f"wrote the report as {names[1]}, since {OUTPUTS[1]} there is another one")
+    status = DAMAGED if "damage" in categories else UNWATCHED * log.lapsed
     if not arguments.json:
-        say("Damage was found." if "damage" in categories else "No damage was found.")
+        for reason in dict.fromkeys(log.unwatched.values()):
+            parts = name_some([name for name, own in log.unwatched.items() if own == reason])
+            say(printable(f"Not watched: {parts}: {reason}."))
+        say(_VERDICTS[status])
         if "input" in categories:
             say("Parts were not watched while their streams were at fault.")
         blunted = [
@@ -90,7 +100,7 @@ def run(arguments: argparse.Namespace) -> int:
         ):  # a short recording is always blunt
             sizes = printable(", ".join(blunted))
             say(f"With this motion and noise, the smallest slip that shows is {sizes}.")
-    return DAMAGED if "damage" in categories else 0
+    return status
 
 
 def _output_names(folder: Path) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage import backlash, review, triggers
+from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.decision import HARMLESS_LAG, Decider, Question
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
@@ -42,6 +43,7 @@ class Detector:
         self.decider, self.findings = decider, decider.findings
         self._estimator = decider.findings.estimator
         self.block, self.compared, self.departed, self._moved = 0, False, False, False
+        self.coverage = Coverage(self._estimator.geometry.model)
         self._open: dict[Ends, _Trigger] = {}
         self._earlier = np.zeros((3, 0, EPOCH, 6))  # the last epoch's `innovation_terms`
         self._ahead: tuple[int, int, Residuals] | None = None  # a revision, a first block
@@ -142,6 +144,9 @@ class Detector:
             findings.restarted(interrupted, self.block)
         estimator.learn(epoch, self.block)
         lost = triggers.far_off(estimator.belief, epoch) & (estimator.since <= self.block - EPOCH)
+        heard = epoch.valid.any(axis=2).sum(axis=1) >= EPOCH // 2
+        early = self.block < LONGEST_WINDOW // 4  # a lost pair may only lag, and is not yet blamed
+        self.coverage.add(estimator.pairs, estimator.used & heard & ~(lost & early))
         absent = np.asarray(missing[:, EPOCH // 2 :].all(axis=1))
         if (absent != findings.absent).any():
             findings.absent = absent
@@ -152,7 +157,6 @@ class Detector:
         decider.lost &= astray or not self._moved
         lagging = astray or np.abs(estimator.belief.state[:, 6]).max() > HARMLESS_LAG / 2
         if self._moved and lagging and not decider.in_step:
-            early = self.block < LONGEST_WINDOW // 4
             if (early or self.block // EPOCH % _OLD_TEST == 0) and decider.find_lag(self.block):
                 return np.zeros_like(lost)
             if early and astray:

@@ -28,6 +28,10 @@ class HealthLog:
         self.joints: Health = {}
         self.entries: list[tuple[float, Health]] = []
         self.alerts: list[Alert] = []
+        # As of the last entry. They are not read back, since each run finds them anew.
+        self.standing: list[Alert] = []
+        self.unwatched: dict[str, str] = {}
+        self.lapsed = False  # whether a joint that could have been watched is among those
 
     def add(self, time: float, health: Health) -> None:
         """Note the health at a time. It enters the history if any joint could be seen."""
@@ -56,6 +60,8 @@ class HealthLog:
             "format": FORMAT,
             "joints": {name: joint.to_dict() for name, joint in self.joints.items()},
             "alerts": [alert.to_dict() for alert in self.alerts],
+            "standing": [alert.to_dict() for alert in self.standing],
+            "unwatched": self.unwatched,
             "history": history,
         }
         return json.dumps(content, allow_nan=False) + "\n"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,8 +23,10 @@ from body_schema_ros.schema.true_joints import encoder_names
 
 _LEAP = 0.06  # rad or m in a row, beyond what the velocity explains: ten steps of a coarse encoder
 _FASTEST = 40.0  # rad/s
-_BLAMED_FOR = 3.0  # s after a leap, or after a wide movement of an unlearned joint
-_NEVER_MOVED, _WIDE = 0.1, 0.5  # rad or m of travel
+_BLAMED_FOR = 3.0  # s after a leap, or after an unlearned joint has gone further than ever
+_NEVER_MOVED = 0.1  # rad or m of travel
+# Travels beyond the learned range. From the second on, a joint between watched IMUs shows at once.
+_STAGES = np.array([0.01, 0.03, 0.1, 0.5])
 
 
 @dataclass
@@ -33,15 +35,19 @@ class _Unlearned:
 
     low: float
     high: float
-    moved_at: float = np.inf
-    harmless_from: float = np.inf  # it has travelled widely, and upset nothing
+    passed: Array = field(default_factory=lambda: np.full(len(_STAGES), np.inf))  # s, each stage
     blamed: bool = False
 
     def follow(self, time: Array, position: Array) -> None:
-        """Note when it first leaves its range a little, and widely."""
-        away = np.maximum(self.low - position, position - self.high)
-        self.moved_at = time[away > _NEVER_MOVED / 10].min(initial=self.moved_at)
-        self.harmless_from = (time[away > _WIDE] + _BLAMED_FOR).min(initial=self.harmless_from)
+        """Note when it first passes each stage."""
+        beyond = np.maximum(self.low - position, position - self.high) > _STAGES[:, None]
+        self.passed = np.minimum(self.passed, np.where(beyond, time, np.inf).min(axis=1))
+
+    def may_cause(self, damage: Fault, now: float) -> bool:
+        """One that moved plainly and upset nothing, as a finger does, carries no watched IMU."""
+        since = now - self.passed
+        slight = since[0] >= 0 > since[1] and damage.rigid and damage.angle < _STAGES[1]
+        return bool(self.blamed or slight or ((since >= 0) & (since < _BLAMED_FOR)).any())
 
 
 class JointChecks:
@@ -96,7 +102,7 @@ class JointChecks:
         history, pairs, now = window.history, window.pairs, window.history.time(window.span[-1])
         upset = pairs.select(damage.touches(pairs))
         for name, joint in self._unlearned.items():
-            if joint.blamed or joint.moved_at <= now < joint.harmless_from:
+            if joint.may_cause(damage, now):
                 joint.blamed = True  # the model takes it for a weld, so it may lie within a link
                 imus = tuple(upset.target[~upset.sign.any(axis=1)].tolist())
                 return Fault(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import asdict
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.correction import Corrector, JointStates
+from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.decision import Decider
 from body_schema_ros.damage.detector import Detector
 from body_schema_ros.damage.estimator import Estimator
@@ -29,6 +31,9 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import is_measured
 from body_schema_ros.settings import Settings
+
+_BLIND = "a lasting slip does not show in these readings, as about a vertical first axis"
+_UNPLACED = "the baseline does not place it, or has no encoder or IMUs to check it by"
 
 
 def watched_parts(schema: Schema) -> tuple[Array, Array, Array] | None:
@@ -105,6 +110,23 @@ class Monitor:
             health |= joint_health(self._detector.findings.estimator, self.smallest_damage)
         return health
 
+    def unwatched(self, health: dict[str, JointHealth]) -> dict[str, str]:
+        """By joint or IMU, what could not be checked so far, and why, given its `health()`."""
+        model, (imus, joints, _) = self._geometry.model, self._watched
+        watched = {*compress(model.joint_names, joints), *compress(model.imu_names, imus)}
+        found = {name: _BLIND for name, own in health.items() if own.detects is None}
+        found |= self._coverage().lapses()
+        others = (
+            name for name in (*self._schema.joints, *self._schema.imus) if name not in watched
+        )
+        return found | dict.fromkeys(others, _UNPLACED)
+
+    @property
+    def lapsed(self) -> bool:
+        """Whether a joint that the baseline can watch went unchecked for most of the run."""
+        watched = compress(self._geometry.model.joint_names, self._watched[1])
+        return not self._coverage().lapses().keys().isdisjoint(watched)
+
     def corrected_joints(self) -> JointStates:
         """The newest position and velocity of each link that is not where an encoder says."""
         return self._corrector.joint_states() if self._corrector else {}
@@ -121,6 +143,9 @@ class Monitor:
         ]
         inputs = [alert.to_dict() for alert in self._held.standing(self._moment)]
         return {"findings": findings, "inputs": inputs}
+
+    def _coverage(self) -> Coverage:
+        return self._detector.coverage if self._detector else Coverage(self._geometry.model)
 
     def _take(self, piece: CheckedRows, converted: bool) -> list[tuple[float, Alert]]:
         detector = self._detector

@@ -57,6 +57,11 @@ def replay(
         raise _nothing_checked(schema, streams, withheld)
     if rows:
         log.add(time, monitor.health())
+    log.standing, log.unwatched, log.lapsed = (
+        monitor.standing,
+        monitor.unwatched(log.joints),
+        monitor.lapsed,
+    )
     if len(buffer) and any(alert.category == "damage" for alert in monitor.standing):
         from body_schema_ros.pipeline import conclude
 
@@ -66,6 +71,7 @@ def replay(
         change = tree_change(schema, conclude(recording, None, Settings(seed=settings.seed)), time)
         if change:
             log.add_alerts([change])
+            log.standing.append(change)
             yield change
 
 

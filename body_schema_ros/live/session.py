@@ -112,8 +112,14 @@ class Session:
 
     def health(self) -> Health:
         """Each joint's health, which also enters the history; empty while nothing is watched."""
-        health = self.watch.monitor.health() if self.watch.monitor else {}
-        if health and self.flowing:
+        if (monitor := self.watch.monitor) is None:
+            return {}
+        health = monitor.health()
+        self.wear.log.standing, self.wear.log.unwatched = (
+            self.watch.standing,
+            monitor.unwatched(health),
+        )
+        if self.flowing:
             self.wear.note(time.time(), health, self._raised)
             self._raised = []
         return health

@@ -143,7 +143,8 @@ class TopologyNode(BaseNode):
             return
         damaged = {alert.joint for alert in session.watch.standing if alert.category == "damage"}
         for name, health in session.health().items():
-            level = ERROR if name in damaged else OK if session.flowing else STALE
+            seen = WARN if health.detects is None else OK
+            level = ERROR if name in damaged else seen if session.flowing else STALE
             line = health_line(baseline, name, health, monitor.smallest_damage)
             statuses.append(status(level, name, line, health.to_dict()))
         self._health.publish(status_array(self, statuses))

@@ -4,8 +4,9 @@ import json
 import shutil
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run
+from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, imu_on, run
 
 from body_schema_ros.cli.main import main
 from body_schema_ros.schema.json.format import save_schema
@@ -27,7 +28,36 @@ def monitor(tmp_path, capsys):
 
 
 def test_a_healthy_recording_passes(monitor):
-    assert monitor(healthy()) == (0, "No damage was found.\n", "")
+    status, out, err = monitor(healthy())
+    blind, verdict = out.splitlines()
+    assert (status, verdict, err) == (0, "No damage was found.", "")
+    assert blind.startswith("Not watched: shoulder_pan_joint: ")
+
+
+@pytest.mark.parametrize(
+    ("joints", "since", "status"),
+    [(["wrist_3_joint"], 0.0, 3), ([ELBOW], 0.0, 0), (healthy().joint_names, 3.0, 3)],
+    ids=["the last IMU is missing", "its neighbours watch across one", "all stop early"],
+)
+def test_no_all_clear_covers_a_joint_that_was_not_watched(monitor, tmp_path, joints, since, status):
+    recording, imus = run(12.0), [imu_on(joint) for joint in joints]
+    lost = (recording.time >= since)[:, None, None] & np.isin(recording.imu_names, imus)[:, None]
+    gyro, accel = (np.where(lost, np.nan, own) for own in (recording.gyro, recording.accel))
+    found, out, _ = monitor(
+        replace(recording, gyro=gyro, accel=accel), "--out", str(tmp_path / "o")
+    )
+    assert found == status and ("No damage was found." in out) == (status == 0)
+    health = json.loads((tmp_path / "o" / "health.json").read_text())
+    assert set(imus) <= set(health["unwatched"])
+    assert (joints[0] in health["unwatched"]) == bool(status)
+    assert "imu_silent" in {alert["kind"] for alert in health["standing"]}
+
+
+def test_a_short_recording_with_two_encoders_exchanged_does_not_pass(monitor):
+    swap = {ELBOW: "wrist_2_joint", "wrist_2_joint": ELBOW}
+    recording = run(6.0)
+    names = tuple(swap.get(name, name) for name in recording.joint_names)
+    assert monitor(replace(recording, joint_names=names))[0] in (1, 3)
 
 
 def test_damage_is_one_json_line_on_the_joint_clock(monitor):

@@ -265,3 +265,18 @@ def test_a_joint_that_first_moves_after_the_baseline_is_not_damage():
     raised, _ = watch(healthy(), replace(schema, joints=joints, imus=imus))
     assert {alert.kind for alert in raised} == {"joint_unlearned"}
     assert ELBOW in raised[0].message
+
+
+@pytest.mark.parametrize("travel", [0.02, 0.04, 0.8])
+def test_a_finger_that_has_opened_does_not_hide_a_slip(travel):
+    recording = run(8.0, Slip(6.0, ELBOW, 5 * DEGREE))
+    finger = travel * np.clip(recording.time - 1, 0, 1)
+    recording = replace(
+        recording,
+        joint_names=(*recording.joint_names, "finger"),
+        position=np.column_stack([recording.position, finger]),
+        velocity=np.column_stack([recording.velocity, np.gradient(finger, recording.period)]),
+    )
+    raised, _ = watch(recording)
+    assert [alert.key for alert in raised] == [f"joint_slipped: {ELBOW}"]
+    assert raised[0].time < 7.0

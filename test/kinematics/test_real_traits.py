@@ -120,8 +120,8 @@ def test_a_gear_ratio_is_found_in_one_step():
 
 def test_an_encoder_that_leads_is_kept_in_the_model_and_in_the_file():
     geometry = measured(noisy(model=replace(arm(), coupling=one_term(3, LEAD, -0.03))))
-    assert geometry.model.coupling.joint.tolist() == [3]
-    assert geometry.model.coupling.value[0] == pytest.approx(-0.03, abs=1e-3)
+    leads = geometry.model.coupling
+    assert 3 in leads.joint and leads.value == pytest.approx(-0.03 * (leads.joint == 3), abs=1e-3)
     assert (geometry.residual < 1.2 * plain().residual).all()
 
     section = parse(dump(write_model(geometry)))

@@ -63,6 +63,7 @@ def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
         expect(graph, observer, lambda: len(observer.joints) == 6)
         expect(graph, observer, lambda: elbow_level(observer) == DiagnosticStatus.ERROR)
         assert {"offset", "backlash_sd", "detects"} < observer.health["elbow_joint"].keys()
+        assert observer.health["shoulder_pan_joint"]["level"] == DiagnosticStatus.WARN
         assert json.loads((folder / "health.json").read_text())["format"] == 1
         baseline = (folder / "baseline.json").read_bytes()
         graph.run("example", [sys.executable, str(EXAMPLE)])

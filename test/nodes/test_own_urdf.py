@@ -107,4 +107,4 @@ def test_a_name_is_a_topic_and_a_path_a_file(tmp_path):
     (tmp_path / "robot.urdf").write_bytes(shipped("ur5").read_bytes())
     description = Description(Settings(urdf=str(tmp_path / "robot.urdf")))
     with pytest.raises(InputError, match="would be replaced"):
-        description.save(schema_of(), tmp_path, ("robot.urdf",))
+        description.files(schema_of(), tmp_path, ("robot.urdf",))
