@@ -16,6 +16,7 @@ from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding
 from body_schema_ros.damage.history import LONGEST_LAG
 from body_schema_ros.damage.isolation.play import LARGEST_PLAY
+from body_schema_ros.damage.isolation.slips import slips_together
 from body_schema_ros.damage.isolation.streams import new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
 from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge, judge_with_turn
@@ -24,6 +25,7 @@ from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
 Reconsider = Callable[[Fault, Window], Fault]  # may put damage down to the joint states
+_JOLT = 2  # blocks; a part may still be on its way in a window of so few
 HARMLESS_LAG = 0.04  # s; the filter follows a smaller step by itself
 
 
@@ -55,6 +57,10 @@ class Decider:
         window = findings.window(index, span, prior, robot)
         verdict = judge(window, suspect, smallest)
         sudden = prior is not None and onset is not None and span.start - onset < EPOCH
+        if not (verdict.explained and verdict.fault and verdict.fault.kind == "joint_slipped"):
+            known = prior is not None and len(span) > _JOLT
+            if known and self._raise_slips(window, onset if sudden else None, verdict, question):
+                return False
         if verdict.fault is None and not verdict.explained:
             last = MOST_ROWS if len(span) > MOST_ROWS else AT_REST if prior else len(span)
             if last < len(span):
@@ -87,6 +93,17 @@ class Decider:
             estimator.start_over(lag.step, block)
             self.findings.revision += 1
         return found
+
+    def _raise_slips(
+        self, window: Window, onset: int | None, verdict: Verdict, question: Question
+    ) -> bool:
+        """Raise what only slips fitted together show, and say whether there is such."""
+        slips = slips_together(window, onset, verdict.best, self.smallest)
+        # With no turn seen, one slip alone has been judged already.
+        for slip in slips if len(slips) > (onset is None) else ():
+            assert slip.fault is not None
+            self._raise(slip.fault, Verdict(slip.fault, slip, True), window, question)
+        return len(slips) > (onset is None)
 
     def _raise(self, fault: Fault, verdict: Verdict, window: Window, question: Question) -> None:
         findings, span, prior = self.findings, window.span, question.prior

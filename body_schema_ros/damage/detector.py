@@ -117,7 +117,12 @@ class Detector:
                 question = Question(index, suspect, span, prior, trigger.onset - 1)
                 trigger.promising = self.decider.test(question)
                 if self.findings.revision != revision:
-                    self._open.clear()
+                    # A crash may have hit other joints too, which the next block then tests.
+                    self._open = {
+                        pair: _Trigger(now - _CLEAR + 1, item.onset)
+                        for pair, item in self._open.items()
+                        if pair not in own and item.onset <= trigger.onset + 1
+                    }
                     return
                 for pair, item in own.items():
                     if age >= _CLEAR and not trigger.promising and now - item.block >= _CLEAR - 1:

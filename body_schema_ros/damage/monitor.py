@@ -32,7 +32,7 @@ from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import is_measured
 from body_schema_ros.settings import Settings
 
-_BLIND = "a lasting slip does not show in these readings, as about a vertical first axis"
+_BLIND = "a slow creep would not show in these readings, as about a vertical first axis"
 _UNPLACED = "the baseline does not place it, or has no encoder or IMUs to check it by"
 
 

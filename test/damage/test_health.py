@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run, watch, writable
 
+from body_schema_ros.damage import decision
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.health import JointHealth
@@ -71,6 +72,7 @@ def test_a_large_slip_that_was_first_taken_for_a_bend_is_named_later(monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(rigid, "candidates", bends)
+        patch.setattr(decision, "slips_together", lambda *given: [])
         monitor.update(recording.rows(slice(600)))
     assert [alert.kind for alert in monitor.standing] == ["link_bent"]
     monitor.update(recording.rows(slice(600, None)))

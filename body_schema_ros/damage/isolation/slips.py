@@ -1,0 +1,116 @@
+"""Any number of joints that slip at once, as in a crash, fitted together.
+
+What the gyros saw happen counts with what has lasted. So a slip also shows at rest, where gravity
+alone would take it for new offsets, and about a vertical axis, where nothing lasts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.damage import signatures as layout
+from body_schema_ros.damage.faults import Fault, beyond
+from body_schema_ros.damage.isolation.turn import Turn, turn_before
+from body_schema_ros.damage.isolation.verdict import fits
+from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.residuals import Calibrated
+from body_schema_ros.damage.threshold import LOG_RATIO, least_damage
+
+_WIDTH = 0.2  # rad, of a slip's prior
+_STEPS = 3
+_SCALE_ERROR = 0.1  # of a pair's turn: a jolt is too brief for the samples to sum it better
+_RARITY = 3.0  # nats for each slip
+
+
+@dataclass(frozen=True)
+class _Fit:
+    sizes: Array  # (K,) rad
+    deviations: Array  # (K,) about no slip, which is what they must rule out
+    squares: Array  # (E,) that the window keeps
+    turn_left: Array  # (E,) and the turn
+    price: float
+
+
+def slips_together(
+    window: Window, onset: int | None, rival: Explanation, smallest: float
+) -> list[Explanation]:
+    """One explanation for each hinge that slipped, if together they fit, and beat the `rival`.
+
+    `onset` is the block at which it may have begun; None if that is long ago.
+    """
+    model, turn = window.robot.model, _turn(window, onset)
+    joints = [joint for joint in window.pairs.joints.tolist() if not model.prismatic[joint]]
+    unexplained = float((turn.white**2).sum()) / 2
+    if not joints or unexplained + window.healthy.squares.sum() / 2 < LOG_RATIO:
+        return []
+    while joints:
+        fit = _fit(window, turn, joints)
+        least = np.array([least_damage(deviation, smallest) for deviation in fit.deviations])
+        if (np.abs(fit.sizes) > least).all():
+            break
+        del joints[int(np.argmin(np.abs(fit.sizes) / least))]
+    if not joints or not (fits(fit.squares / np.maximum(window.counts, 1)) and fits(fit.turn_left)):
+        return []
+    cost = window.cost(Explanation(None, fit.squares, fit.price))
+    # A piece that has moved may account for the turn too; new offsets or a lag do not.
+    turned = rival.fault is not None and rival.fault.rigid
+    if window.cost(window.healthy) + unexplained - cost < LOG_RATIO:
+        return []
+    if cost > window.cost(rival) + (_RARITY * len(joints) if turned else unexplained - LOG_RATIO):
+        return []
+    faults = _slipped(window.robot, joints, fit.sizes)[1]
+    return [
+        Explanation(fault, fit.squares, fit.price, abs(size), deviation)
+        for fault, size, deviation in zip(faults, fit.sizes, fit.deviations, strict=True)
+    ]
+
+
+def _turn(window: Window, onset: int | None) -> Turn:
+    count, length = window.pairs.path.shape
+    if onset is None:
+        return Turn(np.zeros((count, 3)), np.zeros((count, 3, 6 * (length + 1))))
+    turn = turn_before(window, onset)
+    weight = 1 / np.hypot(1, _SCALE_ERROR * np.linalg.norm(turn.white, axis=1))
+    return Turn(turn.white * weight[:, None], turn.signatures * weight[:, None, None])
+
+
+def _fit(window: Window, turn: Turn, joints: list[int]) -> _Fit:
+    pairs, sizes, rival = window.pairs, np.zeros(len(joints)), window
+    own = (pairs.path[..., None] == joints).astype(float)
+    twists = layout.twist_columns(pairs.path.shape[1]).ravel()
+    seen = (
+        turn.signatures @ (layout.slip_directions(window.predictor).swapaxes(1, 2) @ own)[:, twists]
+    )
+    covariances = []
+    for remaining in reversed(range(_STEPS)):
+        lasting = rival.signatures @ layout.slip_directions(rival.predictor).swapaxes(1, 2) @ own
+        columns = np.hstack([lasting, seen])
+        white = np.hstack([rival.white + lasting @ sizes, turn.white])
+        flat = columns.reshape(-1, len(joints))
+        covariances.append(np.linalg.inv(flat.T @ flat + np.eye(len(joints)) / _WIDTH**2))
+        sizes = covariances[-1] @ flat.T @ white.ravel()
+        if remaining:
+            rival = window.given(_slipped(window.robot, joints, sizes)[0])
+    left = (white - columns @ sizes) ** 2
+    squares, turn_left = left[:, :-3].sum(axis=1), left[:, -3:].mean(axis=1)
+    price = _RARITY * len(joints) + left[:, -3:].sum() / 2
+    return _Fit(sizes, np.sqrt(np.diag(covariances[0])), squares, turn_left, float(price))
+
+
+def _slipped(robot: Calibrated, joints: list[int], sizes: Array) -> tuple[Calibrated, list[Fault]]:
+    """The robot with these slips, and each as a fault of the robot with those before it."""
+    faults = []
+    for joint, size in zip(joints, sizes.tolist(), strict=True):
+        model = robot.model
+        motion, centre = (*(size * model.axis[joint]).tolist(), 0.0, 0.0, 0.0), model.point[joint]
+        moved = beyond(model, [joint])
+        faults.append(
+            Fault(
+                "joint_slipped", joint, None, *moved, motion=motion, centre=tuple(centre.tolist())
+            )
+        )
+        robot = faults[-1].applied(robot)
+    return robot, faults

@@ -1,0 +1,30 @@
+"""Slips that come together, at rest, or about a vertical axis."""
+
+import numpy as np
+import pytest
+from damaged import DEGREE, ELBOW, damage, imu_on, run, watch, writable
+
+from body_schema_ros.sim.faults import Slip
+from body_schema_ros.sim.motions import Rest
+
+PAN, LIFT = "shoulder_pan_joint", "shoulder_lift_joint"
+WRIST_1, WRIST_2 = "wrist_1_joint", "wrist_2_joint"
+
+
+@pytest.mark.parametrize("motion", ["rich", Rest()], ids=["moving", "at rest"])
+@pytest.mark.parametrize(
+    "joints", [[PAN], [ELBOW, WRIST_1], [LIFT, WRIST_2], [LIFT, ELBOW, WRIST_1]], ids=" ".join
+)
+def test_exactly_the_slipped_joints_are_named_within_a_second(joints, motion):
+    slips = (Slip(4.0, joint, (3 + at) * DEGREE) for at, joint in enumerate(joints))
+    raised, standing = watch(run(7.0, *slips, motion=motion))
+    assert {alert.key for alert in damage(standing)} == {f"joint_slipped: {j}" for j in joints}
+    assert 4.0 < damage(raised)[0].time < 5.0
+
+
+def test_a_glitch_of_one_gyro_about_the_vertical_axis_is_no_slip():
+    recording = writable(run(7.0, motion=Rest()))
+    imu = recording.imu_names.index(imu_on(PAN))
+    up = recording.accel[:, imu].mean(axis=0) / 9.81
+    recording.gyro[400:410, imu] += 0.5 * np.outer(np.hanning(10), up)
+    assert not damage(watch(recording)[0])
