@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from body_schema_ros.adequacy.edits import EDITS, Explanation
+from body_schema_ros.adequacy.quiet import quiet_on_its_own_data
 from body_schema_ros.adequacy.wording import misfit_warning
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import RawRecording, Recording, Units
@@ -126,10 +127,12 @@ def _reviewed(
         if edited is None:
             break
         found = edited
-    if found.misfit is not None and found.misfit.geometry.approximate:
-        warnings = (*found.schema.warnings, misfit_warning(found.misfit))
-        return Explanation(replace(found.schema, warnings=warnings), found.recording)
-    return found
+    schema, misfit = found.schema, found.misfit
+    if misfit is None:
+        return found
+    if misfit.geometry.approximate:
+        schema = replace(schema, warnings=(*schema.warnings, misfit_warning(misfit)))
+    return Explanation(quiet_on_its_own_data(schema, misfit), found.recording)
 
 
 def _from_nothing(

@@ -15,7 +15,7 @@ import numpy as np
 
 from body_schema_ros.adequacy.misfit import Misfit
 from body_schema_ros.adequacy.onsets import CLEARLY_CHANGED, find_onset
-from body_schema_ros.adequacy.score import CLEARLY_BETTER, cost
+from body_schema_ros.adequacy.score import CLEARLY_BETTER, MEASURABLY_BETTER, cost
 from body_schema_ros.adequacy.wording import moment
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
@@ -55,13 +55,14 @@ Edit = Callable[[Explanation, Explain, Settings], Explanation | None]
 
 def degrees(found: Explanation, explain: Explain, settings: Settings) -> Explanation | None:
     """Small angles in degrees, which no single stream tells from radians."""
-    edited = None if found.fits else in_degrees(found.recording, settings)
+    geared = _has_a_gear_of_a_degree(found)
+    edited = in_degrees(found.recording, settings) if geared or not found.fits else None
     if edited is None:
         return None
     trial = explain(edited)
-    return (
-        trial if trial.fits and cost(found.schema) - cost(trial.schema) > CLEARLY_BETTER else None
-    )
+    # A gear of one degree a radian fits as well as the unit does, which is the simpler reading.
+    margin = -MEASURABLY_BETTER if geared else CLEARLY_BETTER
+    return trial if trial.fits and cost(found.schema) - cost(trial.schema) > margin else None
 
 
 def stuck_encoder(found: Explanation, explain: Explain, settings: Settings) -> Explanation | None:
@@ -125,6 +126,11 @@ def last_recording(found: Explanation, explain: Explain, settings: Settings) -> 
 
 
 EDITS: tuple[Edit, ...] = (degrees, stuck_encoder, last_recording, moved_part)
+
+
+def _has_a_gear_of_a_degree(body: Explanation) -> bool:
+    ratios = ((joint.transmission or {}).get(name, 1) for name, joint in body.schema.joints.items())
+    return any(0.5 < abs(math.degrees(ratio)) < 2 for ratio in ratios)
 
 
 def _final_rests(recording: Recording) -> dict[str, int]:

@@ -22,7 +22,7 @@ from body_schema_ros.structure.residual import Residual, is_better
 
 _MOST_ONSETS = 300
 _STEP = 1e-5  # rad or m, of the differences that give an edit's effect
-# The variance ratio that an onset must gain. Flex and slow model error give the real logs up to 2.
+# The variance ratio that an onset must gain. No healthy real log reaches it.
 CLEARLY_CHANGED = 3.0
 _AS_GOOD = 0.8  # of the best gain, at which a slip is preferred to a moved IMU that mimics it
 _LEVER = 2.0  # m at which a shift counts as a turn, as in the monitor

@@ -9,7 +9,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import rms
 from body_schema_ros.kinematics.assessment import assess
-from body_schema_ros.kinematics.coupling import LEAD, Coupling
+from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling, true_joints
 from body_schema_ros.kinematics.drive_errors import lagging, leads, sag_and_gear_error, servos
 from body_schema_ros.kinematics.fit import Fit, Problem
 from body_schema_ros.kinematics.geometry import Geometry
@@ -56,6 +56,8 @@ def measure(
         values, errors = _tried(fit, signals, trial, priors, noise, seed)
         priors = refined(priors, fit.model, errors)
         ahead, slow = lagging(trial, values, errors[:, fit.model.size :])
+        if len(start.coupling):  # beside a fitted ratio, a loss of amplitude would pass for a gear
+            slow = servos(fit.model)
         passing, loaded = (Coupling(), signals) if ideal else sag_and_gear_error(fit.model, signals)
         lasting, passing = fit.model.coupling + ahead, passing + slow
         report(2)
@@ -110,4 +112,11 @@ def _without_last_terms(fit: Fit, count: int, signals: Signals, priors: Priors) 
     terms = fit.model.coupling
     model = replace(fit.model, coupling=terms.select(np.arange(len(terms) - count)))
     held = replace(priors, length=1e-9, angle=1e-9, joints=None)
-    return Problem(model, signals, robust=True).solve(model, held, 1, _TOLERANCE, fit.variation)
+    if not (model.coupling.order == TRAVEL).any():
+        return Problem(model, signals, robust=True).solve(model, held, 1, _TOLERANCE, fit.variation)
+    # Ratios are held as well, or they would take up what the terms leave.
+    plain = replace(model, coupling=Coupling())
+    problem = Problem(plain, true_joints(model, signals), robust=True)
+    solved = problem.solve(plain, held, 1, _TOLERANCE, fit.variation)
+    model = replace(solved.model, coupling=model.coupling)
+    return Problem(model, signals, robust=True).evaluate(model, solved.variation)

@@ -25,6 +25,7 @@ class Soundness:
     def __init__(self, edges: Collection[Edge], free: Sequence[int]) -> None:
         self._edges = [edge for edge in edges if edge.chain.steps or edge.chain.source != WORLD]
         self._all, self._free = edges, free
+        self._rigid = all(edge.exact for edge in edges)
 
     def excess(self, edge: Edge) -> float:
         """An edge's misfit over the typical one of its peers, or over noise alone."""
@@ -77,11 +78,11 @@ class Soundness:
     def faint_joints(self, edge: Edge) -> list[int]:
         """The free joints that could lie in an edge and not show, as a hinge or as a slider.
 
-        Slight motion is taken as none unless the accelerometer follows it, as flex does not.
+        Where links flex, slight motion is taken as none unless the accelerometer follows it.
         """
 
         def may_slide(step: Step) -> bool:
-            if edge.hints_at(step):
+            if edge.hints_at(step) or (self._rigid and not self.slides_elsewhere(edge, step.joint)):
                 return edge.could_hold(step)
             return self.may_hide(edge, step) and not self.slides_elsewhere(edge, step.joint)
 

@@ -20,3 +20,18 @@ def test_nothing_false_is_claimed(kind):
     result = mark(kind, 1)
     assert result.false == ()
     assert result.resolved >= QUICK[kind] * result.entries
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("links that lag their commands", 25245998),  # the lost amplitude is no gear
+        ("links that lag their commands", 25246003),  # nor damage in its own recording
+        ("small swings in degrees", 25249012),  # a degree is a unit, and no gear
+        ("gentle sliders", 25256995),  # a slider that travels 4 cm is not skipped
+        ("a clock that steps back", 219004),  # by less than a restart
+    ],
+)
+def test_robots_near_the_edge_of_the_model(kind, seed):
+    assert mark(kind, seed).false == ()
