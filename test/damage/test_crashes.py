@@ -28,3 +28,11 @@ def test_a_glitch_of_one_gyro_about_the_vertical_axis_is_no_slip():
     up = recording.accel[:, imu].mean(axis=0) / 9.81
     recording.gyro[400:410, imu] += 0.5 * np.outer(np.hanning(10), up)
     assert not damage(watch(recording)[0])
+
+
+@pytest.mark.parametrize("motion", ["rich", Rest()], ids=["moving", "at rest"])
+def test_a_gyro_offset_that_steps_about_the_vertical_axis_is_no_slip(motion):
+    recording = writable(run(7.0, motion=motion))
+    imu = recording.imu_names.index(imu_on(PAN))
+    recording.gyro[400:, imu] += 0.08 * recording.accel[:, imu].mean(axis=0) / 9.81
+    assert not damage(watch(recording)[0])

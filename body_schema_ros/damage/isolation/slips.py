@@ -72,7 +72,7 @@ def _turn(window: Window, onset: int | None) -> Turn:
     count, length = window.pairs.path.shape
     if onset is None:
         return Turn(np.zeros((count, 3)), np.zeros((count, 3, 6 * (length + 1))))
-    turn = turn_before(window, onset)
+    turn = turn_before(window, onset, alone=True)
     weight = 1 / np.hypot(1, _SCALE_ERROR * np.linalg.norm(turn.white, axis=1))
     return Turn(turn.white * weight[:, None], turn.signatures * weight[:, None, None])
 

@@ -10,8 +10,9 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.residuals import evaluate
-from body_schema_ros.damage.signatures import twist_columns
+from body_schema_ros.damage.signatures import LAGS, twist_columns
 
+_LAG_ERROR = 0.01  # s beyond the filter's own doubt; times a change of speed, it is a turn
 _SMOOTHER = 3.0  # a turn that takes 0.1 s is 11 times a spike of its roughness
 
 
@@ -23,11 +24,12 @@ class Turn:
     signatures: Array  # (E, 3, 6 (L + 1)) of the segments' twists
 
 
-def turn_before(window: Window, onset: int) -> Turn:
+def turn_before(window: Window, onset: int, alone: bool = False) -> Turn:
     """The gyros' summed innovation from block `onset` to the window's start.
 
     It tells little along a joint that started, stopped or reversed: that may have crossed its play.
-    Nor does it if the gap is as rough as one spike of that sum would make it.
+    Nor does it if the gap is as rough as one spike of that sum would make it. A turn that must
+    stand `alone` also allows for a lag, and for a rate that goes on in the window, as an offset's.
     """
     history, belief, predictor = window.history, window.belief, window.predictor
     gap = evaluate(history, range(onset, window.span.start + 1), window.robot, window.pairs)
@@ -36,6 +38,9 @@ def turn_before(window: Window, onset: int) -> Turn:
     variance = belief.noise.in_blocks(gap.roughness)[..., :3].sum(axis=1) * 2 * seconds**2
     variance += gap.crossing_variance[..., :3].sum(axis=1) * seconds**2
     variance += belief.doubt(summed) + duration**2 * belief.noise.lasting[:, :3]
+    if alone:
+        variance += _LAG_ERROR**2 * (summed[..., LAGS] ** 2).sum(axis=2)
+        variance += (duration * np.median(window.innovation[..., :3], axis=1)) ** 2
     signatures = summed[..., twist_columns(length)] / 2
     to_gyro = predictor.to_target[:, 0]
     for segment in range(length, -1, -1):
