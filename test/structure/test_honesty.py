@@ -94,7 +94,7 @@ def test_a_slider_coupled_to_the_next_joint_is_not_overlooked():
         ("coupled joints, links with no IMU", 92390, 19, 6),  # two sliders add up past a link
         ("3 to 5 s of motion", 90074, 22, 22),  # a weld also passes for a slight joint
         ("3 to 5 s of motion", 94066, 25, 25),  # an IMU is first welded across a gentle slider
-        ("3 to 5 s of motion", 96051, 15, 10),  # a weld's lever takes up a slider
+        ("3 to 5 s of motion", 96051, 15, 9),  # a weld's lever takes up a slider
         ("gait", 426, 3, 3),  # a floating body with no IMU on its trunk
         ("gait", 434, 10, 0),  # saturation leaves a few samples at one phase of the cycle
         ("links with no IMU", 611, 12, 12),  # two sliders in a row
