@@ -13,7 +13,6 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.prior.calibrated import calibrated_urdf
-from body_schema_ros.prior.conclusion import conclude_from
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf, read_urdf
 from body_schema_ros.schema.urdf.variants import moved
@@ -64,8 +63,7 @@ def shipped_run(name: str, seconds: float, seed: int) -> Simulation:
 
 def learn_from(nominal: Nominal, recording: Recording) -> Schema:
     """What `learn --urdf` concludes, without the networks."""
-    settings = Settings()
-    return conclude_from(nominal, recording, settings, lambda: conclude(recording, None, settings))
+    return conclude(recording, None, Settings(urdf="given"), nominal=nominal)
 
 
 def imu_errors(calibrated: bytes, schema: Schema, truth: Truth) -> Array:

@@ -1,1 +1,1 @@
-"""Whether a learned body explains its recording, and the edits that are tried where it does not."""
+"""Whether a learned body explains its recording, and where and when it does not."""

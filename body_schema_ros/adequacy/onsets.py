@@ -16,14 +16,17 @@ from body_schema_ros.adequacy.misfit import Misfit, Pair
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.score import (
+    EDIT_COST,
+    FEWEST_SAMPLES,
+    Residual,
+    rules_out,
+    slow_part,
+)
 from body_schema_ros.kinematics.weights import NOISE_FLOOR
-from body_schema_ros.structure.evidence import FEWEST_SAMPLES, slow_part
-from body_schema_ros.structure.residual import Residual, is_better
 
 _MOST_ONSETS = 300
 _STEP = 1e-5  # rad or m, of the differences that give an edit's effect
-# The variance ratio that an onset must gain. No healthy real log reaches it.
-CLEARLY_CHANGED = 3.0
 _AS_GOOD = 0.8  # of the best gain, at which a slip is preferred to a moved IMU that mimics it
 _LEVER = 2.0  # m at which a shift counts as a turn, as in the monitor
 
@@ -88,7 +91,7 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
             )
             for fit in fits
         )
-        if is_better(ours, theirs, CLEARLY_CHANGED):
+        if rules_out(ours.score, theirs.score, EDIT_COST):
             change = edited[best, width + 5 :]
             size = math.hypot(np.linalg.norm(change[:3]), np.linalg.norm(change[3:]) / _LEVER)
             onset, following = (

@@ -1,36 +1,52 @@
-"""The score by which two bodies learned from one recording are compared."""
+"""The score of a whole body: what each IMU's neighbour leaves of it, over the sensors' noise."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 
 import numpy as np
 
-from body_schema_ros.core.statistics import median
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import mean
+from body_schema_ros.kinematics.assessment import pair_residuals
+from body_schema_ros.kinematics.geometry import Geometry
+from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.priors import Priors
-from body_schema_ros.schema.schema import Schema
+from body_schema_ros.kinematics.score import Residual, Score
 
-# Differences in cost. Two fits of one robot that is not quite rigid differ by up to the first; up
-# to the second, the simpler one is kept but called into doubt.
-MEASURABLY_BETTER, CLEARLY_BETTER = np.log(1.25), np.log(2.5)
 _WORST_GAIN = 0.04  # of one sensor
-_UNEXPLAINED = np.log(1e4)  # what a moving sensor reads, over its noise
+_UNEXPLAINED = np.log(1e4)  # the loss of a sensor that nothing predicts: its motion over its noise
 
 
-def cost(schema: Schema, imus: Collection[str | None] | None = None) -> float:
-    """The summed logs of the variance that each sensor's neighbour leaves of it, over its noise.
+def body_score(
+    geometry: Geometry | None, signals: Signals, noise: Array, imus: Sequence[str]
+) -> Score:
+    """That of these IMUs, with signals in true joints and the (2,) noise of a typical IMU."""
+    loss, time = np.full((len(signals), len(imus), 2), _UNEXPLAINED), np.ones((len(imus), 2))
+    if geometry is not None:
+        model, runs = geometry.model, signals.runs()
+        left = pair_residuals(model, signals.select(model.joint_names, model.imu_names))
+        for run in np.unique(runs):  # each has its own offsets
+            left[runs == run] -= mean(left[runs == run])
+        left = left.reshape(len(left), -1, 2, 3) / noise[:, None]
+        # A fixed base adds no noise of its own, which is no merit of a tree that hangs from it.
+        floor = np.repeat(np.sqrt(1.0 + (geometry.pair_source < 0)), 2)
+        residual = Residual(left.reshape(len(left), -1, 3), floor)
+        own = residual.score.loss.reshape(len(left), -1, 2) + _calibration_cost(model)
+        own = np.where(np.isfinite(residual.variance).reshape(-1, 2), own, _UNEXPLAINED)
+        for row, name in enumerate(model.imu_names):
+            if name in imus and row != model.base_imu:
+                at = imus.index(name)
+                loss[:, at], time[at] = own[:, row], residual.correlation_time.reshape(-1, 2)[row]
+    return Score(loss.reshape(len(signals), -1), time.ravel())
 
-    A gain that no sensor has costs too, since it can hide a ratio. So does an accelerometer's
-    offset, by its prior: one of up to 2 g turns a link over, and its turning round.
+
+def _calibration_cost(model: BodyModel) -> Array:
+    """(S, 2) the prior cost of each sensor's calibration.
+
+    A gain that no sensor has can hide a ratio. An accelerometer's offset of up to 2 g can turn a
+    link over, and its turning round.
     """
-    imus = schema.imus if imus is None else imus
-    geometry, sensors = schema.geometry, 2 * len(imus)
-    if geometry is None:
-        return sensors * _UNEXPLAINED
-    left = np.log1p((geometry.pair_residual / median(geometry.noise)) ** 2)
-    if geometry.model.base_imu is not None:
-        left[geometry.model.base_imu] = np.nan
-    gains = np.array([geometry.model.gyro_gain, geometry.model.accel_gain]) - np.eye(3)
+    gains = np.stack([model.gyro_gain, model.accel_gain], axis=1) - np.eye(3)
     beyond = np.maximum(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN - 1, 0.0)
-    offsets = geometry.model.accel_offset / Priors.accel_offset
-    costs = np.nansum(left, axis=1) + 2 * (beyond**2).sum(0) + (offsets**2).sum(1)
-    own = np.array([name in imus for name in geometry.model.imu_names])
-    return float(costs[own].sum() + (sensors - np.isfinite(left[own]).sum()) * _UNEXPLAINED)
+    offsets = ((model.accel_offset / Priors.accel_offset) ** 2).sum(1)
+    return 2 * beyond**2 + np.outer(offsets, [0, 1])

@@ -16,7 +16,7 @@ from body_schema_ros.quality.checkup import Check, check_joints, check_length, c
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.sync.buffer import MotionBuffer
 from body_schema_ros.sync.synchroniser import Synchroniser
-from body_schema_ros.transmission.stage import find_transmissions
+from body_schema_ros.transmission.discovery import find_transmissions
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

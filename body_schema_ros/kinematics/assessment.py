@@ -19,7 +19,7 @@ def assess(
 ) -> Geometry:
     """A model and its error draws as a `Geometry`. `residual` and `noise` are (S, 2) RMS."""
     sources = pair_sources(model)
-    residual, pair_residual = residual.copy(), _pair_residual(model, signals, sources)
+    residual, pair_residual = residual.copy(), channel_rms(pair_residuals(model, signals))
     if model.base_imu is not None:
         residual[model.base_imu] = pair_residual[model.base_imu] = noise[model.base_imu]
     noise = np.where(np.isfinite(residual), np.minimum(noise, residual), np.nan)
@@ -58,11 +58,12 @@ def channel_rms(values: Array) -> Array:
     return rms(rms(values), axis=-1)
 
 
-def _pair_residual(model: BodyModel, signals: Signals, sources: Array) -> Array:
+def pair_residuals(model: BodyModel, signals: Signals) -> Array:
+    """(N, S, 6) each IMU's readings, less what its source among `pair_sources` predicts."""
     left = measured(model, signals)
-    for imu, source in enumerate(sources):
+    for imu, source in enumerate(pair_sources(model)):
         left[:, imu] -= predict_between(model, signals, None if source < 0 else source, imu)
-    return channel_rms(left)
+    return left
 
 
 def _swing(signals: Signals) -> Array:

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import smooth
+from body_schema_ros.edits.explanation import Explanation
 from body_schema_ros.kinematics.noise import sensor_noise
+from body_schema_ros.kinematics.score import rules_out
 from body_schema_ros.prior.entries import UrdfClaim, claim_of
 from body_schema_ros.prior.fitting import UrdfFitter
 from body_schema_ros.prior.gearing import regeared
 from body_schema_ros.prior.matching import match
-from body_schema_ros.prior.placing import CLEARLY
 from body_schema_ros.prior.repairs import differences_from, repairs_for
 from body_schema_ros.schema.schema import JointEntry, Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
@@ -47,7 +46,7 @@ def best_claim(
             return None, {}
         known = [repair for repair in repairs if set(repair.joints) <= set(names)]
         for fit in fitter.fits(matched.nominal, known, may_float):
-            other = claim_of(fit, matched, nominal, settings)
+            other = claim_of(fit, matched, nominal, settings, recording)
             best = other if best is None or _prefer(other, best) else best
         return best, regeared(best.fit.geometry, signals, matched.joints) if best else {}
 
@@ -60,26 +59,26 @@ def best_claim(
             geared, ratios = fit_with(learned)
     if plain is None or geared is None or geared.fit.unexplained:
         return plain
-    return geared if advantage(geared.schema, plain.schema) > CLEARLY else plain
+    return geared if beats(geared.explanation, plain.explanation) else plain
 
 
-def advantage(schema: Schema, other: Schema) -> float:
-    """The log of how much less variance a schema leaves, for the IMU at which that is most."""
-    if schema.geometry is None or other.geometry is None or schema.base != other.base:
-        return 0.0
-    own, theirs = (
-        dict(zip(each.model.imu_names, each.residual, strict=True))
-        for each in (schema.geometry, other.geometry)
-    )
-    gains = [
-        2 * np.nansum(np.log((theirs[n] + 1e-4) / (own[n] + 1e-4))) for n in own if n in theirs
+def beats(ours: Explanation, theirs: Explanation, cost: float = 0.0) -> bool:
+    """Whether one body rules out another on the same kind of base, by the IMUs of both."""
+    first, second = ours.body.geometry, theirs.body.geometry
+    if first is None or second is None or ours.body.base != theirs.body.base:
+        return False
+    predicted = [
+        {name for at, name in enumerate(model.imu_names) if at != model.base_imu}
+        for model in (first.model, second.model)
     ]
-    return float(max(gains, key=abs, default=0.0))
+    shared = sorted(predicted[0] & predicted[1])
+    return bool(shared) and rules_out(*ours.scores(theirs, shared), cost)
 
 
 def _prefer(claim: UrdfClaim, other: UrdfClaim) -> bool:
     """Whether a claim fits clearly better than another, or as well with fewer differences."""
     if len(claim.fit.unexplained) != len(other.fit.unexplained):
         return len(claim.fit.unexplained) < len(other.fit.unexplained)
-    gain = advantage(claim.schema, other.schema)
-    return gain > CLEARLY or (gain > -CLEARLY and len(claim.differences) <= len(other.differences))
+    if len(claim.differences) <= len(other.differences):
+        return not beats(other.explanation, claim.explanation)
+    return beats(claim.explanation, other.explanation)

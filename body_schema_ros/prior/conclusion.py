@@ -8,9 +8,10 @@ from dataclasses import replace
 
 from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.prior.claim import advantage, best_claim
+from body_schema_ros.edits.explanation import Explanation
+from body_schema_ros.kinematics.score import EDIT_COST
+from body_schema_ros.prior.claim import beats, best_claim
 from body_schema_ros.prior.entries import UrdfClaim, with_doubts
-from body_schema_ros.prior.placing import CLEARLY
 from body_schema_ros.prior.repairs import differences_from
 from body_schema_ros.schema import names
 from body_schema_ros.schema.schema import Schema
@@ -27,10 +28,13 @@ _ALONE = (
 _TILTED = math.radians(10)
 
 
-def conclude_from(
-    nominal: Nominal, recording: Recording, settings: Settings, learn_alone: Callable[[], Schema]
-) -> Schema:
-    """The schema of a recording in SI units, starting from a URDF.
+def explain_from(
+    nominal: Nominal,
+    settings: Settings,
+    learn_alone: Callable[[Recording], Explanation],
+    recording: Recording,
+) -> Explanation:
+    """A recording in SI units, explained with a URDF as the start and the prior.
 
     `learn_alone` learns without it, and is asked only if the URDF leaves something unexplained.
     """
@@ -38,25 +42,27 @@ def conclude_from(
     if recording.joint_names:
         nominal, note = named_like(nominal, recording.joint_names, "the recording")
     claim, alone = best_claim(nominal, recording, settings, None), None
-    if claim is None or not _speaks_for_itself(claim):
-        alone = learn_alone()
-        if alone.status != "undetermined" and (claim is None or _overrules(alone, claim)):
-            claim = best_claim(nominal, recording, settings, alone)
+    if claim is None or not _leaves_nothing_open(claim):
+        alone = learn_alone(recording)
+        if alone.schema.status != "undetermined" and (claim is None or _overrules(alone, claim)):
+            claim = best_claim(nominal, recording, settings, alone.schema)
             claim = None if claim is None or _overrules(alone, claim) else claim
     warnings = [note] * bool(note)
     if claim is not None:
-        schema, differences = with_doubts(claim, alone), claim.differences
+        schema, differences = with_doubts(claim, alone.schema if alone else None), claim.differences
         warnings += _tilt_warning(claim) + _ratio_warnings(schema)
     else:
         assert alone is not None
-        schema = replace(alone, settings=alone.settings | {"urdf": settings.urdf})
-        differences = differences_from(alone, nominal) if alone.geometry else []
+        recording, schema = alone.recording, alone.schema
+        differences = differences_from(schema, nominal) if schema.geometry else []
+        schema = replace(schema, settings=schema.settings | {"urdf": settings.urdf})
         warnings.append(_ALONE)
     warnings += [f"{DIFFERS}{each.message}." for each in differences]
-    return _with_free_frames(replace(schema, warnings=(*schema.warnings, *warnings)), nominal)
+    schema = replace(schema, warnings=(*schema.warnings, *warnings))
+    return Explanation(recording, _with_free_frames(schema, nominal))
 
 
-def _speaks_for_itself(claim: UrdfClaim) -> bool:
+def _leaves_nothing_open(claim: UrdfClaim) -> bool:
     """Whether it leaves nothing for a second opinion to find.
 
     A fixed robot with a mistake near its base can pass for one that floats from a later link.
@@ -67,15 +73,16 @@ def _speaks_for_itself(claim: UrdfClaim) -> bool:
     return not (claim.doubtful or fit.unexplained or fit.geometry.approximate)
 
 
-def _overrules(alone: Schema, claim: UrdfClaim) -> bool:
+def _overrules(found: Explanation, claim: UrdfClaim) -> bool:
     """Whether the data by itself resolves another tree, or fits clearly better."""
+    alone = found.schema
     placed = {name for name, entry in alone.imus.items() if entry.status == "resolved"}
     differences = compare_resolved(alone, claim.fit.nominal).differences
     return (
         bool(placed - set(claim.fit.mounts))
         or (alone.base == "fixed" and claim.schema.base == "floating" and len(placed) > 1)
         or any(each.kind in _TREE_KINDS for each in differences)
-        or advantage(alone, claim.schema) > CLEARLY
+        or beats(found, claim.explanation, EDIT_COST)
     )
 
 

@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from body_schema_ros.compare.result import Difference
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.tree import rooted_at
+from body_schema_ros.edits.explanation import Explanation
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH
 from body_schema_ros.prior.alignment import ZERO_WIDTH
 from body_schema_ros.prior.fitting import UrdfFit
@@ -28,12 +30,19 @@ class UrdfClaim:
     """A schema that takes the repaired URDF at its word, and where that word cannot be trusted."""
 
     fit: UrdfFit
-    schema: Schema
+    explanation: Explanation
     differences: list[Difference]  # from the URDF as it was given
     doubtful: set[str]  # the joints whose shape is another robot's
 
+    @property
+    def schema(self) -> Schema:
+        """That of its explanation."""
+        return self.explanation.schema
 
-def claim_of(fit: UrdfFit, matched: Matched, stated: Nominal, settings: Settings) -> UrdfClaim:
+
+def claim_of(
+    fit: UrdfFit, matched: Matched, stated: Nominal, settings: Settings, recording: Recording
+) -> UrdfClaim:
     """The schema of a fit, compared with the URDF as `stated`."""
     parents = rooted_at(fit.nominal.parents, fit.root)[0]
     joints = matched.joints | {
@@ -52,7 +61,7 @@ def claim_of(fit: UrdfFit, matched: Matched, stated: Nominal, settings: Settings
             message = f"{repair.joints[0]} moves the other way: reverse its axis in the URDF"
             differences.append(Difference("direction", repair.joints, message))
     doubtful = {joint for each in differences if _is_gross(each) for joint in each.joints}
-    return UrdfClaim(fit, schema, differences, doubtful)
+    return UrdfClaim(fit, Explanation(recording, schema), differences, doubtful)
 
 
 def with_doubts(claim: UrdfClaim, alone: Schema | None) -> Schema:

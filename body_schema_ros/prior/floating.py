@@ -14,9 +14,9 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import nearest_rotation
 from body_schema_ros.core.statistics import centred
 from body_schema_ros.kinematics.motion import RATE, link_motions
+from body_schema_ros.kinematics.score import FEWEST_SAMPLES
 from body_schema_ros.prior.body import NominalBody
 from body_schema_ros.prior.placing import Anchor, Placer, Placing
-from body_schema_ros.prior.regressions import FEWEST_SAMPLES
 from body_schema_ros.schema.urdf.nominal import Nominal
 
 _ANCHORS, _PARTNERS, _GUESSES, _PLACED = 2, 4, 3, 4  # how many of each are tried

@@ -1,21 +1,23 @@
-"""Puts each IMU on the link of a URDF that explains it best.
+"""Puts each IMU on the link of a URDF that explains it best: the start of the fit, in closed form.
 
-A misfit is the log of the variance that is left, summed over gyro and accelerometer. So a
-difference of misfits is a log likelihood ratio for each independent sample.
+A misfit is the log of the variance that is left, summed over gyro and accelerometer. It ranks and
+screens the links, as it does repairs of the URDF.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import spread
+from body_schema_ros.core.statistics import mean, spread
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.motion import RATE, link_motions
+from body_schema_ros.kinematics.score import MARGIN, Residual, Score, rules_out
 from body_schema_ros.kinematics.weights import NOISE_FLOOR
 from body_schema_ros.prior.body import UP, Mount, NominalBody
 from body_schema_ros.prior.regressions import AccelFit, accel_fit, gyro_fits
@@ -26,9 +28,7 @@ Anchor = tuple[str, Mount]  # the IMU that gives a floating body's motion
 STRAY = 0.6  # a link that leaves a larger share of an IMU's motion does not carry it
 _MOST_SAMPLES = 200
 _UNCALIBRATED = 0.01  # the share of a signal that ordinary errors of scale and delay leave
-# One explanation rules out another if it leaves clearly less, and significantly: a likelihood
-# ratio of e¹² over three channels, with one sample in five independent.
-CLEARLY, _SIGNIFICANT = float(np.log(1.5)), 12 * 5 / 1.5
+_SCATTER = 40.0  # over the number of samples: the most by which chance lowers a misfit
 _LEVEL, _ANY_WAY_UP = 0.01, 2.0  # rad
 
 
@@ -65,7 +65,7 @@ class Placer:
         picks = np.linspace(0, len(active) - 1, min(len(active), _MOST_SAMPLES))
         self.signals = signals = signals.rows(active[np.round(picks).astype(int)])
         self.moving = [n for n, v in zip(signals.joint_names, speed.T, strict=True) if v.any()]
-        self.margin = max(CLEARLY, _SIGNIFICANT / max(len(signals), 1))
+        self.margin = max(MARGIN, _SCATTER / max(len(signals), 1))
         swing = np.nan_to_num(spread(signals.readings[:, :, 0])) ** 2
         self.swing = swing.reshape(-1, 2, 3).mean(-1)  # (S, 2) variance a channel
         self._floor = np.fmax(noise, NOISE_FLOOR) ** 2 + _UNCALIBRATED**2 * self.swing
@@ -108,7 +108,8 @@ class Placer:
             placing.misfits[name] = float(misfit[best])
             left = np.array([[view.left[best, imu], fit.variance]])
             placing.shares[name] = float(self.share([imu], left)[0])
-            close = (link for link in others if misfit[link] < misfit[best] + self.margin)
+            score = partial(view.score, imu, floor=np.sqrt(self._floor[imu]))
+            close = (k for k in others if not rules_out(score(best, fit), score(k, fits[k])))
             placing.rivals[name] = [view.links[link] for link in close]
         return placing
 
@@ -145,6 +146,14 @@ class _View:
             self.body.centre(self.links[link]),
             tilt,
         )
+
+    def score(self, imu: int, link: int, fit: AccelFit, floor: Array) -> Score:
+        """That of an IMU on one of `links`, where (2,) RMS residuals are as good as none."""
+        runs, rate = self.body.signals.runs(), self._motions[self._index[link]][:, RATE]
+        left = self.body.signals.gyro[:, imu] - rate @ fit.rotation
+        for run in np.unique(runs):
+            left[runs == run] -= mean(left[runs == run])
+        return Residual(np.stack([left, fit.residual], axis=1), floor).score
 
     def up(self) -> Array:
         """(3,) against gravity, by the IMU whose gyro best fixes all of its orientation."""

@@ -10,8 +10,8 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import nearest_rotation, skew
 from body_schema_ros.core.statistics import mean
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, lever_force
+from body_schema_ros.kinematics.score import FEWEST_SAMPLES
 
-FEWEST_SAMPLES = 20
 # The accelerometer's regression holds each unknown to its usual size, against this misfit (m/s²).
 _MISFIT, _LEVER, _GAIN = 0.1, 0.3, 0.02  # m/s², m, and a share: an MPU6050's
 _FORCE_WEIGHT = 1e-3  # (rad/s)² for each (m/s²)²: forces settle only what the rates leave open
@@ -25,6 +25,7 @@ class AccelFit:
     position: Array  # (3,) m
     tilt: Array  # (3,) what gravity's unit vector lacks
     variance: float  # (m/s²)² left a channel; 0 without an accelerometer
+    residual: Array  # (N, 3) m/s²; NaN where it is not known
 
 
 def gyro_fits(rates: Array, gyro: Array, runs: Array) -> tuple[Array, Array]:
@@ -56,10 +57,11 @@ def accel_fit(
     the link, and its direction may be `tilt` rad off. `rates` is the covariance of `gyro_fits`.
     """
     rows = np.isfinite(motion.sum(1) + accel.sum(1))
+    residual = np.full(accel.shape, np.nan)
     if rows.sum() < FEWEST_SAMPLES:
         absent = np.isfinite(accel.sum(1)).sum() < FEWEST_SAMPLES
         rotation = nearest_rotation(rates + 1e-12 * np.eye(3))
-        return AccelFit(rotation, centre, np.zeros(3), 0.0 if absent else np.inf)
+        return AccelFit(rotation, centre, np.zeros(3), 0.0 if absent else np.inf, residual)
     motion, accel, spin = motion[rows], accel[rows], skew(motion[rows, RATE])
     force = motion[:, FORCE] + lever_force(motion, centre)
     lever, tilting = skew(motion[:, SPIN_UP]) + spin @ spin, gravity[rows]
@@ -78,7 +80,8 @@ def accel_fit(
         held = (_MISFIT / widths) ** 2 / FEWEST_SAMPLES
         found = np.linalg.solve(gram[:15, :15] + np.diag(held), gram[:15, 15])
     left = max(gram[15, 15] - found @ gram[:15, 15], 0.0) / 3
-    return AccelFit(rotation, centre + found[:3], found[3:6], float(left))
+    residual[rows] = (terms @ np.append(-found, 1.0)).reshape(-1, 3)
+    return AccelFit(rotation, centre + found[:3], found[3:6], float(left), residual)
 
 
 def _powers(vectors: Array, runs: Array) -> Array:

@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
-from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
-from body_schema_ros.skin.paths import Path, PathFit
+from body_schema_ros.skin.consensus import Consensus, Place, agrees, imu_of, places
 from body_schema_ros.structure.causes import Cause, Kind
+from body_schema_ros.structure.chain import Path
+from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.reasons import reason
 
@@ -30,21 +31,21 @@ class _Doubt(NamedTuple):
     links: list[int | None]  # the alternatives
 
 
-def best_tree(consensus: Consensus, tree: dict[int, Place]) -> list[PathFit]:
+def best_tree(consensus: Consensus, tree: dict[int, Place]) -> list[Edge]:
     """Each sensor's best path that agrees with those before it. They are added to `tree`."""
     chosen = []
     sensors = consensus.sensors
     for imu in sorted(sensors, key=lambda imu: (not sensors[imu].close, len(consensus.paths(imu)))):
-        fits = [fit for fit in consensus.fits(imu) if agrees(fit.path, tree)]
+        fits = [fit for fit in consensus.fits(imu) if agrees(fit.chain.steps, tree)]
         if not sensors[imu].close:  # such a guess is mostly wrong, and would spoil the geometry
-            fits = [fit for fit in fits if not consensus.overfits(fit.path, 0)]
+            fits = [fit for fit in fits if not consensus.overfits(fit.chain.steps, 0)]
         if fits and sensors[imu].credible:
             chosen.append(fits[0])
-            tree |= places(fits[0].path)
+            tree |= places(fits[0].chain.steps)
     return chosen
 
 
-def entries_of(fits: list[PathFit], consensus: Consensus, evidence: Evidence) -> Entries:
+def entries_of(fits: list[Edge], consensus: Consensus, evidence: Evidence) -> Entries:
     """The entries of these sensors, and of the joints on their paths.
 
     A sensor is resolved if all of its possible paths end in one joint, a joint if it is settled.
@@ -53,10 +54,10 @@ def entries_of(fits: list[PathFit], consensus: Consensus, evidence: Evidence) ->
     tree: dict[int, Place] = {}
     imu_doubts, joint_doubts = {}, {}
     for fit in reversed(fits):  # the surest sensor has the last word on a joint
-        paths = consensus.paths(fit.imu)
-        rivals = [path for path in paths if link_of(path) != link_of(fit.path)]
-        imu_doubts[fit.imu] = _doubt(fit, rivals, list(map(link_of, rivals)), consensus)
-        for joint, place in places(fit.path).items():
+        paths = consensus.paths(imu_of(fit))
+        rivals = [path for path in paths if link_of(path) != link_of(fit.chain.steps)]
+        imu_doubts[imu_of(fit)] = _doubt(fit, rivals, list(map(link_of, rivals)), consensus)
+        for joint, place in places(fit.chain.steps).items():
             rivals = [path for path in paths if places(path).get(joint) != place]
             parents = [places(path).get(joint, place)[0] for path in rivals]
             doubt = _doubt(fit, rivals, [each for each in parents if each != place[0]], consensus)
@@ -86,7 +87,9 @@ def entries_of(fits: list[PathFit], consensus: Consensus, evidence: Evidence) ->
         for joint, (parent, slides) in tree.items()
     }
     imus = {
-        imu_names[fit.imu]: ImuEntry(name(link_of(fit.path)), "", **status(imu_doubts[fit.imu]))
+        imu_names[imu_of(fit)]: ImuEntry(
+            name(link_of(fit.chain.steps)), "", **status(imu_doubts[imu_of(fit)])
+        )
         for fit in fits
     }
     return joints, imus
@@ -98,13 +101,15 @@ def link_of(path: Path) -> int | None:
 
 
 def _doubt(
-    fit: PathFit, rivals: list[Path], links: list[int | None], consensus: Consensus
+    fit: Edge, rivals: list[Path], links: list[int | None], consensus: Consensus
 ) -> _Doubt | None:
-    found = consensus.sensors[fit.imu]
+    found = consensus.sensors[imu_of(fit)]
     if not found.close:
         return _Doubt(Kind.MISFIT, set(), links)
-    differing = {step.joint for rival in rivals for step in set(fit.path) ^ set(rival)}
+    differing = {step.joint for rival in rivals for step in set(fit.chain.steps) ^ set(rival)}
     if differing or not found.complete:
-        return _Doubt(Kind.TIE, differing or set(places(fit.path)), links)
-    moved = {a.joint for rival in rivals for a, b in zip(fit.path, rival, strict=True) if a != b}
+        return _Doubt(Kind.TIE, differing or set(places(fit.chain.steps)), links)
+    moved = {
+        a.joint for rival in rivals for a, b in zip(fit.chain.steps, rival, strict=True) if a != b
+    }
     return _Doubt(Kind.ORDER, moved, links) if rivals else None

@@ -7,8 +7,8 @@ from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.skin.consensus import Place, places
 from body_schema_ros.skin.entries import Entries
-from body_schema_ros.skin.paths import Path
-from body_schema_ros.structure.chain import Step
+from body_schema_ros.structure.chain import Path, Step
+from body_schema_ros.structure.evidence import WORLD
 
 
 class GyroTree:
@@ -21,7 +21,7 @@ class GyroTree:
         self, signals: Signals, entries: Entries, model: BodyModel | None, blind: set[str]
     ) -> None:
         self.model, self._names = model, signals.joint_names
-        self.root: int | None = None
+        self.root = WORLD  # the node from which every path starts
         self.paths: dict[int, Path] = {}  # by IMU
         self.settled: dict[int, Place] = {}
         self.sure = {name for name, entry in entries[0].items() if entry.status == "resolved"}
@@ -42,7 +42,7 @@ class GyroTree:
         for at, (name, link) in enumerate(links):
             imu = signals.imu_names.index(name)
             self.paths[imu] = tuple(steps[j] for j in reversed(model.ancestors(link)))
-            self.root = imu if at == model.base_imu else self.root
+            self.root = imu + 1 if at == model.base_imu else self.root
             sure = {
                 joint: place
                 for joint, place in places(self.paths[imu]).items()

@@ -6,28 +6,27 @@ from itertools import compress
 
 import numpy as np
 
-from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.score import FEWEST_SAMPLES
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.skin.assembly import assemble_paths
-from body_schema_ros.skin.consensus import Consensus, Place, agrees, places
+from body_schema_ros.skin.consensus import Consensus, Place, agrees, imu_of, places
 from body_schema_ros.skin.entries import UNPLACED, Entries, best_tree, entries_of, link_of
 from body_schema_ros.skin.growth import SensorGrowth
 from body_schema_ros.skin.gyro_tree import GyroTree
 from body_schema_ros.skin.lone_gyros import with_unfelt_sliders
-from body_schema_ros.skin.paths import Path, PathFitter
 from body_schema_ros.structure.causes import Cause, Kind
-from body_schema_ros.structure.chain import Step
-from body_schema_ros.structure.evidence import FEWEST_SAMPLES, Evidence
+from body_schema_ros.structure.chain import Path, Step
+from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.reasons import reason
 from body_schema_ros.topology.proposal import Proposal
 
 
 def place_accelerometers(
     evidence: Evidence,
-    noise: Array,
     entries: Entries,
     start: BodyModel | None,
     proposal: Proposal | None,
@@ -39,7 +38,11 @@ def place_accelerometers(
     searched again, since an accelerometer in between may settle them.
     """
     signals = evidence.signals
-    heard = np.isfinite(signals.readings[:, :, 0]).reshape(len(signals), len(noise), 2, 3).all(3)
+    heard = (
+        np.isfinite(signals.readings[:, :, 0])
+        .reshape(len(signals), len(signals.imu_names), 2, 3)
+        .all(3)
+    )
     has_gyro, has_accel = (heard.sum(0) >= FEWEST_SAMPLES).T
     lone = set(compress(signals.imu_names, has_gyro & ~has_accel))
     if not (has_accel & ~has_gyro).any() or not evidence.sufficient:
@@ -56,12 +59,10 @@ def place_accelerometers(
     ]
     proposed = _proposed(signals, evidence.moving, proposal)
 
-    def search(root: int | None) -> tuple[PathFitter, Consensus]:
-        fitter, consensus = (
-            PathFitter(evidence, noise, root),
-            Consensus(known.settled, root is None, signals),
-        )
-        growth = SensorGrowth(fitter, consensus, [imu for imu in waiting if imu != root], seed)
+    def search(root: int) -> Consensus:
+        consensus = Consensus(known.settled, root == WORLD, signals)
+        others = [imu for imu in waiting if imu + 1 != root]
+        growth = SensorGrowth(Fitter(evidence, seed), root, consensus, others)
         for path in known.paths.values():
             growth.add_links(path, *known.lines(path))
         growth.grow(
@@ -70,17 +71,16 @@ def place_accelerometers(
                 for imu in waiting
             }
         )
-        return fitter, consensus
+        return consensus
 
-    fitter, consensus = search(known.root)
-    gyros = [imu for imu in waiting if has_gyro[imu]]
-    if start is None and gyros and not consensus.settled:  # the base may float
-        floating = search(
-            min(gyros, key=lambda imu: float(np.nanvar(signals.gyro[:, imu], 0).sum()))
-        )
-        if floating[1].settled:
-            fitter, consensus = floating
-    entries, start = _merged(fitter, consensus, known, entries)
+    root, consensus = known.root, search(known.root)
+    gyros = [imu + 1 for imu in waiting if has_gyro[imu]]
+    driven = any(own.close and own.fits[0].chain.steps for own in consensus.sensors.values())
+    if start is None and gyros and not driven:  # the base may float
+        calmest = min(gyros, key=lambda node: evidence.nodes[node].power[0])
+        if (floating := search(calmest)).settled:
+            root, consensus = calmest, floating
+    entries, start = _merged(evidence, root, consensus, known, entries)
     return with_unfelt_sliders(entries, lone), start
 
 
@@ -98,15 +98,15 @@ def _proposed(signals: Signals, moving: list[int], proposal: Proposal | None) ->
 
 
 def _merged(
-    fitter: PathFitter, consensus: Consensus, known: GyroTree, entries: Entries
+    evidence: Evidence, root: int, consensus: Consensus, known: GyroTree, entries: Entries
 ) -> tuple[Entries, BodyModel | None]:
     """One tree of the gyros' resolved paths, the search's, and then the gyros' other guesses."""
-    evidence, signals = fitter.evidence, fitter.evidence.signals
+    signals = evidence.signals
     tree: dict[int, Place] = {}
     for imu in known.resolved:
         tree |= places(known.paths[imu])
     fits = best_tree(consensus, tree)
-    paths = {fit.imu: fit.path for fit in fits}
+    paths = {imu_of(fit): fit.chain.steps for fit in fits}
     for imu, path in known.paths.items():
         if imu not in paths and agrees(path, tree | consensus.settled):
             paths[imu] = path
@@ -125,8 +125,8 @@ def _merged(
     found = entries_of(fits, consensus, evidence)
     joints |= {name: new for name, new in found[0].items() if name not in known.sure}
     imus |= found[1]
-    if fitter.root is not None and known.model is None:
-        paths[fitter.root] = ()
-        imus[signals.imu_names[fitter.root]] = ImuEntry(None, "", "resolved")
+    if root != WORLD and known.model is None:
+        paths[root - 1] = ()
+        imus[signals.imu_names[root - 1]] = ImuEntry(None, "", "resolved")
     links = {imu: link_of(path) for imu, path in sorted(paths.items())}
-    return (joints, imus), assemble_paths(fitter, tree, links, fits, known.model)
+    return (joints, imus), assemble_paths(evidence, root, tree, links, fits, known.model)

@@ -25,7 +25,7 @@ def assemble(body: Body) -> BodyModel:
 
     axis, point = np.zeros((2, len(joints), 3))
     for edge, frame in frames.items():
-        model = edge.fit.model
+        model = edge.model
         for at, joint in enumerate(edge.chain.joints):
             sign = -1.0 if joint in tree.reversed else 1.0
             axis[index[joint]] = sign * frame[:3, :3] @ model.axis[at]
@@ -35,7 +35,7 @@ def assemble(body: Body) -> BodyModel:
             node = (edge.chain.source, edge.chain.target)[end]
             if node in row:
                 for name in _CALIBRATION:
-                    imus[name][row[node]] = getattr(edge.fit.model, name)[end]
+                    imus[name][row[node]] = getattr(edge.model, name)[end]
 
     signals = evidence.signals
     return BodyModel(
@@ -64,8 +64,8 @@ def _place(body: Body) -> tuple[dict[int, Array], dict[Edge, Array]]:
         for edge in touching.get(node, []):
             if edge not in frames:
                 target = np.eye(4)
-                target[:3, :3] = edge.fit.model.imu_rotation[TARGET]
-                target[:3, 3] = edge.fit.model.imu_position[TARGET]
+                target[:3, :3] = edge.model.imu_rotation[TARGET]
+                target[:3, 3] = edge.model.imu_position[TARGET]
                 backwards = node == edge.chain.target
                 frames[edge] = poses[node] @ np.linalg.inv(target) if backwards else poses[node]
                 poses.update(dict.fromkeys(body.paths[edge][:-1], frames[edge]))

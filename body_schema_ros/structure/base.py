@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.structure.evidence import FEWEST_SAMPLES, Evidence, Node, power
+from body_schema_ros.kinematics.score import FEWEST_SAMPLES
+from body_schema_ros.structure.evidence import Evidence, Node, power
 from body_schema_ros.structure.regression import unexplained
 
 # What defines a fixed base: it may tremble this far (rad, m), its readings may wander this much

@@ -71,11 +71,30 @@ class Body:
             for part in self.parts[1:]
         ]
 
-    def agrees_with(self, chain: Chain) -> bool:
-        """Whether a chain only says again what the edges say, by another route."""
-        part = next(part for part in self.parts if chain.source in part.link)
+    def differs(self, edge: Edge, chain: Chain) -> bool:
+        """Whether a chain in an edge's place would say anything else than the edges do.
+
+        Joints that one encoder drives have generated names, so exchanging them changes nothing.
+        """
+        drive = self.evidence.similar.drive
+        ours, theirs = ([(drive[j], s) for j, s in each.steps] for each in (edge.chain, chain))
+        if edge.chain[:2] == chain[:2]:
+            return ours != theirs
+        part = next((part for part in self.parts if {*chain[:2]} <= part.link.keys()), None)
+        if part is None:
+            return True
         joints = part.joints_between(chain.source, chain.target)
-        return tuple(Step(joint, part.prismatic[joint]) for joint in joints) == chain.steps
+        return tuple(Step(joint, part.prismatic[joint]) for joint in joints) != chain.steps
+
+    @cached_property
+    def felt(self) -> set[int]:
+        """The joints that some edge feels, and does not hold."""
+        return {joint for edge in self.paths for joint in edge.felt}
+
+    @cached_property
+    def is_rigid(self) -> bool:
+        """Whether every edge leaves only noise."""
+        return all(edge.exact for edge in self.paths)
 
     @cached_property
     def free(self) -> list[int]:

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from body_schema_ros.structure.adequacy import UNUSUAL, excess
 from body_schema_ros.structure.chain import Chain
 from body_schema_ros.structure.edge import Edge
-from body_schema_ros.structure.soundness import Soundness
+from body_schema_ros.structure.finalists import is_reordering
 
 
 class Kind(Enum):
@@ -34,32 +35,37 @@ class Cause(NamedTuple):
 
 def cause_of_tie(edge: Edge, rival: Chain) -> Cause:
     """Why the data does not decide between an edge and its rival."""
-    chosen = edge.chain
+    chosen, evidence = edge.chain, edge.evidence
     for joint in chosen.joints:
-        for other in edge.evidence.similar.partners(joint):
+        for other in evidence.similar.partners(joint):
             if other in rival.joints:
                 return Cause(Kind.COUPLED, (joint, other))
-    if chosen[:2] == rival[:2] and sorted(chosen.steps) == sorted(rival.steps):
+    if is_reordering(chosen, rival):
         moved = (a for a, b in zip(chosen.joints, rival.joints, strict=True) if a != b)
         return Cause(Kind.ORDER, tuple(moved))
     differing = set(chosen.joints) ^ set(rival.joints)
+    if chosen[:2] == rival[:2] and set(chosen.joints) < set(rival.joints):
+        at_rest = all(j not in evidence.moving or evidence.knocked[j] for j in differing)
+        return Cause(Kind.HIDDEN_WELD if at_rest else Kind.FAINT, tuple(differing))
     return Cause(Kind.TIE, tuple(differing or chosen.joints))
 
 
-def cause_of_misfit(edge: Edge, edges: Sequence[Edge], soundness: Soundness) -> Cause:
-    """Why an edge fits poorly. The mounting is blamed only if the misfit follows one IMU."""
+def cause_of_misfit(edge: Edge, edges: Sequence[Edge], free: Sequence[int]) -> Cause:
+    """Why an edge is not adequate. The mounting is blamed only if the misfit follows one IMU."""
     joints = (*edge.chain.joints, *(step.joint for step in edge.missing[:1]))
     if edge.missing:
         return Cause(Kind.MISFIT, joints)
-    if soundness.swings(edge) and not soundness.may_hold_a_joint(edge):
-        return Cause(Kind.SWINGS, joints)
-    if joints and not soundness.is_unusual(edge):
+    if joints and excess(edge, edges) < UNUSUAL:
         return Cause(Kind.MISFIT if len(joints) > 1 else Kind.FAINT, joints)
-    for end in () if soundness.may_hold_a_joint(edge) else edge.chain[1::-1]:
+    slight = edge.evidence.slight
+    if any(each.step.joint in free and not slight[each.step.joint] for each in edge.insertions):
+        return Cause(Kind.MISFIT, joints)
+    if joints and edge.misfits[0] < 1 and edge.follows_a_joint:
+        return Cause(Kind.SWINGS, joints)
+    for end in edge.chain[1::-1]:
         imu = edge.evidence.nodes[end].imu
-        own = [other for other in edges if end in other.chain[:2]]
-        follows = all(map(soundness.is_unusual, own)) and (len(own) > 1 or not joints)
-        if imu is not None and follows:
+        own = [excess(other, edges) for other in edges if end in other.chain[:2]]
+        if imu is not None and min(own) > UNUSUAL and (len(own) > 1 or not joints):
             return Cause(Kind.MOUNTING, (imu,))
     return Cause(Kind.MISFIT, joints)
 

@@ -26,17 +26,24 @@ class Step(NamedTuple):
     prismatic: bool
 
 
+Path = tuple[Step, ...]
+
+
 class Chain(NamedTuple):
     """The joints from one node to another, in order. With no joint it is a weld."""
 
     source: int
     target: int
-    steps: tuple[Step, ...]
+    steps: Path
 
     @property
     def joints(self) -> list[int]:
         """The joints alone."""
         return [step.joint for step in self.steps]
+
+    def spliced(self, start: int, stop: int, *steps: Step) -> "Chain":
+        """The chain with these steps in place of those from `start` up to `stop`."""
+        return self._replace(steps=(*self.steps[:start], *steps, *self.steps[stop:]))
 
 
 def chain_between(evidence: Evidence, a: int, b: int, steps: Sequence[Step]) -> Chain:
@@ -72,29 +79,41 @@ def _with_ends(signals: Signals, joints: list[int], ends: list[Array]) -> Signal
         position=signals.position[:, joints],
         velocity=signals.velocity[:, joints],
         acceleration=signals.acceleration[:, joints],
-        jerk=None,
+        jerk=None if signals.jerk is None else signals.jerk[:, joints],
+        snap=None if signals.snap is None else signals.snap[:, joints],
         imu_names=("source", "target"),
         readings=np.stack(ends, axis=1),
     )
 
 
-def first_model(evidence: Evidence, chain: Chain, signals: Signals, axes: Array) -> BodyModel:
-    """A model in the source's frame, from (J, 3) axes in the target's."""
+def ideal_model(
+    evidence: Evidence, chain: Chain, signals: Signals, axis: Array, point: Array
+) -> BodyModel:
+    """A chain on these (J, 3) lines, with both IMUs in the source's frame.
+
+    A body that goes nowhere turns little on average, so each gyro's mean is taken for its offset.
+    """
     count = len(chain.steps)
     rates = np.stack([_mean(signals.gyro[:, end]) for end in (SOURCE, TARGET)])
-    model = BodyModel(
+    return BodyModel(
         joint_names=signals.joint_names,
         parent=np.arange(count) - 1,
         prismatic=np.array([step.prismatic for step in chain.steps], dtype=bool),
         reference=evidence.reference[chain.joints],
-        axis=axes / np.linalg.norm(axes, axis=1, keepdims=True),
-        point=np.zeros((count, 3)),
+        axis=axis / np.linalg.norm(axis, axis=1, keepdims=True),
+        point=point,
         imu_names=signals.imu_names,
         imu_link=np.array([BASE, count - 1]),
         gravity=signals.gravity,
-        base_imu=SOURCE,
+        base_imu=None if chain.source == WORLD else SOURCE,
         **{**ideal_imus(2), "gyro_offset": np.clip(rates, -_LARGEST_OFFSET, _LARGEST_OFFSET)},
     )
+
+
+def first_model(evidence: Evidence, chain: Chain, signals: Signals, axes: Array) -> BodyModel:
+    """A model in the source's frame, from (J, 3) axes in the target's. Both ends need gyros."""
+    count = len(chain.steps)
+    model = ideal_model(evidence, chain, signals, axes, np.zeros((count, 3)))
     # Carried back through the joints, the target's motion is the source's but for one rotation.
     carried = motion_from_imu(model, signals, TARGET)
     for joint in reversed(range(count)):

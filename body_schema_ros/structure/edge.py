@@ -8,31 +8,26 @@ from functools import cached_property
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.statistics import mean
+from body_schema_ros.core.statistics import centred, spread
 from body_schema_ros.kinematics.fit import Fit
+from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.motion import measured, predict
+from body_schema_ros.kinematics.score import MARGIN, Residual, rules_out, slow_part
 from body_schema_ros.kinematics.whole_fit import fit_all
 from body_schema_ros.structure.base import is_steady
 from body_schema_ros.structure.chain import TARGET, Chain, Step, whole_signals
-from body_schema_ros.structure.evidence import WORLD, Evidence, slow_part
-from body_schema_ros.structure.residual import (
-    STANDARD_ERRORS,
-    STANDARD_LENGTH,
-    Gains,
-    Residual,
-    is_better,
-)
+from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.insertion import Insertion, insertions
 
 CREDIBLE = 0.6  # the largest `Edge.share` of an edge that explains anything
 SOUND = 0.4  # and of one that can be called resolved: its weakest joint stands 2.5 times above it
-VISIBLE = 0.5  # `Edge.hides` below which a joint would have shown
+# The same for an accelerometer alone, which has no joint's rate to measure by: shares of its own
+# RMS. With its noise, an iCub's leg stays within the second.
+_CREDIBLE_FORCE, _SOUND_FORCE = 0.35, 0.04
 _NOISE_MARGIN = 2.0  # the noise is estimated from another band than the residual's
 _FILTER_ERROR = 0.005  # share of a signal; smoothing does not quite commute with the model
-_JOINT_COST = 0.25  # in `score`: more than six parameters gain by chance from the fewest samples
-# The variance ratio that rules a rival out. A wrong chain can absorb part of what the model lacks,
-# however long the recording, so significance alone is not enough.
-_CLEARLY_WORSE = 1.5
-# A joint shows in a residual if it explains this share, and more than chance would in few samples.
-_SHOWS, _CHANCE = 0.1, 7.0
+_JOINT_COST = 0.125  # in `rank`, a sensor: more than six parameters gain from the fewest samples
+_CARRIED = 0.15  # share of a residual; a parallelogram's joint explains 0.2 to 0.7 in simulation
 _SLACK_FORCE = 0.3  # m/s²; what a weld may leave even of a steady force
 
 
@@ -44,6 +39,16 @@ class Edge:
     chain: Chain
     fit: Fit
 
+    @property
+    def model(self) -> BodyModel:
+        """The source, the joints and the target."""
+        return self.fit.model
+
+    @property
+    def has_gyro(self) -> bool:
+        """Whether the target measures how it turns."""
+        return self.evidence.nodes[self.chain.target].has_gyro
+
     @cached_property
     def residual(self) -> Residual:
         """What the chain leaves of the target's readings."""
@@ -52,7 +57,7 @@ class Edge:
     @cached_property
     def slow_residual(self) -> Residual:
         """The same below about 1 Hz, after a fit to all samples. Each end needs readings."""
-        fit = fit_all(self.fit.model, whole_signals(self.evidence, self.chain)).fit
+        fit = fit_all(self.model, whole_signals(self.evidence, self.chain)).fit
         return Residual(slow_part(slow_part(_left_by(fit)))[::2])
 
     @property
@@ -61,32 +66,65 @@ class Edge:
         return self.residual.variance
 
     @cached_property
-    def misfit(self) -> float:
-        """The RMS residual over what noise and smoothing leave, for the worse sensor."""
-        return float(np.nanmax(self.misfits)) if self._testable else np.inf
+    def rank(self) -> float:
+        """Lower is more promising. It orders edges with any ends; `rules_out` decides."""
+        if not self._testable:
+            return np.inf
+        level = np.log1p(self.variance / self.evidence.typical_noise**2)
+        return float(np.nanmean(level)) + _JOINT_COST * (1 + self.has_gyro) * len(self.chain.steps)
+
+    def rules_out(self, rival: Edge) -> bool:
+        """Whether the data decides for this edge and against the other."""
+        sensor = int(not self.has_gyro)
+        if not np.isfinite(self.variance[sensor] + rival.variance[sensor]):
+            return bool(np.isfinite(self.variance[sensor]))
+        excused = rival._sensor_excess(self) - self._sensor_excess(rival)
+        return rules_out(self.residual.score, rival.residual.score, excused=excused)
 
     @cached_property
     def misfits(self) -> Array:
-        """(2,) the same for each sensor."""
-        allowed = _NOISE_MARGIN**2 * self._noise + _FILTER_ERROR**2 * self._signal
-        return np.asarray(np.sqrt(self.variance / allowed))
+        """(2,) the RMS residual over what noise and smoothing leave."""
+        return np.sqrt(self.variance / self._allowed(_FILTER_ERROR, self._signal))
+
+    @cached_property
+    def misfit(self) -> float:
+        """That of the worse sensor."""
+        return float(np.nanmax(self.misfits)) if self._testable else np.inf
 
     @cached_property
     def exact(self) -> bool:
         """Whether it leaves only noise, and every joint of it stands out from that."""
-        return self.misfit < 1 and self.share < 1 and not self.missing
+        return self.misfit < 1 and not (self.has_gyro and (self.share >= 1 or self.missing))
+
+    @property
+    def at_noise(self) -> bool:
+        """Whether it leaves so little that no other edge could rule it out."""
+        return self._testable and not (self.variance > np.exp(MARGIN) * self._noise).any()
+
+    @property
+    def credible(self) -> bool:
+        """Whether it is worth giving as a guess."""
+        if self.exact or self.has_gyro:
+            return self.exact or self.share < CREDIBLE
+        return bool(self.variance[1] < self._allowed(_CREDIBLE_FORCE, self._signal)[1])
 
     @cached_property
-    def score(self) -> float:
-        """Lower is better; comparable between any two edges."""
-        if not self._testable:
-            return np.inf
-        level = np.log1p(self.variance / self.evidence.typical_noise**2)
-        return float(np.nanmean(level)) + _JOINT_COST * len(self.chain.steps)
+    def close(self) -> bool:
+        """Whether it leaves little enough to be believed. A missed joint leaves slow motion."""
+        if self.exact or self.has_gyro or not self.credible:
+            return self.exact or (self.has_gyro and self.share < SOUND)
+        around = self.evidence.surroundings
+        signals = whole_signals(self.evidence, self.chain).rows(around.ravel())
+        readings = measured(self.model, signals)[:, TARGET]
+        left, signal = (
+            (spread(values.reshape(*around.shape, 2, 3).mean(1)) ** 2).mean(1)
+            for values in (readings - predict(self.model, signals)[:, TARGET], readings)
+        )
+        return bool(left[1] < self._allowed(_SOUND_FORCE, signal)[1])
 
     @cached_property
     def share(self) -> float:
-        """The RMS residual as a share of the motion that this edge claims to explain."""
+        """The RMS residual as a share of the motion that an edge with gyros claims to explain."""
         if not self._testable:
             return np.inf
         if self.chain.steps:
@@ -114,95 +152,64 @@ class Edge:
         ratio = np.min(np.array([residual.variance, residual.slow_variance])[:, sensor] / effect)
         return float(np.sqrt(ratio)) if np.isfinite(ratio) else np.inf
 
-    def excludes(self, step: Step) -> bool:
-        """Whether the residual is too small, or too unlike a joint's motion, to hold that joint."""
-        gains = self._gains[step.prismatic]
-        if gains is None:
-            return False
-        highest = gains.partial[step.joint] + STANDARD_ERRORS * gains.partial_sd[step.joint]
-        return bool(highest < self._least_gain)
-
-    def hints_at(self, step: Step) -> bool:
-        """Whether the residual follows a joint's motion more than chance would, however faintly."""
-        gains = self._gains[step.prismatic]
-        if gains is None:
-            return False
-        return bool(gains.partial[step.joint] > STANDARD_LENGTH * gains.partial_sd[step.joint])
-
-    def could_hold(self, step: Step) -> bool:
-        """Whether a joint could be in this edge and not stand out from its residual."""
-        return self.hides(step) > VISIBLE and not self.excludes(step)
-
-    def rules_out(self, rival: Edge) -> bool:
-        """Whether the data decides for this edge and against the other."""
-        if not np.isfinite(self.variance[0] + rival.variance[0]):
-            return bool(np.isfinite(self.variance[0]))
-        excused = rival._excused(self) - self._excused(rival)
-        return is_better(self.residual, rival.residual, _CLEARLY_WORSE, excused)
-
     @cached_property
-    def suspects(self) -> list[tuple[float, Step]]:
-        """Other joints, with the share of the residual that each explains, largest first."""
-        others = [joint for joint in self.evidence.moving if joint not in self.chain.joints]
-        found = [
-            (float(gains.share[joint]), Step(joint, bool(sensor)))
-            for sensor, gains in enumerate(self._gains)
-            if gains is not None
-            for joint in others
-        ]
-        return sorted(found, reverse=True)
+    def insertions(self) -> list[Insertion]:
+        """Each other joint that the score test does not rule out here, the likeliest first."""
+        return insertions(self) if self._testable else []
 
     @cached_property
     def missing(self) -> list[Step]:
-        """The suspects that show in the residual, at a gain that a joint could have."""
-        found = []
+        """The joints whose motion shows in the residual."""
         # An idle joint gives a little under the loads that flex the rest, and so resembles flex.
         idle = self.evidence.slight & bool(self.chain.steps) & (self.misfit < 1)
-        for share, step in self.suspects:
-            gains, count = self._gains[step.prismatic], self.residual.count[int(step.prismatic)]
-            if gains is not None and not idle[step.joint] and share > max(_SHOWS, _CHANCE / count):
-                gain = gains.gain[step.joint]
-                if self._least_gain / 2 < gain < 2 and not self.excludes(step):
-                    found.append(step)
-        return found
+        found = (each.step for each in self.insertions if each.shows and not idle[each.step.joint])
+        return list(dict.fromkeys(found))
 
-    def _excused(self, other: Edge) -> Array:
+    @cached_property
+    def follows_a_joint(self) -> bool:
+        """Whether a share of the residual goes with another joint's motion, at whatever gain.
+
+        Beyond a parallelogram, a joint swings a link about without turning it.
+        """
+        signals = self.evidence.signals
+        others = [joint for joint in self.evidence.moving if joint not in self.chain.joints]
+        for sensor, states in enumerate((signals.velocity, signals.acceleration)):
+            left, states = (
+                np.nan_to_num(self.residual.values[:, sensor]),
+                centred(states[:, others]),
+            )
+            explained = ((states.T @ left) ** 2).sum(1) / ((states**2).sum(0) + 1e-300)
+            if self.misfits[sensor] > 1 and (explained > _CARRIED * (left**2).sum()).any():
+                return True
+        return False
+
+    @property
+    def felt(self) -> set[int]:
+        """The other joints that the residual follows as if they lay here, however faintly."""
+        return {each.step.joint for each in self.insertions if each.hinted}
+
+    def could_hold(self, step: Step) -> bool:
+        """Whether a joint could be in this edge, and not stand out from its residual."""
+        return any(each.step == step for each in self.insertions)
+
+    def _sensor_excess(self, other: Edge) -> Array:
         """(2,) how much more the sensors that only this edge uses leave in any edge, as logs."""
+        if self.chain[:2] == other.chain[:2]:
+            return np.zeros(2)
         # The world has no noise, so any IMU in its place leaves more.
         least = (other.variance + self._noise - other._noise) * (other.chain.source == WORLD)
         for end in set() if self.missing else set(self.chain[:2]) - set(other.chain[:2]):
             least = np.fmax(least, self.evidence.least_residual.get(end, 0.0))
         return np.asarray(np.log(np.fmax(least / (other.variance + 1e-300), 1.0)))
 
+    def _allowed(self, share: float, signal: Array) -> Array:
+        """(2,) the variance of the noise, and of this share of a signal."""
+        return np.asarray(_NOISE_MARGIN**2 * self._noise + share**2 * signal)
+
     @cached_property
     def _noise(self) -> Array:
         """(2,) the variance of both ends' noise."""
         return np.sum([self.evidence.nodes[end].noise ** 2 for end in self.chain[:2]], axis=0)
-
-    @cached_property
-    def _gains(self) -> list[Gains | None]:
-        """Of every joint's rate in the gyro's residual, and its acceleration in the other's."""
-        signals, gains = self.evidence.signals, []
-        spin_ups = [self.evidence.nodes[end].readings[:, 1, :3] for end in self.chain[:2]]
-        target = self.evidence.nodes[self.chain.target]
-        first, second = np.triu_indices(3)
-        squares = target.gyro[:, first] * target.gyro[:, second]
-        # The fit's levers and mounting absorb whatever resembles these.
-        absorbed = [*spin_ups, squares, target.accel - self.residual.values[:, 1]]
-        for sensor, states in enumerate((signals.velocity, signals.acceleration)):
-            own = states[:, [step.joint for step in self.chain.steps if step.prismatic == sensor]]
-            own = np.column_stack([own, *absorbed]) if sensor else own
-            known = np.isfinite(self.variance[sensor])
-            gains.append(self.residual.gains(sensor, states, own) if known else None)
-        return gains
-
-    @cached_property
-    def _least_gain(self) -> float:
-        """Half of what a joint that was left out adds: its axis swings with the chain's joints."""
-        turning = [step.joint for step in self.chain.steps if not step.prismatic]
-        angles = self.evidence.signals.position[:, turning]
-        steadiness = np.hypot(mean(np.cos(angles), empty=1.0), mean(np.sin(angles), empty=0.0))
-        return max(float(np.prod(steadiness)), 0.5) / 2
 
     @cached_property
     def _signal(self) -> Array:
@@ -213,7 +220,7 @@ class Edge:
     @property
     def _testable(self) -> bool:
         sliding = any(step.prismatic for step in self.chain.steps)
-        return bool(np.isfinite(self.variance[: 1 + sliding]).all())
+        return bool(np.isfinite(self.variance[[self.has_gyro, sliding or not self.has_gyro]]).all())
 
 
 def _left_by(fit: Fit) -> Array:

@@ -10,10 +10,10 @@ from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.structure import reasons
 from body_schema_ros.structure.body import Body
 from body_schema_ros.structure.causes import Cause, Kind, merged
-from body_schema_ros.structure.doubts import Doubt, Doubts
 from body_schema_ros.structure.evidence import WORLD, Evidence
 from body_schema_ros.structure.regression import unexplained
 from body_schema_ros.structure.search import SearchResult
+from body_schema_ros.structure.status import Doubt, Doubts
 from body_schema_ros.topology.proposal import Proposal
 
 Entries = tuple[dict[str, JointEntry], dict[str, ImuEntry]]

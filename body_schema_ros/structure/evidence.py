@@ -11,10 +11,10 @@ from body_schema_ros.core.recording import LEAST_TRAVEL
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import mean, median
 from body_schema_ros.kinematics.fit import NOISE_FLOOR
+from body_schema_ros.kinematics.score import FEWEST_SAMPLES, slow_part
 from body_schema_ros.structure.similarity import Similarity
 
 WORLD = 0  # the node of a fixed base; IMU i is node i + 1
-FEWEST_SAMPLES = 20  # two seconds of motion
 _MOST_SAMPLES = 300  # of a fit in the search; the order of joints is decided on all
 _ACTIVE = 0.05  # of a joint's top speed
 _GENTLE_RATE = 0.04  # rad/s a channel; half that of the paper's Table I motion
@@ -24,11 +24,6 @@ _SLIGHT_TRAVEL = 0.1  # rad or m, as of a finger or an idle leg
 def power(values: Array) -> Array:
     """The variance along the first axis, over the values that are there; NaN if none is."""
     return mean((values - mean(values)) ** 2)
-
-
-def slow_part(values: Array) -> Array:
-    """A running mean over five samples along the first axis."""
-    return (values[:-4] + values[1:-3] + values[2:-2] + values[3:-1] + values[4:]) / 5
 
 
 def extent(position: Array) -> tuple[Array, Array]:
@@ -84,6 +79,11 @@ class Node:
         return float(np.nansum(self.power * [1, 0.01]))
 
     @cached_property
+    def has_gyro(self) -> bool:
+        """Whether it measures how its link turns."""
+        return bool(np.isfinite(self.gyro).all(1).sum() >= FEWEST_SAMPLES)
+
+    @cached_property
     def patchy(self) -> bool:
         """Whether a third or more of its gyro's samples are masked."""
         return bool(np.isnan(self.gyro).mean() > 1 / 3)
@@ -122,15 +122,19 @@ class Evidence:
             self.reference[joint] = np.median(signals.position[known[:, joint], joint])
 
         speed = np.abs(np.nan_to_num(signals.velocity[:, moved]))
-        driven = (speed > _ACTIVE * speed.max(0, initial=0)).any(1)
+        active_joints = speed > _ACTIVE * speed.max(0, initial=0)
+        driven = active_joints.any(1)
         # A joint that only gave under a knock moved while its IMUs were clipped or despiked.
         self.knocked = moved.copy()
-        self.knocked[moved] = (speed > _ACTIVE * speed.max(0, initial=0)).sum(0) < FEWEST_SAMPLES
+        self.knocked[moved] = active_joints.sum(0) < FEWEST_SAMPLES
         self.knocked &= self.travel < _SLIGHT_TRAVEL
         self.sufficient = driven.sum() >= FEWEST_SAMPLES
         active = np.flatnonzero(driven | _carried(signals, ~driven, speed.max(initial=0)))
         picks = np.linspace(0, len(active) - 1, min(len(active), _MOST_SAMPLES))
-        self.signals = signals = signals.rows(active[np.round(picks).astype(int)])
+        rows = active[np.round(picks).astype(int)]
+        # (N, 5) the half second around each sample, as rows of `all_signals`
+        self.surroundings = np.clip(rows[:, None] + np.arange(-2, 3), 0, len(signals) - 1)
+        self.signals = signals = signals.rows(rows)
         # (2, 2, J) the variance that a joint adds to each channel of an IMU beyond it: in all, and
         # in its slow part; to the gyro if it turns, and to the accelerometer if it slides.
         states = np.stack([signals.velocity, signals.acceleration], axis=1)
@@ -139,6 +143,7 @@ class Evidence:
         # A slight motion that does not show counts as none, unless all motion is gentle.
         gentle = np.fmax.reduce(self.rate_power, initial=0.0) < _GENTLE_RATE**2
         self.slight = (self.travel < _SLIGHT_TRAVEL) & (not gentle)
+        self.slight_joints = set(np.flatnonzero(self.slight).tolist())
         self.similar = Similarity(signals.velocity, self.moving, same_drive)
         # For each IMU's node, the least variance that an edge with it has left of each sensor.
         self.least_residual: dict[int, Array] = {}
@@ -147,13 +152,9 @@ class Evidence:
             Node(signals.readings[:, imu], np.fmax(noise[imu], NOISE_FLOOR), imu)
             for imu in range(len(signals.imu_names))
         ]
-        self.live = [
-            index
-            for index, node in enumerate(self.nodes)
-            if node.imu is not None and np.isfinite(node.gyro).all(1).sum() >= FEWEST_SAMPLES
-        ]
-        heard = [self.nodes[index].noise for index in self.live]
-        self.typical_noise = np.median(heard, axis=0) if heard else NOISE_FLOOR
+        self.live = [at for at, node in enumerate(self.nodes) if at != WORLD and node.has_gyro]
+        heard = [self.nodes[index].noise for index in self.live] or np.reshape(noise, (-1, 2))
+        self.typical_noise = np.fmax(median(np.array(heard)), NOISE_FLOOR)
 
     def add(self, node: Node) -> int:
         """Add a node and return its index."""

@@ -5,19 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.kinematics.drive_errors import leads
 from body_schema_ros.kinematics.fit import Problem
-from body_schema_ros.kinematics.model import BASE, BodyModel
+from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.structure.chain import (
-    SOURCE,
     TARGET,
     Chain,
     chain_signals,
     first_model,
+    ideal_model,
     likely_axes,
 )
 from body_schema_ros.structure.edge import Edge
-from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.evidence import Evidence
+from body_schema_ros.structure.gravity_starts import other_axes, with_axes, with_sensors
 from body_schema_ros.structure.screen import Guess
 
 _STEPS = 40
@@ -50,32 +52,58 @@ class Fitter:
         return self.edges[chain]
 
     def fit_guess(self, guess: Guess, like: Edge | None = None) -> Edge:
-        """Fit a guess, and insist if the linear test promised much better."""
+        """Fit a guess, and restart it if the linear test promised much better."""
         edge = self.fit(guess.chain, like)
         if edge.variance[0] > 4 * guess.gyro + (3 * self.evidence.typical_noise[0]) ** 2:
-            return self.insist(guess.chain)
+            return self.restart(guess.chain)
         return edge
 
-    def insist(self, chain: Chain) -> Edge:
+    def fit_from(self, chain: Chain, axis: Array, point: Array, like: Edge | None = None) -> Edge:
+        """Fit a chain whose first K joints start from these (K, 3) axes and points.
+
+        The others start from gravity. With all K given, the sensors may start as in `like`.
+        """
+        signals, known = chain_signals(self.evidence, chain), len(axis)
+        unknown = np.tile([0.0, 0.0, 1.0], (len(chain.steps) - known, 1))
+        lines = np.vstack([axis, unknown]), np.vstack([point, unknown])
+        model = ideal_model(self.evidence, chain, signals, *lines)
+        if like is not None:
+            model = _with_joints(like.model, model)
+        else:
+            model = with_axes(model, signals, known, self._random) if len(unknown) else model
+            model = with_sensors(model, signals, [TARGET])
+        self._solve(chain, [model])
+        return self.edges[chain]
+
+    def restart(self, chain: Chain) -> Edge:
         """Fit a chain, and unless it is exact, again from other axes: it may have been trapped."""
         edge = self.fit(chain)
-        if chain.steps and not edge.exact and chain not in self._restarted:
-            self._restarted.add(chain)
+        worth = not edge.exact if edge.has_gyro else edge.credible and not edge.at_noise
+        if not (chain.steps and worth) or chain in self._restarted:
+            return edge
+        self._restarted.add(chain)
+        if edge.has_gyro:
             signals = chain_signals(self.evidence, chain)
             draws: Array = self._random.standard_normal((_DRAWS, len(chain.steps), 3))
             self._solve(chain, [first_model(self.evidence, chain, signals, axes) for axes in draws])
+        else:
+            for axis, point in other_axes(edge.model, self._random):
+                if self.fit_from(chain, axis, point).at_noise:
+                    break
         return self.edges[chain]
 
     def _solve(self, chain: Chain, starts: list[BodyModel]) -> None:
         """Run the fit from the most promising start."""
-        if chain.source == WORLD:
-            starts = [replace(start, base_imu=None) for start in starts]
         problem = Problem(starts[0], chain_signals(self.evidence, chain))
         start = starts[0]
         if len(starts) > 1:
             start = min(starts, key=lambda model: _spread(problem, model))
         edge = Edge(self.evidence, chain, problem.solve(start, Priors(), _STEPS, _TOLERANCE))
-        if chain not in self.edges or edge.score < self.edges[chain].score:
+        if len(chain.steps) > 1 and edge.has_gyro and edge.misfit > 1 and edge.share < 1:
+            # The IMUs' delays stand for one joint's lead, but not for several.
+            start = replace(edge.model, coupling=leads(edge.model))
+            edge = Edge(self.evidence, chain, problem.solve(start, Priors(), _STEPS, _TOLERANCE))
+        if chain not in self.edges or edge.rank < self.edges[chain].rank:
             self.edges[chain] = edge
         least = self.evidence.least_residual
         for end in chain[:2]:
@@ -91,21 +119,26 @@ def _spread(problem: Problem, model: BodyModel) -> float:
 
 def _inherit(model: BodyModel, chain: Chain, like: Edge) -> BodyModel:
     """`like`'s fitted model with the joints of `chain`; those it lacks come from `model`."""
-    known = like.fit.model
+    known = like.model
     turn = known.imu_rotation[TARGET] @ model.imu_rotation[TARGET].T
     axis, point = model.axis @ turn.T, model.point + known.imu_position[TARGET] / 2
     for index, step in enumerate(chain.steps):
         if step in like.chain.steps:
             at = like.chain.steps.index(step)
             axis[index], point[index] = known.axis[at], known.point[at]
-    return replace(
-        known,
-        joint_names=model.joint_names,
-        parent=model.parent,
-        prismatic=model.prismatic,
-        reference=model.reference,
-        axis=axis,
-        point=point,
-        imu_link=np.array([BASE, len(chain.steps) - 1]),
-        base_imu=SOURCE,
+    return _with_joints(known, replace(model, axis=axis, point=point))
+
+
+def _with_joints(fitted: BodyModel, other: BodyModel) -> BodyModel:
+    """A model's fitted sensors, on the joints of another."""
+    names = (
+        "joint_names",
+        "parent",
+        "prismatic",
+        "reference",
+        "axis",
+        "point",
+        "imu_link",
+        "coupling",
     )
+    return replace(fitted, **{name: getattr(other, name) for name in names})

@@ -8,15 +8,17 @@ from itertools import combinations
 import numpy as np
 
 from body_schema_ros.kinematics.motion import FORCE, RATE, SPIN_UP, link_motions
+from body_schema_ros.structure.adequacy import UNUSUAL, excess, is_adequate
 from body_schema_ros.structure.base import could_turn, may_be_fixed
 from body_schema_ros.structure.chain import TARGET, Chain, chain_signals
 from body_schema_ros.structure.edge import CREDIBLE, SOUND, Edge
 from body_schema_ros.structure.evidence import WORLD, Node
+from body_schema_ros.structure.finalists import standing_orders
 from body_schema_ros.structure.fitter import Fitter
-from body_schema_ros.structure.long_chains import climb, likely_chains
-from body_schema_ros.structure.orders import standing_orders
+from body_schema_ros.structure.local_search import LocalSearch
+from body_schema_ros.structure.long_chains import likely_chains
+from body_schema_ros.structure.neighbours import Spare
 from body_schema_ros.structure.screen import WITHIN, Guess, Screen
-from body_schema_ros.structure.soundness import Soundness
 
 _FAILURES = 5  # inexact fits after which a node waits for the others
 _PAIRS = 4  # tried with long chains in each round
@@ -65,7 +67,7 @@ class Growth:
         chain = proposed._replace(steps=tuple(s for s in proposed.steps if s.joint in self.free))
         if not self._is_open(chain) or (proposed.steps and not chain.steps):
             return
-        edge = self._fitter.insist(chain)
+        edge = self._fitter.restart(chain)
         # The networks take any base for fixed. A rigid body that fits no such edge floats.
         if chain.source == WORLD and self._is_foothold(edge):
             return
@@ -126,19 +128,21 @@ class Growth:
             if a != WORLD or could_turn(self._evidence, self._evidence.nodes[b], self.free)
         ]
         starts = starts[:_PAIRS] + likely_chains(self._evidence, pairs, self.free, _PAIRS)
-        edges = []
+        edges, spare = [], Spare(self.free, self._evidence.slight_joints)
         for chain in starts:
-            edges.append(self._fitter.insist(chain))
+            edges.append(self._fitter.restart(chain))
             if edges[-1].exact:
                 return
-        for edge in sorted(edges, key=lambda edge: edge.score):
-            if climb(self._fitter, edge.chain, self.free).exact:
+        for edge in sorted(edges, key=lambda edge: edge.rank):
+            search = LocalSearch(self._fitter, spare, lambda chain, _: self._is_open(chain))
+            search.add(edge)
+            if any(best.exact for best in search.run(most_ties=1).edges[:1]):
                 return
 
     def _options(self) -> list[Edge]:
         edges = self._fitter.edges.values()
         usable = [edge for edge in edges if self._is_open(edge.chain) and self._is_credible(edge)]
-        return sorted(usable, key=lambda edge: edge.score)
+        return sorted(usable, key=lambda edge: edge.rank)
 
     def _is_credible(self, edge: Edge) -> bool:
         if edge.chain.source == WORLD and not edge.exact:
@@ -149,12 +153,13 @@ class Growth:
                 return False
             if self._is_foothold(edge):
                 return False
-        return edge.exact or edge.share < CREDIBLE
+        return edge.credible
 
     def _is_foothold(self, edge: Edge) -> bool:
         """Whether a chain from the world holds only roughly, as a leg does while it stands."""
-        soundness, group = Soundness(self.paths, self.free), self._group[edge.chain.target]
-        if not edge.chain.steps or not soundness.is_unusual(edge) or not soundness.is_poor(edge):
+        group, alone = self._group[edge.chain.target], not any(e.chain.steps for e in self.paths)
+        poor = excess(edge, self.paths) > UNUSUAL and not is_adequate(edge, self.paths)
+        if not edge.chain.steps or not (edge.misfit > UNUSUAL if alone else poor):
             return False
         nodes = tuple(node for node, own in self._group.items() if own == group)
         return not self._may_be_fixed(nodes, tuple(self.free))
@@ -186,7 +191,7 @@ class Growth:
         if len(fits) == 1:
             return fits[0]
         fits = [fit for fit in fits if not any(other.rules_out(fit) for other in fits)] or fits
-        return min(fits, key=lambda fit: ((fit.fit.model.gyro_gain - np.eye(3)) ** 2).sum())
+        return min(fits, key=lambda fit: ((fit.model.gyro_gain - np.eye(3)) ** 2).sum())
 
     def _accept(self, edge: Edge) -> None:
         edge = standing_orders(self._fitter, self._at_true_scale(edge))[0]
@@ -211,7 +216,7 @@ def _bare_links(edge: Edge) -> list[Node]:
     """An imagined IMU at the origin of each inner link of an edge, for branches to start from."""
     if len(edge.chain.steps) < 2:
         return []
-    motions = link_motions(edge.fit.model, chain_signals(edge.evidence, edge.chain))
+    motions = link_motions(edge.model, chain_signals(edge.evidence, edge.chain))
     noise = np.fmax(np.sqrt(edge.fit.variance[TARGET]), edge.evidence.typical_noise)
     nodes = []
     for joint in range(len(edge.chain.steps) - 1):

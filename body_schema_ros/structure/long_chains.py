@@ -1,21 +1,15 @@
-"""Chains of several joints, which span links that carry no IMU."""
+"""Starts for chains of several joints, which span links that carry no IMU."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from body_schema_ros.structure.chain import Chain, Step, chain_between
-from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.evidence import Evidence
-from body_schema_ros.structure.fitter import Fitter
-from body_schema_ros.structure.orders import reorderings
+from body_schema_ros.structure.neighbours import LONGEST
 from body_schema_ros.structure.regression import coefficients, unexplained
 
-LONGEST = 10
 _LEAST_GAIN = 0.35  # of a joint's rate in the target's; an ancestor's is near 1
-_PROGRESS = 0.1  # in `Edge.score`
-_MOST_FITS = 60  # in one climb
-_SUSPECTS = 2
 
 
 def likely_chains(
@@ -42,51 +36,3 @@ def likely_chains(
         order = [at for at in np.argsort(gains) if gains[at] > _LEAST_GAIN][-LONGEST:]
         chains.append(Chain(source, target, tuple(Step(free[at], False) for at in order)))
     return chains
-
-
-def deletions(chain: Chain) -> Iterator[Chain]:
-    """The chain with one joint less."""
-    for at in range(len(chain.steps)):
-        yield chain._replace(steps=chain.steps[:at] + chain.steps[at + 1 :])
-
-
-def insertions(chain: Chain, step: Step) -> Iterator[Chain]:
-    """The chain with one joint more, at each place."""
-    for at in reversed(range(len(chain.steps) + 1)):
-        yield chain._replace(steps=(*chain.steps[:at], step, *chain.steps[at:]))
-
-
-def climb(fitter: Fitter, chain: Chain, free: Sequence[int]) -> Edge:
-    """Add, move and drop joints while the fit improves."""
-    best, budget = fitter.insist(chain), _MOST_FITS
-    while not best.exact:
-        for move in _moves(best, free):
-            budget -= move not in fitter.edges
-            if budget < 0:
-                return best
-            edge = fitter.fit(move, like=best)
-            if edge.score < best.score - _PROGRESS:
-                best = edge
-                break
-        else:
-            break
-    return best
-
-
-def _moves(edge: Edge, free: Sequence[int]) -> Iterator[Chain]:
-    chain = edge.chain
-    suspects = [step for _, step in edge.suspects if step.joint in free]
-    added = [
-        [step for step in suspects if step.prismatic == sliding][:_SUSPECTS]
-        for sliding in (False, True)
-    ]
-    longer = [
-        list(insertions(chain, step)) if len(chain.steps) < LONGEST else []
-        for step in sorted(added[0] + added[1], key=suspects.index)
-    ]
-    if edge.missing and longer:
-        yield from longer[0]
-    yield from reorderings(chain)
-    for moves in longer:
-        yield from moves
-    yield from deletions(chain)

@@ -10,9 +10,10 @@ from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.growth import Growth
-from body_schema_ros.structure.rivals import find_rivals, with_a_slider
-from body_schema_ros.structure.soundness import Soundness
+from body_schema_ros.structure.neighbours import Spare
+from body_schema_ros.structure.rivals import find_rivals, other_places
 from body_schema_ros.structure.tree import Tree
+from body_schema_ros.structure.unseen import unseen_rivals
 from body_schema_ros.structure.welds import find_welds
 
 _ROUNDS = 3
@@ -56,20 +57,36 @@ def search(
         for edge in tracked(growth.paths, "testing each edge against its rivals"):
             arcs = body.arcs(without=edge)
             sides = Tree(arcs, edge.chain.source).link, Tree(arcs, edge.chain.target).link
-            fitted, untested = find_rivals(fitter, growth.screen, edge, sides, body.free)
-            fitted = [rival for rival in fitted if not body.agrees_with(rival.chain)]
-            untested = [chain for chain in untested if not body.agrees_with(chain)]
-            rivals[edge] = [rival.chain for rival in fitted] + untested
+            starts, too_many = other_places(fitter, growth.screen, edge, sides)
+            starts = [start for start in starts if body.differs(edge, start.chain)]
+            fitted, untested = find_rivals(fitter, edge, starts, _may_lie_in(edge, body, body.free))
+            fitted = [rival for rival in fitted if body.differs(edge, rival.chain)]
+            chains = [*(rival.chain for rival in fitted), *too_many * edge.credible, *untested]
+            rivals[edge] = [chain for chain in chains if body.differs(edge, chain)]
             if any(rival.rules_out(edge) for rival in fitted):
                 beaten.add(edge.chain)
         if beaten.isdisjoint(edge.chain for edge in growth.paths):
             break  # otherwise the next growth finds the winner among the fitted edges
-    spare, soundness = _spare_joints(body, rivals), Soundness(body.paths, body.free)
+    spare = _spare_joints(body, rivals)
     for edge in body.paths:
-        joints = spare if edge.chain.steps else body.free
-        joints = [joint for joint in joints if not soundness.slides_elsewhere(edge, joint)]
-        rivals.setdefault(edge, []).extend(with_a_slider(fitter, edge, joints))
+        if edge not in rivals or spare != body.free:
+            fitted, untested = find_rivals(fitter, edge, [], _may_lie_in(edge, body, spare))
+            chains = [*rivals.get(edge, ()), *(rival.chain for rival in fitted), *untested]
+            rivals[edge] = [chain for chain in dict.fromkeys(chains) if body.differs(edge, chain)]
+    for edge, chain in unseen_rivals(body):
+        rivals[edge].append(chain)
     return SearchResult(body, rivals)
+
+
+def _may_lie_in(edge: Edge, body: Body, joints: list[int]) -> Spare:
+    """These joints, less those that another edge feels and this one does not.
+
+    Where links flex, an idle joint gives a little under load, and its slight motion counts as none.
+    """
+    if not joints:
+        return Spare()
+    idle = () if body.is_rigid else body.evidence.slight_joints & set(joints)
+    return Spare(set(joints) - (body.felt - edge.felt), idle)
 
 
 def _spare_joints(body: Body, rivals: dict[Edge, list[Chain]]) -> list[int]:

@@ -21,6 +21,7 @@ class Similarity:
         rates = np.where(known, velocity, 0.0)
         power = (rates**2).T @ known + 1e-99  # of each row's joint, where each column's is known
         self._mismatch = np.sqrt(np.maximum(1 - (rates.T @ rates) ** 2 / (power * power.T), 0))
+        self._sign = np.sign(rates.T @ rates)
         self._size = np.sqrt(power.T / power)
         self.drive = np.arange(velocity.shape[1])  # the first joint of each one's group
         for group in same_drive:
@@ -31,6 +32,11 @@ class Similarity:
     def lookalikes(self, joint: int) -> list[int]:
         """The joints that a noisy sensor could take for this one."""
         return self._in_step(joint, _ALIKE, ratio=1.4)
+
+    def correlated(self, joint: int) -> list[tuple[int, float]]:
+        """The joints that share half of this one's variance, each with the sign."""
+        others = self._in_step(joint, np.sqrt(0.5), ratio=np.inf)
+        return [(other, self._sign[joint, other]) for other in others]
 
     def twins(self, joint: int) -> list[int]:
         """The joints that no sensor could tell from this one: they copy or mirror its motion."""

@@ -1,7 +1,6 @@
 """Puts the entries, the geometry and the warnings together as a schema."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -41,16 +40,16 @@ def write_schema(
     return replace(schema, warnings=(*recording.warnings, *_warnings(schema, settings)))
 
 
-def with_wheels(schema: Schema, recording: Recording, wheels: Sequence[str]) -> Schema:
-    """A schema that was learned without these encoders, with an entry for each."""
+def with_wheels(schema: Schema, recording: Recording) -> Schema:
+    """A schema that was learned without a recording's encoders, with a wheel's entry for each."""
     ranges = dict(
         zip(recording.joint_names, np.transpose(extent(recording.position)).tolist(), strict=True)
     )
     joints = schema.joints | {
         name: JointEntry(None, "continuous", "unobserved", WHEEL, range=tuple(ranges[name]))
-        for name in wheels
+        for name in recording.joint_names
     }
-    if not wheels or schema.geometry is not None:
+    if schema.geometry is not None:
         return replace(schema, joints=joints)
     imus = schema.imus
     if not schema.joints:

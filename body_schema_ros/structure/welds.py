@@ -7,7 +7,7 @@ from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.screen import force_mismatch, rate_mismatch
 
 _DELAY_SHARE = 0.15  # the most of a signal that unequal delays leave in the linear test
-_TRIES = 2
+_TRIES = 3
 
 
 def find_welds(fitter: Fitter) -> tuple[list[int], list[Edge]]:
@@ -23,8 +23,12 @@ def find_welds(fitter: Fitter) -> tuple[list[int], list[Edge]]:
         near = [a for a in leaders if mismatch[a, at] < limit]
         if len(near) > 1:
             near.sort(key=lambda a: (force_mismatch(nodes[order[a]], node), mismatch[a, at]))
-        fits = (fitter.fit(Chain(order[a], order[at], ())) for a in near[:_TRIES])
-        return next((edge for edge in fits if edge.exact), None)
+        exact: list[Edge] = []
+        for a in near[:_TRIES]:
+            if not any(edge.at_noise for edge in exact):
+                edge = fitter.fit(Chain(order[a], order[at], ()))
+                exact += [edge] * edge.exact
+        return min(exact, key=lambda edge: edge.rank, default=None)
 
     leaders, welds = [0], {}
     for at in range(1, len(order)):
@@ -34,7 +38,7 @@ def find_welds(fitter: Fitter) -> tuple[list[int], list[Edge]]:
             leaders.append(at)
     # A gentle slider can pass for a weld, where the IMU's own link had no leader yet.
     for at, weld in welds.items():
-        later = weld_of(at, [a for a in leaders if a > at])
-        if later is not None and later.score < weld.score:
-            welds[at] = later
+        other = weld_of(at, [a for a in leaders if a > at or not weld.at_noise])
+        if other is not None and other.rank < weld.rank:
+            welds[at] = other
     return [order[at] for at in leaders], list(welds.values())

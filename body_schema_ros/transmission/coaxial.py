@@ -6,7 +6,6 @@ none, nothing does.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,11 +20,11 @@ _APART = np.array([0.02, 0.005])  # rad, m: less between two axes is within a fi
 _DEVIATIONS = 3.0
 
 
-def with_coaxial_doubts(drivetrain: Drivetrain, geometry: Geometry | None) -> Drivetrain:
-    """The drivetrain with a doubt for each such joint."""
+def coaxial_doubts(drivetrain: Drivetrain, geometry: Geometry | None) -> dict[str, str]:
+    """The reason for each such joint."""
     if geometry is None:
-        return drivetrain
-    model, doubts = geometry.model, dict(drivetrain.doubts)
+        return {}
+    model, doubts = geometry.model, {}
     for joint, name in enumerate(model.joint_names):
         own = set(drivetrain.ratios(name))
         for other, neighbour in enumerate(model.joint_names):
@@ -34,7 +33,7 @@ def with_coaxial_doubts(drivetrain: Drivetrain, geometry: Geometry | None) -> Dr
                 apart = partial(_apart, joint, other)
                 if (apart(model) < _APART + _DEVIATIONS * geometry.spread(apart)).all():
                     doubts[name] = wording.coaxial(name, neighbour)
-    return replace(drivetrain, doubts=doubts)
+    return doubts
 
 
 def _share_a_link(model: BodyModel, first: int, second: int) -> bool:

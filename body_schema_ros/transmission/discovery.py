@@ -1,4 +1,4 @@
-"""Finds the true joints before the search for the tree, from pairs of IMUs and the encoders."""
+"""Proposes the true joints, from pairs of IMUs and the encoders: the start of the search."""
 
 from __future__ import annotations
 
@@ -7,60 +7,83 @@ from itertools import compress
 
 import numpy as np
 
-from body_schema_ros.arrays import Array
+from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.kinematics.noise import sensor_noise
+from body_schema_ros.quality.rolling import wheels_of
 from body_schema_ros.schema.names import claim
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.assignment import TrueJoint, assign
 from body_schema_ros.transmission.coarse import smooth_coarse
-from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
-from body_schema_ros.transmission.excerpt import FEWEST_ROWS, take_excerpt
+from body_schema_ros.transmission.connections import Connection
+from body_schema_ros.transmission.drivetrain import Drivetrain, Rival, Transmission
+from body_schema_ros.transmission.excerpt import FEWEST_ROWS, GROUND, Excerpt, take_excerpt
 from body_schema_ros.transmission.free_angle import free_angle
 from body_schema_ros.transmission.hidden_links import hidden_joints
 from body_schema_ros.transmission.pairing import connect
+from body_schema_ros.transmission.planar import planar_ratios
 from body_schema_ros.transmission.redundancy import redundant_encoders
 
 
-def find_transmissions(recording: Recording, noise: Array | None = None) -> Drivetrain:
-    """The drivetrain of a recording in SI units; it has no `joints` if the robot is plain.
-
-    Pass the recording's `sensor_noise` if it is at hand.
-    """
-    recording, steps = smooth_coarse(recording)
-    signals = smooth(recording, patch=True)
-    redundant = redundant_encoders(signals.velocity)
-    in_step = frozenset(compress(recording.joint_names, redundant))
-    drivetrain = Drivetrain(recording, signals, steps=steps, redundant=in_step)
+def find_transmissions(recording: Recording) -> Drivetrain:
+    """The drivetrain that pairs of IMUs propose; it has no `joints` if the robot is plain."""
+    wheel_names, chassis = wheels_of(recording)
+    wheels = select(recording, wheel_names, recording.imu_names) if wheel_names else None
+    if wheels is not None:
+        others = [name for name in recording.joint_names if name not in wheel_names]
+        recording = select(recording, others, recording.imu_names)
+    noise, (recording, steps) = sensor_noise(recording), smooth_coarse(recording)
+    signals, names = smooth(recording, patch=True), recording.joint_names
+    in_step = frozenset(compress(names, redundant_encoders(signals.velocity)))
+    plain = Drivetrain(
+        recording, signals, noise, steps=steps, redundant=in_step, wheels=wheels, chassis=chassis
+    )
     if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
-        return drivetrain
-    noise = sensor_noise(recording) if noise is None else noise
+        return plain
     excerpts = (take_excerpt(part, noise) for part in _whole_and_longest(signals))
-    excerpt, connections, contested = max(
+    excerpt, connections, swaps = max(
         ((excerpt, *connect(excerpt)) for excerpt in excerpts),
         key=lambda found: sum(each.exact for each in found[1]),
     )
-    names, taken = recording.joint_names, set(recording.joint_names)
+    found = _assigned(plain, excerpt, connections)
+    rivals: list[Rival] = []
+    for old, new in swaps:
+        joints = _assigned(plain, excerpt, [new if c is old else c for c in connections]).joints
+        differing = (
+            n for n in found.joints | joints if _differ(found.joints.get(n), joints.get(n))
+        )
+        rivals += filter(None, [{name: joints.get(name) for name in differing}])
+    pairs = ((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
+    hidden = tuple(pair for pair in pairs if in_step.isdisjoint(pair))
+    found = replace(found, hidden=hidden, rivals=tuple(rivals))
+    return found.with_ratios(
+        {term: (near, 0.0) for term, (near, _) in planar_ratios(found).items()}
+    )
+
+
+def _assigned(plain: Drivetrain, excerpt: Excerpt, connections: list[Connection]) -> Drivetrain:
+    """The drivetrain of these connections. A robot on wheels has no hinge to the world."""
+    names, taken = plain.encoders.joint_names, set(plain.encoders.joint_names)
     joints: dict[str, Transmission] = {}
     doubts: dict[str, str] = {}
-    for each in contested:
-        if each.plain and each.ratios is not None:
-            doubts |= {names[own]: wording.contested(names[own]) for own in each.ratios.terms}
     for joint in assign(excerpt, connections):
-        if redundant[list(joint.terms)].any():
+        grounded = plain.wheels is not None and joint.connection.ends[0] == GROUND
+        if grounded or any(names[encoder] in plain.redundant for encoder in joint.terms):
             continue
         name = claim("added_joint", taken) if joint.encoder is None else names[joint.encoder]
-        found = joints[name] = _transmission(joint, recording, signals)
+        found = joints[name] = _transmission(joint, plain.encoders, plain.encoder_signals)
         if joint.curve is not None:
             doubts[name] = wording.varying(name, found)
         elif joint.rivals:
             doubts[name] = wording.rivalled(name, [name, *(names[at] for at in joint.rivals)])
-        elif joint.connection in contested:
-            doubts[name] = wording.contested(name)
-    pairs = ((names[a], names[b]) for a, b in hidden_joints(excerpt, connections))
-    hidden = tuple(pair for pair in pairs if in_step.isdisjoint(pair))
-    return replace(drivetrain, joints=joints, doubts=doubts, hidden=hidden)
+    return replace(plain, joints=joints, doubts=doubts)
+
+
+def _differ(first: Transmission | None, second: Transmission | None) -> bool:
+    if first is None or second is None:
+        return first is not second
+    return (first.between, first.ratios) != (second.between, second.ratios)
 
 
 def _whole_and_longest(signals: Signals) -> list[Signals]:

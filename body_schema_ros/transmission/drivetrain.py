@@ -35,6 +35,10 @@ class Transmission:
         return None if slopes is None else (float(slopes.min()), float(slopes.max()))
 
 
+# Other transmissions for some joints, as other pairs of IMUs give them. None is one to one.
+Rival = dict[str, Transmission | None]
+
+
 @dataclass(frozen=True)
 class Drivetrain:
     """The encoders, and the joints that differ from them.
@@ -44,11 +48,15 @@ class Drivetrain:
 
     encoders: Recording
     encoder_signals: Signals
+    noise: Array  # (S, 2) of each IMU's gyro and accelerometer
     joints: dict[str, Transmission] = field(default_factory=dict)
     steps: dict[str, float] = field(default_factory=dict)  # of the encoders that were smoothed
     doubts: dict[str, str] = field(default_factory=dict)  # why a joint cannot be resolved
     hidden: tuple[Term, ...] = ()  # joints whose axes an otherwise unused encoder seems to swing
     redundant: frozenset[str] = frozenset()  # encoders on which nothing is inferred
+    rivals: tuple[Rival, ...] = ()
+    wheels: Recording | None = None  # the encoders that drive the base, which `encoders` lacks
+    chassis: str = ""  # an IMU that only they turn
 
     @cached_property
     def recording(self) -> Recording:
@@ -100,6 +108,16 @@ class Drivetrain:
         units = self.encoders.units.joint
         found = [wording.transmission(name, joint, units) for name, joint in self.joints.items()]
         return (*wording.coarse(self.steps), *found)
+
+    @property
+    def departures(self) -> int:
+        """How far it is from plain: a count of ratios and free hinges."""
+        return sum(max(len(joint.ratios), 1) for joint in self.joints.values())
+
+    def with_rival(self, rival: Rival) -> Drivetrain:
+        """The drivetrain with one of its `rivals`."""
+        joints = {name: joint for name, joint in (self.joints | rival).items() if joint}
+        return replace(self.without(rival), joints=joints)
 
     def ratios(self, name: str) -> dict[str, float]:
         """Any joint's motion for a unit of each encoder's."""

@@ -13,13 +13,14 @@ import numpy as np
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.schema.names import claim
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.structure.verdict import with_wheels
 from body_schema_ros.transmission.drivetrain import Drivetrain
 
 Entry = TypeVar("Entry", JointEntry, ImuEntry)
 
 
-def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
-    """The schema with each joint's transmission, its doubts and warnings, and lasting names."""
+def with_transmissions(schema: Schema, drivetrain: Drivetrain, doubts: Mapping[str, str]) -> Schema:
+    """The schema with each joint's transmission, these doubts, warnings, and lasting names."""
     joints, imus = dict(schema.joints), dict(schema.imus)
     for name, found in drivetrain.joints.items():
         joints[name] = replace(
@@ -29,8 +30,8 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
             ratio_range=found.ratio_range,
             range=_range(drivetrain, name),
         )
-    for name, reason in drivetrain.doubts.items():
-        if joints[name].status != "unobserved":
+    for name, reason in doubts.items():
+        if name in joints and joints[name].status != "unobserved":
             for other, joint in joints.items():
                 if name in (other, joint.parent_joint):
                     joints[other] = _doubted(joint, reason, insist=other == name)
@@ -39,7 +40,9 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain) -> Schema:
             }
     warnings = (*schema.warnings, *drivetrain.warnings)
     schema = replace(schema, joints=joints, imus=imus, warnings=warnings)
-    return _renamed(schema, _lasting_names(schema, drivetrain)) if drivetrain.joints else schema
+    if drivetrain.joints:
+        schema = _renamed(schema, _lasting_names(schema, drivetrain))
+    return with_wheels(schema, drivetrain.wheels) if drivetrain.wheels else schema
 
 
 def _range(drivetrain: Drivetrain, name: str) -> tuple[float, float]:

@@ -5,33 +5,24 @@ Its link turns alike on both, with ratios that differ by one. The accelerometers
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from body_schema_ros.schema.schema import Schema
 from body_schema_ros.transmission.drivetrain import Drivetrain, Term
-from body_schema_ros.transmission.simplest import Solved, better
 
 # Further apart, the wrong link leaves half the leader's rate in the gyros, and no hinge fits it.
 _PARALLEL = np.cos(np.radians(30))
 
 
-def with_best_follower_links(found: Solved, solve: Callable[[Drivetrain], Solved]) -> Solved:
-    """Tries each such follower on its leader's other link."""
-    for term in found.drivetrain.terms(found.drivetrain.joints):
-        if (moved := _on_other_link(found, term)) is not None:
-            found = better(found, solve(moved), [term[0]])
-    return found
-
-
-def _on_other_link(found: Solved, term: Term) -> Drivetrain | None:
+def on_other_link(body: Schema, drivetrain: Drivetrain, term: Term) -> Drivetrain | None:
     """None if this is no such follower, or the other link has no IMU to measure it from."""
-    (name, leader), drivetrain, geometry = term, found.drivetrain, found.schema.geometry
+    (name, leader), geometry = term, body.geometry
     follows = name != leader and set(drivetrain.ratios(name)) == set(drivetrain.ratios(leader))
     if geometry is None or not follows or len(drivetrain.ratios(name)) > 1:
         return None
-    model, joints = geometry.model, found.schema.joints
+    model, joints = geometry.model, body.joints
     if not {name, leader} <= set(model.joint_names):
         return None
     own, leading = map(model.joint_names.index, term)
@@ -41,7 +32,7 @@ def _on_other_link(found: Solved, term: Term) -> Drivetrain | None:
     if not parallel or joints[name].parent_joint not in links:
         return None
     outward = joints[name].parent_joint != leader
-    imus = {imu.joint: n for n, imu in found.schema.imus.items() if imu.status != "unobserved"}
+    imus = {imu.joint: n for n, imu in body.imus.items() if imu.status != "unobserved"}
     if name not in imus or links[outward] not in {None, *imus}:
         return None
     step = np.sign(alignment) * drivetrain.ratio((leader, leader))

@@ -1,6 +1,7 @@
 """Joins the links that carry IMUs by the simplest joints that fit (Kruskal's method).
 
-Only each joint's motion is kept. Which link hangs from which is left to the search.
+This only proposes each joint's motion. Which link hangs from which is left to the search, and so is
+the choice wherever another pair fits about as well.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
+from body_schema_ros.kinematics.score import EDIT_COST, MARGIN
 from body_schema_ros.transmission.connections import (
     NOISE,
     Connection,
@@ -25,13 +27,11 @@ from body_schema_ros.transmission.screens import hinge_screen, one_to_one_guesse
 # `hinge_screen` of a true hinge is under 0.015 in simulation; across two joints, 0.15 to 0.5.
 _SURELY_HINGED, _PERHAPS_HINGED = 0.02, 0.15
 _FAILURES = 3  # pairs that settled nothing, after which an end waits for the others
-_AS_GOOD = 1.3  # ratio of variances: twice the scatter of one from 100 independent samples
-_MUCH_BETTER = 4.5  # through its body's flex, a false pair of the real hexapod's links gains 3.7
 _WELD_WINS = 4.0  # a weld replaces a joint unless it leaves this many times the joint's variance
 
 
-def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
-    """The joints of a forest over the links, and those of them that another could replace."""
+def connect(excerpt: Excerpt) -> tuple[list[Connection], list[tuple[Connection, Connection]]]:
+    """The joints of a forest over the links, and some of them each with its likeliest rival."""
     groups = group_ends(excerpt)
     ends = [end for group in groups for end in group]
     at = {end: index for index, end in enumerate(ends)}
@@ -90,7 +90,8 @@ def connect(excerpt: Excerpt) -> tuple[list[Connection], list[Connection]]:
     spare = (c for c in direct.values() if c.ratios and forest.used.isdisjoint(c.ratios.terms))
     waiting = sorted([*waiting, *spare], key=lambda each: each.cost)
     forest.take(waiting)
-    return forest.joints, [each for each in forest.joints if forest.is_contested(each, waiting)]
+    rivals = ((each, forest.rival_of(each, waiting)) for each in forest.joints)
+    return forest.joints, [(each, rival) for each, rival in rivals if rival is not None]
 
 
 def _one_to_one(excerpt: Excerpt, ends: list[int]) -> dict[tuple[int, int], Connection]:
@@ -128,28 +129,26 @@ class _Forest:
                     self.used.update(each.ratios.terms)
                 self._merge(each)
 
-    def is_contested(self, joint: Connection, others: Iterable[Connection]) -> bool:
-        """Whether a joint could give way to one that moves differently.
+    def rival_of(self, joint: Connection, others: Iterable[Connection]) -> Connection | None:
+        """The first of the others that could take a joint's place, and moves differently.
 
-        A plain joint gives way only to a coupled one that the accelerometers fit much better.
+        A plain joint gives way only to a coupled one that could pay an edit's cost.
         """
         if joint.plain:
-            others = [each for each in others if _MUCH_BETTER * each.misfit[1] < joint.misfit[1]]
-            others = [each for each in others if _is_coupled(each)]
+            most = joint.misfit[1] * np.exp(-MARGIN - EDIT_COST)
+            others = [each for each in others if each.misfit[1] < most and _is_coupled(each)]
         else:
-            others = [each for each in others if each.cost < joint.cost + np.log(_AS_GOOD)]
+            others = [each for each in others if each.cost < joint.cost + MARGIN]
         if not others:
-            return False
+            return None
         cut = _Forest(self._excerpt, self._part)
         for each in self.taken:
             if each is not joint:
                 cut._merge(each)
-        return any(
-            self.joins(joint.ends[0], other.ends[0])
-            and not cut.joins(*other.ends)
-            and not _move_alike(joint, other)
-            for other in others
+        bridges = (
+            o for o in others if self.joins(joint.ends[0], o.ends[0]) and not cut.joins(*o.ends)
         )
+        return next((other for other in bridges if not _move_alike(joint, other)), None)
 
     def _merge(self, connection: Connection) -> None:
         kept, merged = (self._part[end] for end in connection.ends)

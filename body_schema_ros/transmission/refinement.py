@@ -5,6 +5,7 @@ It also finds those that two gyros cannot show: slight ones, and those across li
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,7 +34,7 @@ _SUSPECT = 0.45  # of those limits, in one linearised step, earns a term its pla
 def screen_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrain, list[Term]]:
     """Tries each ratio, and each joint's coupling to its neighbours' encoders, in one step.
 
-    Returns the drivetrain with each ratio's deviation, and the terms of 0 or ±1 that are suspect.
+    Returns the drivetrain with a deviation for each ±1, and the terms of 0 or ±1 that are suspect.
     """
     model = geometry.model
     terms, entangled = drivetrain.terms(model.joint_names), []
@@ -63,7 +64,7 @@ def screen_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrai
     known = {
         term: (drivetrain.ratio(term), float(sd))
         for term, sd in zip(terms, sds, strict=True)
-        if term[0] in drivetrain.joints and drivetrain.ratio(term)
+        if term[0] in drivetrain.joints and abs(drivetrain.ratio(term)) == 1
     }
     return drivetrain.with_ratios(known), [
         t for t in terms if t in suspects and _is_round(drivetrain, t)
@@ -71,21 +72,21 @@ def screen_ratios(geometry: Geometry, drivetrain: Drivetrain) -> tuple[Drivetrai
 
 
 def fit_ratios(
-    geometry: Geometry, drivetrain: Drivetrain, noise: Array, seed: int, suspects: list[Term]
+    model: BodyModel, drivetrain: Drivetrain, seed: int, suspects: Sequence[Term] = ()
 ) -> tuple[Geometry | None, Drivetrain]:
-    """Fits the geometry again with every ratio that is not ±1, and with the suspect terms.
+    """Measures a model from a close start, with every ratio that is not ±1 and the suspect terms.
 
     A term that the data does not tell from 0 or ±1 is set to that. The geometry then no longer
-    goes with the drivetrain, and is None. `noise` (S, 2) is in the recording's order.
+    goes with the drivetrain, and is None.
     """
-    model = geometry.model
+    noise = drivetrain.noise[[drivetrain.encoders.imu_names.index(n) for n in model.imu_names]]
     free = [t for t in drivetrain.terms(model.joint_names) if not _is_round(drivetrain, t)]
-    if not (terms := free + suspects):
-        return geometry, drivetrain
+    if not (terms := [*free, *suspects]):
+        signals = drivetrain.signals.select(model.joint_names, model.imu_names)
+        return measure(model, signals, noise, seed), drivetrain
     signals, coupling = _extended(model, drivetrain, terms)
-    rows = [drivetrain.encoders.imu_names.index(name) for name in model.imu_names]
     start = replace(model, coupling=coupling + model.coupling + _leads(model, coupling))
-    geometry = measure(start, signals, noise[rows], seed)
+    geometry = measure(start, signals, noise, seed)
 
     model, count = geometry.model, len(terms)
     columns = model.size - len(model.coupling) + np.arange(count)

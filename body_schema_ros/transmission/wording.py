@@ -81,7 +81,7 @@ def planar(name: str) -> str:
 def by_axes(name: str, imus: Sequence[str]) -> str:
     """For a joint of a robot that fits better with these IMUs' other axes, but not for certain."""
     return (
-        f"the ratio of {name} rests on the axes of {name_some(imus)}, and other axes fit better; "
+        f"{name} rests on the axes of {name_some(imus)}, and other axes fit better; "
         "tilt that IMU while recording, or give its gyro_axes and accel_axes"
     )
 

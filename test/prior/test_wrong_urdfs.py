@@ -1,7 +1,6 @@
 """A URDF is a claim: what the data contradicts is named, and learned from the data."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
@@ -10,12 +9,9 @@ from urdfs import complaints, not_given, run_of, stated
 from benchmarks.urdf_cases import imu_errors, learn_from, shipped
 from benchmarks.urdf_wrong import falsely_resolved
 from body_schema_ros.compare.comparison import compare
-from body_schema_ros.pipeline import conclude
 from body_schema_ros.prior.calibrated import calibrated_urdf
-from body_schema_ros.prior.conclusion import conclude_from
 from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf
 from body_schema_ros.schema.urdf.variants import renamed, reversed_axis
-from body_schema_ros.settings import Settings
 from body_schema_ros.sim import mechanisms
 from body_schema_ros.sim.robots import make_robot
 
@@ -32,11 +28,6 @@ def with_joint_edited(content, joint, old, new):
     at = content.index(f'<joint name="{joint}"'.encode())
     assert old in content[at : content.index(b"</joint>", at)]
     return content[:at] + content[at:].replace(old, new, 1)
-
-
-@cache
-def learned_alone():
-    return conclude(run_of().recording, None, Settings())
 
 
 MISTAKES = {
@@ -71,7 +62,7 @@ def test_a_swap_does_not_hide_a_reversed_axis_beside_it():
 @pytest.mark.parametrize("other", ["ur10", "panda"])
 def test_another_robots_file_is_not_believed(other):
     wrong = renamed(stated(other), dict(zip(stated(other).parents, stated().parents, strict=False)))
-    schema = conclude_from(wrong, run_of().recording, Settings(), learned_alone)
+    schema = learn_from(wrong, run_of().recording)
     assert {LIFT, ELBOW, "wrist_1_joint", WRIST} <= not_given(schema)
     assert falsely_resolved(schema, run_of().truth) == []
     assert complaints(schema)

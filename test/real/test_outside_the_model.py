@@ -43,3 +43,11 @@ def test_degrees_that_pass_six_are_not_unwrapped():
     schema = learned("prosthesis_2")
     assert schema.status == "confirmed"
     assert not any("wrap" in warning for warning in schema.warnings)
+
+
+@pytest.mark.parametrize("name", ["gimbal_slow", "gimbal_fast", "gimbal_faster"])
+def test_hobby_servos_with_a_left_handed_imu(name):
+    schema = learned(name)
+    parents = {name: joint.parent_joint for name, joint in schema.joints.items()}
+    assert parents == {"z": None, "y": "z", "x": "y"} and schema.status == "confirmed"
+    assert schema.units.gyro_axes == {"ble33": "-x -y -z"}

@@ -6,7 +6,6 @@ from arms import Y, Z, built
 from benchmarks.transmissions import learned, mixture_run
 from body_schema_ros.sim.mechanisms import following, simulate_mechanism
 from body_schema_ros.sim.score import score
-from body_schema_ros.transmission import followers, stage
 
 
 def test_a_slight_follower_is_not_left_beside_its_leader():
@@ -19,20 +18,9 @@ def test_a_slight_follower_is_not_left_beside_its_leader():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("parent", "ratio", "rival"),
-    [("knuckle", 0.6, 1.6), ("knuckle", -0.6, 0.4), ("wrist", 0.6, 0.4), ("wrist", -0.6, 1.6)],
+    ("parent", "ratio"), [("knuckle", 0.6), ("knuckle", -0.6), ("wrist", 0.6), ("wrist", -0.6)]
 )
-def test_the_rival_turns_the_link_alike_and_loses(parent, ratio, rival, monkeypatch):
-    tried = []
-
-    def watched(found, solve):
-        def noted(drivetrain):
-            tried.extend(joint.ratios["knuckle"] for joint in drivetrain.joints.values())
-            return solve(drivetrain)
-
-        return followers.with_best_follower_links(found, noted)
-
-    monkeypatch.setattr(stage, "with_best_follower_links", watched)
+def test_the_rival_that_turns_the_link_alike_loses(parent, ratio):
     robot = built(
         ("pan", None, (0, 0, 0), Z),
         ("wrist", "pan", (0.1, 0.1, 0.1), (1, 0, 0)),
@@ -42,4 +30,3 @@ def test_the_rival_turns_the_link_alike_and_loses(parent, ratio, rival, monkeypa
     run = simulate_mechanism(following(robot, "tip", "knuckle", ratio), 30)
     schema = learned(run)
     assert score(schema, run.truth).exact and schema.status == "confirmed"
-    assert tried[0] == pytest.approx(rival, abs=0.03)

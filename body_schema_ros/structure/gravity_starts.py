@@ -1,7 +1,8 @@
-"""First models for a path, from how gravity turns in the sensor's frame."""
+"""First models for a chain that ends at an accelerometer, from how gravity turns in its frame."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,8 @@ _DRAWS = 200  # leave a direction about 7 deg from the nearest
 _MEAN = 1e-3  # the weight of the mean reading, which has an unknown offset, against its changes
 _RATE = 10.0  # m/s² that 1 rad/s weighs as
 _LEVER = 0.3  # m, the usual distance of a sensor from its joint
+_RESTARTS = 3
+_UPRIGHT = 0.95  # cosine
 
 
 def with_axes(
@@ -53,6 +56,20 @@ def with_axes(
         axis=np.vstack([model.axis[:known], axes[np.argmin(misfit)]]),
         point=np.vstack([model.point[:known], np.tile(point, (count, 1))]),
     )
+
+
+def other_axes(model: BodyModel, random: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+    """Other axes and points: a sign that gravity hardly shows, a new last joint, or none known."""
+    upright = (np.abs(model.axis[:, 2]) > _UPRIGHT) & ~model.prismatic
+    levelled = np.where(upright[:, None], model.axis * [0.0, 0.0, 1.0], model.axis)
+    trials = [(int(at), -levelled[at]) for at in np.flatnonzero(model.prismatic | upright)]
+    for index, direction in trials + [
+        (-1, each) for each in random.standard_normal((_RESTARTS, 3))
+    ]:
+        axis = model.axis.copy()
+        axis[index] = direction
+        yield axis, model.point * (index < 0)
+    yield model.axis[:0], model.point[:0]
 
 
 def with_sensors(model: BodyModel, signals: Signals, imus: list[int]) -> BodyModel:

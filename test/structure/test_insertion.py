@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 from body_schema_ros.core.signals import smooth
-from body_schema_ros.skin.insertion import insertions
-from body_schema_ros.skin.paths import PathFitter
-from body_schema_ros.skin.rivals import SensorSearch
-from body_schema_ros.structure.chain import Step
-from body_schema_ros.structure.evidence import Evidence
+from body_schema_ros.structure.chain import Chain, Step
+from body_schema_ros.structure.evidence import WORLD, Evidence
+from body_schema_ros.structure.fitter import Fitter
 
 pytest.importorskip("mujoco", reason="needs the sim extra")
 
@@ -34,19 +32,19 @@ def test_a_slight_joint_is_found_in_its_place_and_its_gain_foreseen(missing, sli
     recording = simulate(replace(robot, joints=tuple(joints)), 20, Custom(positions)).recording
     noise = np.full((5, 2), 0.01)
     evidence = Evidence(smooth(replace(recording, gyro=recording.gyro * np.nan)), noise)
-    fitter = PathFitter(evidence, noise, None)
+    fitter = Fitter(evidence, 0)
     imu = [each.joint for each in robot.imus].index(joints[2].name)
     true = [Step(robot.joint_names.index(j.name), j.type == "prismatic") for j in joints[:3]]
     pose = simulate(robot, 0).truth.pose({})
     others = [joint.name for at, joint in enumerate(joints[:3]) if at != missing]
     lines = (np.array([line[name] for name in others]) for line in (pose.axis, pose.point))
-    search = SensorSearch(fitter, imu, lambda *_: True, 0)
-    known = search.start((*true[:missing], *true[missing + 1 :]), *lines)
+    chain = Chain(WORLD, imu + 1, tuple(true))
+    known = fitter.fit_from(chain.spliced(missing, missing + 1), *lines)
 
-    best = insertions(known, evidence)[0]
-    assert (best.step, best.index) == (true[missing], missing) and best.shows > 0.5
+    best = known.insertions[0]
+    assert (best.step, best.index) == (true[missing], missing) and best.share > 0.5
     axis = np.insert(known.model.axis, missing, best.axis, axis=0)
     point = np.insert(known.model.point, missing, best.point, axis=0)
-    whole = fitter.fit(imu, tuple(true), fitter.edited(known, tuple(true), axis, point))
+    whole = fitter.fit_from(chain, axis, point, like=known)
     assert whole.at_noise
     assert best.ratio == pytest.approx(whole.variance[1] / known.variance[1], abs=0.05)

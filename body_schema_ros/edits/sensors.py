@@ -1,0 +1,98 @@
+"""Edits of how the IMUs are read, where one IMU's own motion fits several readings alike."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from body_schema_ros.core.unit_names import given_axes
+from body_schema_ros.edits.explanation import Explanation
+from body_schema_ros.edits.search import Edit, Search, Tier
+from body_schema_ros.kinematics.priors import Priors
+from body_schema_ros.kinematics.score import EDIT_COST
+from body_schema_ros.quality.accel_units import NOTABLE_OFFSET
+from body_schema_ros.quality.rival_axes import RivalAxes, with_axes_read_as
+from body_schema_ros.sync.lag import with_later_accelerometers
+from body_schema_ros.transmission import wording
+from body_schema_ros.transmission.planar import planar_ratios
+
+_MOST_TRIALS = 6  # of each kind, each as costly as learning
+_STRAINED = 1.5 * Priors.accel_delay  # s; a real lag of 100 ms pulls the fit by 17 to 41 ms
+
+
+def later_accelerometers(search: Search) -> Iterator[Edit]:
+    """Accelerometers that lag their gyros by more than a fit can take up, moved as it pulls."""
+    start = last = search.best
+    geometry = start.body.geometry
+    if search.settings.clock == "stamps" or not (geometry and geometry.approximate):
+        return
+    recording, seconds = start.recording, 0.0
+    whole = np.isfinite(recording.gyro[:, :, 0] + recording.accel[:, :, 0]).any(axis=0)
+    names = [name for name, has_both in zip(recording.imu_names, whole, strict=True) if has_both]
+    for _ in range(_MOST_TRIALS):
+        if abs(pull := _fitted_lag(last, names)) < _STRAINED:
+            return
+        seconds += pull
+        moved = with_later_accelerometers(recording, dict.fromkeys(names, seconds))
+        yield Edit(moved, EDIT_COST * (search.best is start))
+        new, old = search.trial.scores(last)
+        if new.total > old.total:
+            return
+        last = search.trial
+
+
+def other_axes(search: Search) -> Iterator[Edit]:
+    """The IMUs read in their `RivalAxes`.
+
+    Wrong axes leave a misfit or an IMU with no place, or pass for a ratio, so no other robot pays
+    for this. Nor does one whose joints move in step, where the whole robot decides little.
+    """
+    start, drivetrain, settings = search.best, search.best.drivetrain, search.settings
+    if drivetrain is None or drivetrain.redundant or (_is_sound(start) and not drivetrain.joints):
+        return
+    imus = start.recording.imu_names
+    given = (
+        given_axes("gyro_axes", settings.gyro_axes, imus),
+        given_axes("accel_axes", settings.accel_axes, imus),
+    )
+    rivals = RivalAxes(start.recording, drivetrain.encoder_signals, given)
+    names = {name for name in imus if drivetrain.joints or not start.resolves(name)}
+    found = (*rivals.reversed_gyros(names), *(() if _is_sound(start) else rivals.other_orders()))
+    for rival in islice({tuple(each.items()): each for each in found}.values(), _MOST_TRIALS):
+        reason = partial(wording.by_axes, imus=list(rival))
+        edited = with_axes_read_as(search.best.recording, rival)
+        yield Edit(edited, EDIT_COST, reason, partial(_resolves, rival))
+        if (best := search.best).recording is edited and best.drivetrain is not None:
+            # In one plane, a reversed gyro and the joint's other ratio make up for each other.
+            planar = planar_ratios(best.drivetrain)
+            search.best = best.doubting({name: wording.planar(name) for name, _ in planar})
+            if _is_sound(best) and not best.drivetrain.joints:
+                return
+
+
+SENSORS: Tier = (later_accelerometers, other_axes)
+
+
+def _resolves(imus: Iterable[str], trial: Explanation) -> bool:
+    return all(map(trial.resolves, imus))
+
+
+def _is_sound(found: Explanation) -> bool:
+    """Whether every IMU has its link for certain, and a rigid model with small offsets fits."""
+    geometry = found.body.geometry
+    if geometry is None or geometry.approximate:
+        return False
+    offsets = np.linalg.norm(geometry.model.accel_offset, axis=1)
+    return bool(offsets.max() < NOTABLE_OFFSET) and all(map(found.resolves, found.body.imus))
+
+
+def _fitted_lag(found: Explanation, names: list[str]) -> float:
+    """The median seconds by which the fit has these IMUs' accelerometers later than their gyros."""
+    if found.body.geometry is None:
+        return 0.0
+    model = found.body.geometry.model
+    lags = model.accel_delay[np.isin(model.imu_names, names)]
+    return float(np.median(lags)) if len(lags) else 0.0
