@@ -1,20 +1,23 @@
-"""One to three joints of a UR5e slip at once on its production cycle, or at rest."""
+"""Crashes of a UR5e on its production cycle: joints that slip at once, a tilt, a turn while off."""
 
 import argparse
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from benchmarks.trials import print_table
-from body_schema_ros import Monitor, Schema, Settings
+from body_schema_ros import Monitor, Recording, Schema, Settings
 from body_schema_ros.pipeline import conclude
-from body_schema_ros.sim.faults import Slip
-from body_schema_ros.sim.motions import Production, Rest
+from body_schema_ros.sim.conditions import ProtectiveStop
+from body_schema_ros.sim.faults import Slip, Tilt
+from body_schema_ros.sim.motions import Motion, Production, Rest
 from body_schema_ros.sim.robot import Robot
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.simulate import simulate
 
 _CRASHES_A_ROBOT = 10
+Outcome = tuple[list[bool], str]  # the table's marks, and what stood in words
 
 
 @cache
@@ -24,36 +27,71 @@ def _baseline(seed: int) -> tuple[Robot, Schema]:
     return robot, conclude(recording, None, Settings())
 
 
-def crash(seed: int) -> tuple[float, set[str], set[str]]:
-    """The seconds to the first damage, what stands 5 s after the crash, and what should."""
-    random, own = np.random.default_rng([seed, 50]), seed // _CRASHES_A_ROBOT
-    robot, schema = _baseline(own)
+def slips(seed: int) -> Outcome:
+    """One to three joints slip while it moves, rests, or comes to a protective stop."""
+    random, robot = np.random.default_rng([seed, 50]), _baseline(seed // _CRASHES_A_ROBOT)[0]
     time, joints = random.uniform(6, 10), random.permutation(robot.joint_names)[: 1 + seed % 3]
     sizes = np.radians(random.uniform(1, 10, len(joints))) * random.choice([-1, 1], len(joints))
-    slips = [Slip(time, str(joint), size) for joint, size in zip(joints, sizes, strict=True)]
-    motion = Rest() if seed % 4 == 0 else Production()
-    run = simulate(robot, time + 5, motion, seed, error_seed=own, faults=slips)
-    monitor = Monitor(schema)
-    times = [alert.time for alert in monitor.update(run.recording) if alert.category == "damage"]
+    changes = [Slip(time, str(joint), size) for joint, size in zip(joints, sizes, strict=True)]
+    changes += [ProtectiveStop(time + 0.02)] * (seed % 4 == 1)
+    recording = _run(seed, time + 5, changes, Rest() if seed % 4 == 0 else Production())
+    return _outcome(seed, recording, time, {f"joint_slipped: {joint}" for joint in joints})
+
+
+def tilt(seed: int) -> Outcome:
+    """The base tips by 1 to 10 deg."""
+    time, angle, direction = np.random.default_rng([seed, 51]).uniform([6, 1, 0], [10, 10, 7])
+    recording = _run(seed, time + 15, [Tilt(time, np.radians(angle), direction)], Production())
+    return _outcome(seed, recording, time, {"link_bent"})
+
+
+def turn_while_off(seed: int) -> Outcome:
+    """A joint other than the vertical first one starts a quarter turn from its encoder."""
+    joint = _baseline(seed // _CRASHES_A_ROBOT)[0].joints[1 + seed % 5].name
+    recording = _run(seed, 20.0, [], Production())
+    turn = (-1) ** seed * np.pi / 2 * (np.array(recording.joint_names) == joint)
+    turned = replace(recording, position=recording.position + turn)
+    return _outcome(seed, turned, 0.0, {f"joint_slipped: {joint}"})
+
+
+def _run(seed: int, seconds: float, changes: list, motion: Motion) -> Recording:
+    own = seed // _CRASHES_A_ROBOT
+    run = simulate(_baseline(own)[0], seconds, motion, seed, error_seed=own, faults=changes)
+    return run.recording
+
+
+def _outcome(seed: int, recording: Recording, time: float, true: set[str]) -> Outcome:
+    monitor = Monitor(_baseline(seed // _CRASHES_A_ROBOT)[1])
+    raised = [alert for alert in monitor.update(recording) if alert.category == "damage"]
+    delay = min((alert.time for alert in raised), default=np.inf) - time
     standing = {alert.key for alert in monitor.standing if alert.category == "damage"}
-    return min(times, default=np.inf) - time, standing, {f"joint_slipped: {j}" for j in joints}
+    marks = [delay < np.inf, 0 < delay <= 1, standing == true, len({a.id for a in raised}) == 1]
+    return marks, f"{delay:.1f} s, {sorted(standing)} for {sorted(true)}"
 
 
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--crashes", type=int, default=100)
+    parser.add_argument("--crashes", type=int, default=100, help="and a fifth as many of the rest")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--verbose", action="store_true", help="print each that is late or wrong")
-    arguments = parser.parse_args()
-    marks = []
-    for seed in range(arguments.seed, arguments.seed + arguments.crashes):
-        delay, standing, true = crash(seed)
-        marks.append([delay < np.inf, 0 < delay <= 1, standing == true])
-        if arguments.verbose and not all(marks[-1]):
-            print(f"seed {seed}: {delay:.1f} s, {sorted(standing)} for {sorted(true)}")
-    header = ["crashes", "raise damage", "within 1 s", "exactly the slipped joints after 5 s"]
-    print_table(header, [[len(marks), *np.sum(marks, axis=0)]])
+    arguments, rows = parser.parse_args(), []
+    for kind, share in ((slips, 1), (tilt, 5), (turn_while_off, 5)):
+        seeds = range(arguments.seed, arguments.seed + arguments.crashes // share)
+        outcomes = [kind(seed) for seed in seeds]
+        for seed, (marks, words) in zip(seeds, outcomes, strict=True):
+            if arguments.verbose and not all(marks):
+                print(f"{kind.__name__}, seed {seed}: {words}", flush=True)
+        rows.append([kind.__name__, len(seeds), *np.sum([marks for marks, _ in outcomes], axis=0)])
+    header = [
+        "",
+        "trials",
+        "raise damage",
+        "within 1 s",
+        "exactly that part stands",
+        "one incident",
+    ]
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

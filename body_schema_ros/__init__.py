@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from body_schema_ros.core.recording import Recording
     from body_schema_ros.damage.alerts import Alert
     from body_schema_ros.damage.health import JointHealth
+    from body_schema_ros.damage.impacts import Impact
     from body_schema_ros.damage.monitor import Monitor
     from body_schema_ros.errors import InputError
     from body_schema_ros.io.pooling import read_recordings
@@ -35,10 +36,12 @@ _HOMES = {
     "to_urdf": "schema.urdf.writer",
     "Monitor": "damage.monitor",
     "JointHealth": "damage.health",
+    "Impact": "damage.impacts",
     "Alert": "damage.alerts",
 }
 __all__ = [
     "Alert",
+    "Impact",
     "InputError",
     "JointHealth",
     "Monitor",

@@ -6,6 +6,7 @@ from functools import partial
 
 from body_schema_ros.adequacy.quiet import quiet_on_its_own_data
 from body_schema_ros.adequacy.wording import misfit_warning
+from body_schema_ros.core.jolts import ordinary_jolt
 from body_schema_ros.core.recording import RawRecording, Recording
 from body_schema_ros.edits.changes import CHANGES
 from body_schema_ros.edits.drives import DRIVES
@@ -106,7 +107,7 @@ def _concluded(
         found = best_explanation(recording, lambda own, _: from_urdf(own), (CHANGES,), settings)
     else:
         found = best_explanation(recording, from_nothing, (DRIVES, SENSORS, CHANGES), settings)
-    schema, misfit = found.schema, found.misfit
+    schema, misfit = replace(found.schema, jolt=ordinary_jolt(found.recording)), found.misfit
     if misfit is not None and misfit.geometry.approximate:
         schema = replace(schema, warnings=(*schema.warnings, misfit_warning(misfit)))
     return quiet_on_its_own_data(schema, misfit) if misfit else schema, found.recording

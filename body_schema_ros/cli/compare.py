@@ -1,4 +1,4 @@
-"""`body-schema compare`: where a learned robot and a URDF differ."""
+"""`body-schema compare`: where a learned robot differs from a URDF, or from another schema."""
 
 import argparse
 import json
@@ -9,6 +9,7 @@ from pathlib import Path
 
 from body_schema_ros.compare.comparison import ANGLE_TOLERANCE, LENGTH_TOLERANCE, compare
 from body_schema_ros.compare.result import Comparison
+from body_schema_ros.compare.schemas import compare_schemas
 from body_schema_ros.compare.wording import amount
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.json.format import load_schema
@@ -18,7 +19,9 @@ from body_schema_ros.schema.urdf.nominal import read_urdf
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the verb's arguments."""
     parser.add_argument("schema", type=Path, metavar="SCHEMA", help="schema.json from `learn`")
-    parser.add_argument("urdf", type=Path, metavar="URDF", help="the robot's nominal URDF")
+    parser.add_argument(
+        "urdf", type=Path, metavar="URDF", help="the robot's nominal URDF, or a later schema.json"
+    )
     for unit, default in ("mm", 1000 * LENGTH_TOLERANCE), ("deg", math.degrees(ANGLE_TOLERANCE)):
         parser.add_argument(
             f"--tolerance-{unit}",
@@ -34,12 +37,12 @@ def run(arguments: argparse.Namespace) -> int:
     """Print the comparison. The status is 1 if there is a difference."""
     if not all(0 <= each < math.inf for each in (arguments.tolerance_mm, arguments.tolerance_deg)):
         raise InputError("a tolerance is out of range. Give a number of 0 or more.")
-    result = compare(
-        load_schema(arguments.schema),
-        read_urdf(arguments.urdf),
-        arguments.tolerance_mm / 1000,
-        math.radians(arguments.tolerance_deg),
-    )
+    schema, other = load_schema(arguments.schema), arguments.urdf
+    tolerances = arguments.tolerance_mm / 1000, math.radians(arguments.tolerance_deg)
+    if other.suffix.lower() == ".json":
+        result = compare_schemas(schema, load_schema(other), *tolerances)
+    else:
+        result = compare(schema, read_urdf(other), *tolerances)
     if arguments.json:
         differences = [asdict(difference) for difference in result.differences]
         print(json.dumps({"differences": differences, "unchecked": result.unchecked}, indent=1))

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from body_schema_ros.cli.options import add_settings, settings_from
+from body_schema_ros.cli.options import add_settings, add_span, settings_from, span_from
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.reader import read_chunks
@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--seconds", type=float, default=10.0, help="how long to listen to the live topics"
     )
+    add_span(parser)
     add_settings(parser)
 
 
@@ -40,7 +41,7 @@ def run(arguments: argparse.Namespace) -> int:
     buffer = MotionBuffer(settings, whole=True)
     if arguments.recording is not None:
         synchroniser = Synchroniser(settings)
-        for chunk in read_chunks(arguments.recording, settings, synchroniser):
+        for chunk in read_chunks(arguments.recording, settings, synchroniser, span_from(arguments)):
             buffer.add(chunk)
     else:
         from body_schema_ros.nodes.listener import listen

@@ -7,7 +7,13 @@ import sys
 import time
 from pathlib import Path
 
-from body_schema_ros.cli.options import add_settings, check_writable, settings_from
+from body_schema_ros.cli.options import (
+    add_settings,
+    add_span,
+    check_writable,
+    settings_from,
+    span_from,
+)
 from body_schema_ros.cli.training import training_process
 from body_schema_ros.errors import InputError
 from body_schema_ros.progress import clear
@@ -35,12 +41,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help=f"the folder for {', '.join(OUTPUTS)} (default: learned)",
     )
+    add_span(parser)
     add_settings(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Learn, write the files and print the tree."""
-    settings = settings_from(arguments)
+    settings, span = settings_from(arguments), span_from(arguments)
     check_writable(arguments.out)
     if settings.urdf:
         from body_schema_ros.prior.calibrated import check_source
@@ -60,7 +67,7 @@ def run(arguments: argparse.Namespace) -> int:
         from body_schema_ros.schema.names import printable
 
         progress(f"reading {', '.join(map(str, arguments.recordings))}")
-        recording = read_recordings(arguments.recordings, settings)
+        recording = read_recordings(arguments.recordings, settings, span)
 
         from body_schema_ros.pipeline import learn_with
         from body_schema_ros.report.files import result_files

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import json
-import math
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
@@ -12,7 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from body_schema_ros import progress
-from body_schema_ros.cli.options import add_settings, check_writable, settings_from
+from body_schema_ros.cli.options import (
+    add_settings,
+    add_span,
+    check_writable,
+    settings_from,
+    span_from,
+)
 from body_schema_ros.errors import InputError
 from body_schema_ros.results import check_replaceable, is_own, write_results
 from body_schema_ros.settings import Settings
@@ -41,66 +46,56 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--json", action="store_true", help="print one raised alert a line, and nothing else"
     )
-    parser.add_argument("--out", type=Path, metavar="DIR", help=f"write {' and '.join(OUTPUTS)}")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help=f"write {', '.join(OUTPUTS)} and evidence/"
+    )
+    add_span(parser)
     add_settings(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print each alert as it is raised."""
-    from body_schema_ros.core.findings import name_some
-    from body_schema_ros.damage.filter import MEMORY
+    """Print each alert as it is raised, and the verdict last."""
     from body_schema_ros.damage.health_log import HealthLog
-    from body_schema_ros.damage.replay import HEALTH_PERIOD, replay
+    from body_schema_ros.damage.monitor import Monitor
+    from body_schema_ros.damage.replay import replay
     from body_schema_ros.io.reader import read_chunks
-    from body_schema_ros.report.health_words import is_blunted, unit_of
-    from body_schema_ros.report.terminal import for_encoding
+    from body_schema_ros.report.health_words import alert_line, summary_lines
     from body_schema_ros.schema.json.format import load_schema
-    from body_schema_ros.schema.names import printable
-
-    def say(line: str) -> None:
-        progress.clear()
-        print(for_encoding(line, sys.stdout.encoding), flush=True)
 
     settings_from(arguments)  # a bad flag is refused before any file is read
-    schema, log, categories = load_schema(arguments.schema), HealthLog(), set()
+    span, schema, log = span_from(arguments), load_schema(arguments.schema), HealthLog()
     # The streams are read as they were for learning, unless a flag or the file says otherwise.
     learned = {item.name: schema.settings.get(item.name) for item in fields(Settings)}
     settings = settings_from(arguments, make_settings(learned))
-    smallest = math.radians(settings.smallest_damage)
     names = _output_names(arguments.out) if arguments.out else ()
-    chunks = _with_warnings_shown(read_chunks(arguments.recording, settings))
-    for alert in replay(schema, chunks, settings, log):
-        categories.add(alert.category)
-        line = f"{alert.time:.2f}  {alert.category:6}  {alert.kind}  {printable(alert.message)}"
-        say(json.dumps(alert.to_dict()) if arguments.json else line)
+    monitor, damaged = Monitor(schema, None, settings, arguments.out), False
+    chunks = _with_warnings_shown(read_chunks(arguments.recording, settings, span=span))
+    for alert in replay(schema, chunks, settings, log, monitor):
+        damaged |= alert.category == "damage"
+        _say(json.dumps(alert.to_dict()) if arguments.json else alert_line(alert))
     if arguments.out:
         from body_schema_ros.report.health_page import health_page
 
-        page = health_page(log, schema, smallest, arguments.recording.resolve().name)
+        source, evidence = arguments.recording.resolve().name, monitor.recordings()
+        page = health_page(log, schema, monitor.smallest_damage, source, evidence, monitor.lapsed)
         files = dict(zip(names, (log.to_json(), page), strict=True))
         if kept := write_results(arguments.out, files):
             _note(f"kept the earlier health in {kept}")
         if names != OUTPUTS:
             _note(f"wrote the report as {names[1]}, since {OUTPUTS[1]} there is another one")
-    status = DAMAGED if "damage" in categories else UNWATCHED * log.lapsed
+    status = DAMAGED if damaged else UNWATCHED * monitor.lapsed
     if not arguments.json:
-        for reason in dict.fromkeys(log.unwatched.values()):
-            parts = name_some([name for name, own in log.unwatched.items() if own == reason])
-            say(printable(f"Not watched: {parts}: {reason}."))
-        say(_VERDICTS[status])
-        if "input" in categories:
-            say("Parts were not watched while their streams were at fault.")
-        blunted = [
-            f"{health.detects * unit_of(schema, name)[0]:.1f} {unit_of(schema, name)[1]} in {name}"
-            for name, health in log.joints.items()
-            if health.detects and is_blunted(schema, name, health, smallest)
-        ]
-        if (
-            blunted and len(log.entries) * HEALTH_PERIOD > MEMORY
-        ):  # a short recording is always blunt
-            sizes = printable(", ".join(blunted))
-            say(f"With this motion and noise, the smallest slip that shows is {sizes}.")
+        for line in (*summary_lines(log, schema, monitor.smallest_damage), _VERDICTS[status]):
+            _say(line)
     return status
+
+
+def _say(line: str) -> None:
+    from body_schema_ros.report.terminal import for_encoding
+    from body_schema_ros.schema.names import printable
+
+    progress.clear()
+    print(for_encoding(printable(line), sys.stdout.encoding), flush=True)
 
 
 def _output_names(folder: Path) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import tempfile
 from dataclasses import fields
 from pathlib import Path
@@ -47,6 +48,23 @@ def settings_from(arguments: argparse.Namespace, base: Settings | None = None) -
         value = getattr(arguments, f"setting_{item.name}", None)
         values[item.name] = ",".join(value) if isinstance(value, list) else value
     return make_settings(values, base)
+
+
+def add_span(parser: argparse.ArgumentParser) -> None:
+    """Add `--start` and `--end`."""
+    for flag, default, words in (("--start", 0.0, "from"), ("--end", math.inf, "up to")):
+        text = f"read {words} so many seconds after the recording's start"
+        parser.add_argument(flag, type=float, default=default, metavar="S", help=text)
+
+
+def span_from(arguments: argparse.Namespace) -> tuple[float, float]:
+    """The seconds that they give."""
+    if not 0 <= arguments.start < arguments.end:
+        raise InputError(
+            f"--start is {arguments.start:g} and --end {arguments.end:g}. Give a start of 0 or "
+            "more, and a later end."
+        )
+    return arguments.start, arguments.end
 
 
 def check_writable(folder: Path) -> None:

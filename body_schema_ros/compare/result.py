@@ -17,6 +17,7 @@ Kind = Literal[
     "zero_offset",
     "mimic",
     "accel_negated",
+    "imu_moved",
 ]
 
 

@@ -41,9 +41,9 @@ class Event:
     """Something found in a stream's messages that its samples no longer show."""
 
     time: float  # s, on the joint states' clock
-    kind: str  # a key of `findings.FINDINGS`
+    kind: str  # a key of `findings.FINDINGS`, or "jolt" for the size of a spike in an accelerometer
     imu: str | None = None  # None for the joint states
-    size: float = 0.0  # of a gyro's spike, or the span of unsigned values; in the stream's unit
+    size: float = 0.0  # of a spike, or the span of unsigned values; in the stream's unit
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+import math
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from body_schema_ros.errors import InputError
@@ -17,6 +18,9 @@ _FIELD_TYPES: dict[str, tuple[type, ...]] = {
     "message": (str,),
     "size": (int, float, _NOTHING),
     "unit": (str,),
+    "id": (str,),
+    "onset": (int, float),
+    "evidence": (str, _NOTHING),
 }
 
 
@@ -33,6 +37,19 @@ class Alert:
     size: float | None = None
     unit: str = ""
     alternatives: tuple[str, ...] = ()  # the `key` of each other cause that fits as well
+    id: str = ""  # of the incident; by default, this alert is one of its own
+    onset: float = math.nan  # s, when that began; by default, `time`
+    evidence: str | None = None  # a recording of it, relative to the folder of the results
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.onset):
+            object.__setattr__(self, "onset", self.time)
+        if not self.id:
+            object.__setattr__(self, "id", f"{self.key} at {self.onset:.2f}")
+
+    def at(self, time: float) -> Alert:
+        """The same as an incident of its own that begins at another time."""
+        return replace(self, time=time, onset=time, id="")
 
     @property
     def key(self) -> str:
@@ -49,7 +66,8 @@ class Alert:
         """The reverse of `to_dict`."""
         if not isinstance(values, dict) or values.get("class") not in ("damage", "input"):
             raise InputError("an alert must be an object whose class is damage or input")
-        values = {"size": None, "unit": "", "alternatives": []} | values
+        incident = {"id": "", "onset": values.get("time"), "evidence": None}
+        values = {"size": None, "unit": "", "alternatives": []} | incident | values
         for name, types in _FIELD_TYPES.items():
             if name not in values or not isinstance(values[name], types):
                 raise InputError(f"an alert's {name} is missing or of the wrong type")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import compress
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -9,6 +11,7 @@ from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.kinematics.model import BodyModel
 
 _FEWEST_EPOCHS = 2
+_LATELY = 3  # epochs
 
 
 class Coverage:
@@ -18,6 +21,7 @@ class Coverage:
         self._model, self._epochs = model, 0
         self._joints = np.zeros(len(model.joint_names), int)
         self._imus = np.zeros(len(model.imu_names), int)
+        self._last_checked = np.full(len(model.joint_names), -_LATELY)
 
     def add(self, pairs: Pairs, checked: Array) -> None:
         """Count an epoch, in which the `checked` (E,) pairs had readings and could be followed."""
@@ -25,6 +29,11 @@ class Coverage:
         self._epochs += 1
         self._joints[own.joints] += 1
         self._imus[own.imus] += 1
+        self._last_checked[own.joints] = self._epochs
+
+    def lately(self) -> set[str]:
+        """The joints that were checked within the last few seconds."""
+        return set(compress(self._model.joint_names, self._last_checked > self._epochs - _LATELY))
 
     def lapses(self) -> dict[str, str]:
         """By name, the parts that went unchecked for most of the run, or all if that was brief."""

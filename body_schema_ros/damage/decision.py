@@ -9,9 +9,9 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import extent
-from body_schema_ros.damage import backlash, review
+from body_schema_ros.damage import backlash, heading, review
 from body_schema_ros.damage.estimator import Snapshot
-from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
+from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding
 from body_schema_ros.damage.history import LONGEST_LAG
@@ -19,7 +19,13 @@ from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.slips import slips_together
 from body_schema_ros.damage.isolation.streams import new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
-from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge, judge_with_turn
+from body_schema_ros.damage.isolation.verdict import (
+    Verdict,
+    fits,
+    judge,
+    judge_with_turn,
+    unless_recalibrated,
+)
 from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
@@ -55,6 +61,9 @@ class Decider:
         findings, smallest = self.findings, self.smallest
         robot = findings.estimator.with_faults()
         window = findings.window(index, span, prior, robot)
+        for turn in heading.headings_shown(window, smallest):
+            findings.estimator.robot = turn.applied(findings.estimator.robot)
+            window = window.given(robot := findings.estimator.with_faults())
         verdict = judge(window, suspect, smallest)
         sudden = prior is not None and onset is not None and span.start - onset < EPOCH
         if not (verdict.explained and verdict.fault and verdict.fault.kind == "joint_slipped"):
@@ -68,7 +77,9 @@ class Decider:
                 verdict = judge(window, suspect, smallest)
         elif verdict.fault is None and sudden and verdict.best is not window.healthy:
             verdict = judge_with_turn(window, suspect, smallest, onset) or verdict
-        if verdict.fault is not None and verdict.fault.kind in ("offsets", "stream_late"):
+        if sudden and verdict.fault and verdict.fault.kind in ("imu_moved", "link_bent"):
+            verdict = unless_recalibrated(window, verdict, smallest, onset)
+        if verdict.fault is not None and verdict.fault.kind in FOLLOWED_KINDS:
             self._follow_stream(verdict.fault, verdict.best.step, span.stop)
         elif verdict.fault is not None:
             self._raise(verdict.fault, verdict, window, question)
@@ -98,7 +109,8 @@ class Decider:
         self, window: Window, onset: int | None, verdict: Verdict, question: Question
     ) -> bool:
         """Raise what only slips fitted together show, and say whether there is such."""
-        slips = slips_together(window, onset, verdict.best, self.smallest)
+        moved = [verdict.best.fault] if verdict.best.fault else []
+        slips = slips_together(window, onset, verdict.best, moved, self.smallest)
         # With no turn seen, one slip alone has been judged already.
         for slip in slips if len(slips) > (onset is None) else ():
             assert slip.fault is not None
@@ -114,7 +126,8 @@ class Decider:
                 return
             early = span.stop * window.history.block_seconds < 2 * LONGEST_LAG
             moving = (np.abs(window.residuals.blocks.joints[1]) > REVERSING_SPEED).any()
-            if early and moving and (self.lost or not fault.correctable):
+            exact = len(span) >= EPOCH and fits(window.misfit(verdict.best))
+            if early and moving and ((self.lost and not exact) or not fault.correctable):
                 return  # it may be a lag that is too long to be found yet
         if self._is_or_may_be_play(fault, verdict, window, question):
             return
@@ -125,6 +138,7 @@ class Decider:
             return
         ties = verdict.ties if fault.kind in DAMAGE_KINDS else ()
         new = Finding(fault, ties, prior, span.start, span.start, span.stop + 2)
+        new.onset = span.start if question.onset is None else question.onset
         new.may_be_play = backlash.trails(findings.estimator, fault, span.stop)
         findings.revise(None, new, span.stop)
 
@@ -156,9 +170,12 @@ class Decider:
         return unsure and backlash.trails(estimator, fault, span.stop, prior is None)
 
     def _follow_stream(self, fault: Fault, step: Array, block: int) -> None:
-        """Some IMUs have new offsets, or lag by a `step` (S, 8) more."""
+        """Some IMUs have new offsets or gains, or lag by a `step` (S, 8) more."""
         estimator = self.findings.estimator
-        self.findings.restarted(np.array(fault.imus), block)
+        if fault.kind == "gains":
+            estimator.loosen_gains(fault.imus)
+        else:
+            self.findings.restarted(np.array(fault.imus), block)
         if fault.kind == "stream_late":
             estimator.shift(step)
             estimator.relearn(np.flatnonzero(estimator.pairs.touching(fault.imus)), None, block)

@@ -8,17 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage import backlash, review, triggers
+from body_schema_ros.damage import backlash, incident_review, review, triggers
 from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.decision import HARMLESS_LAG, Decider, Question
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import region_around
 from body_schema_ros.damage.history import LONGEST_WINDOW
+from body_schema_ros.damage.isolation.uncoupled import GROSS
 from body_schema_ros.damage.isolation.window import MOST_ROWS
 from body_schema_ros.damage.pairs import Ends
 from body_schema_ros.damage.residuals import Residuals, evaluate
-from body_schema_ros.damage.signatures import REVERSING_SPEED
+from body_schema_ros.damage.signatures import ACCEL_OFFSETS, REVERSING_SPEED
 
 # These schedules trade delay against processor time, and decide nothing.
 _AGES = (1, 3, 4, 5, 7, 11, 16, 22)  # blocks after a trigger at which its pairs may be tested
@@ -92,6 +93,8 @@ class Detector:
     def _review(self) -> bool:
         """Review the findings that are due, and say whether the pairs are still the same."""
         pairs = self._estimator.pairs
+        if (onset := incident_review.due(self.findings.all, self.block)) is not None:
+            incident_review.review_incident(self.findings, onset, self.block, self.decider.smallest)
         for finding in list(self.findings.all):
             if finding.review_at <= self.block and finding in self.findings.all:
                 review.review(self.findings, finding, self.block, self.decider.smallest)
@@ -167,8 +170,11 @@ class Detector:
             if early and astray:
                 return lost
         starting = (self.block - estimator.since[estimator.used] < 3 * EPOCH).any()
+        # At first a pair can pass a large turn off as large offsets, and spoil the others.
+        pushed = np.abs(estimator.belief.state[:, ACCEL_OFFSETS]).max(axis=1) > GROSS[1]
+        trusted = estimator.used & ~lost & ~(pushed & early)
         for _ in range(3 if starting else not self._open):  # Gauss-Newton steps
-            if not estimator.recentre(estimator.used & ~lost):
+            if not estimator.recentre(trusted):
                 break
             findings.revision += 1
         return lost

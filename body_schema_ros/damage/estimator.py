@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +51,7 @@ class Estimator:
         self.used, self.since = np.zeros(0, bool), np.zeros(0, int)  # the first block that counts
         self._relearned = np.zeros(0, int)  # the first snapshot that holds
         self.restarted_at = np.zeros(len(delays), int)  # (S,) the block
+        self._warm = np.zeros(0, int)  # the IMUs with new gains
         self._first: dict[tuple[Ends, ...], Belief] = {}
 
     @property
@@ -72,7 +74,9 @@ class Estimator:
         self.pairs = make_pairs(self.geometry.model, ends)
         self.since, self._relearned = np.array([known.get(pair, (block, 0)) for pair in ends]).T
         if tuple(ends) not in self._first:
-            covariance = healthy.prior_covariance(self.geometry, self.pairs, self._guessed)
+            covariance = healthy.prior_covariance(
+                self.geometry, self.pairs, self._guessed, self._warm
+            )
             noise = first_noise(*healthy.baseline_variances(self.geometry, self.pairs))
             first = first_belief(covariance, noise)
             self._first = dict([*self._first.items()][-3:]) | {tuple(ends): first}
@@ -88,7 +92,7 @@ class Estimator:
         """A snapshot's belief about some of today's pairs, around today's offsets and lags."""
         ends = self.pairs.ends
         if snapshot.ends == ends:
-            belief = snapshot.belief.select(index)
+            belief = replace(snapshot.belief, prior=self._first[tuple(ends)].prior).select(index)
         else:
             belief = self._first[tuple(ends)].select(index)
             known = [row for row, pair in enumerate(index) if ends[pair] in snapshot.ends]
@@ -119,6 +123,11 @@ class Estimator:
         ends = np.column_stack([among(self.pairs.target, imus), among(self.pairs.source, imus)])
         self.since[ends.any(axis=1)] = self.restarted_at[imus] = block
         self._set(self.belief.restarted(ends))
+
+    def loosen_gains(self, imus: Sequence[int]) -> None:
+        """These IMUs have other gains than in the baseline. What the data has shown still holds."""
+        self._warm, self._first = np.union1d(self._warm, imus), {}
+        self.watch(self.pairs.ends, self.snapshots[-1].block)
 
     def start_over(self, step: Array, block: int) -> None:
         """Add (S, 8) to the model's offsets and lags, and forget all else, the noise included."""

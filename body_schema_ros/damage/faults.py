@@ -16,6 +16,7 @@ from body_schema_ros.kinematics.model import BodyModel
 RIGID_KINDS = ("joint_slipped", "link_bent", "imu_moved")
 UNMODELLED_KINDS = ("link_detached", "imu_loose", "body_changed")
 DAMAGE_KINDS = (*RIGID_KINDS, "joint_backlash", "joint_uncoupled", *UNMODELLED_KINDS)
+FOLLOWED_KINDS = ("offsets", "gains", "stream_late")  # of a sensor, which the filter then follows
 REACH = 2.0  # m; a shift counts as the turn that moves a point this far away as much
 
 

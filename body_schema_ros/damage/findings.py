@@ -27,6 +27,7 @@ class Finding:
     start: int = 0  # since when it has been as it is now
     first: int = 0  # since when its place has been at fault
     review_at: int = 0
+    onset: int | None = None  # the block in which it began; None if before this run
     may_be_play: bool = False  # a slip against the way its joint moved, which has not yet reversed
 
 
@@ -62,6 +63,25 @@ class FaultList:
         if latest is not None and changed.any():
             self.estimator.relearn(np.flatnonzero(changed), latest.prior, latest.start)
 
+    def exchange(self, old: list[Finding], new: list[Finding], block: int) -> None:
+        """Replace several findings by others that have one start and one prior."""
+        self.all = [finding for finding in self.all if finding not in old] + new
+        self.apply(block)
+        pairs = self.estimator.pairs
+        changed = np.any([finding.fault.touches(pairs) for finding in (*old, *new)], axis=0)
+        self.estimator.relearn(np.flatnonzero(changed), new[0].prior, new[0].start)
+
+    def usable_without(self, findings: list[Finding]) -> Array:
+        """(E,) the pairs that count if these findings are set aside."""
+        if all(finding.fault.correctable for finding in findings):
+            return self.estimator.used
+        pairs = self.estimator.pairs
+        usable = np.arange(len(pairs)) < len(self._ends)
+        for other in self.all:
+            if other not in findings and not other.fault.correctable:
+                usable &= ~other.fault.touches(pairs)
+        return usable
+
     def apply(self, block: int) -> None:
         """Correct the model, and compare the neighbours of an unusable IMU across it."""
         estimator, (imus, joints) = self.estimator, self._parts
@@ -84,13 +104,8 @@ class FaultList:
 
     def pairs_of(self, finding: Finding) -> tuple[Array, Array]:
         """(E,) twice: the pairs that show a finding, and those that count if it is set aside."""
-        pairs, usable = self.estimator.pairs, self.estimator.used
-        if not finding.fault.correctable:
-            usable = np.arange(len(pairs)) < len(self._ends)
-            for other in self.all:
-                if other is not finding and not other.fault.correctable:
-                    usable &= ~other.fault.touches(pairs)
-        return finding.fault.touches(pairs) & usable, usable
+        usable = self.usable_without([finding])
+        return finding.fault.touches(self.estimator.pairs) & usable, usable
 
     def window(
         self, index: Array, span: range, prior: Snapshot | None, robot: Calibrated

@@ -12,6 +12,7 @@ import numpy as np
 
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.health import JointHealth
+from body_schema_ros.damage.impacts import Impact
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 
@@ -28,10 +29,10 @@ class HealthLog:
         self.joints: Health = {}
         self.entries: list[tuple[float, Health]] = []
         self.alerts: list[Alert] = []
+        self.impacts: list[Impact] = []
         # As of the last entry. They are not read back, since each run finds them anew.
         self.standing: list[Alert] = []
         self.unwatched: dict[str, str] = {}
-        self.lapsed = False  # whether a joint that could have been watched is among those
 
     def add(self, time: float, health: Health) -> None:
         """Note the health at a time. It enters the history if any joint could be seen."""
@@ -50,6 +51,11 @@ class HealthLog:
         while len(self.alerts) > MOST_ALERTS:
             self.alerts.remove(max(self.alerts, key=lambda alert: alert.category == "input"))
 
+    def add_impacts(self, impacts: list[Impact]) -> None:
+        """Note impacts. One that is known already gets its verdict."""
+        known = {impact.time: impact for impact in (*self.impacts, *impacts)}
+        self.impacts = list(known.values())[-MOST_ALERTS:]
+
     def to_json(self) -> str:
         """The text of health.json."""
         history = [
@@ -62,6 +68,7 @@ class HealthLog:
             "alerts": [alert.to_dict() for alert in self.alerts],
             "standing": [alert.to_dict() for alert in self.standing],
             "unwatched": self.unwatched,
+            "impacts": [impact.to_dict() for impact in self.impacts],
             "history": history,
         }
         return json.dumps(content, allow_nan=False) + "\n"
@@ -80,6 +87,10 @@ def load_health(path: Path) -> HealthLog:
             raise ValueError(f"it has format {content['format']}, and this version reads {FORMAT}")
         log.joints = _read_health(content["joints"])
         log.alerts = [Alert.from_dict(alert) for alert in content.get("alerts", [])]
+        for each in content.get("impacts", []):
+            verdict = {name: str(word) for name, word in each["verdict"].items()}
+            time, peak = _finite(each["time"]), _finite(each["peak"])
+            log.impacts.append(Impact(time, str(each["imu"]), peak, verdict))
         for entry in content.get("history", []):
             log.entries.append((_finite(entry["time"]), _read_health(entry["joints"])))
     except (FileNotFoundError, NotADirectoryError):

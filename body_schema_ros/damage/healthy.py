@@ -7,7 +7,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.history import Readings
-from body_schema_ros.damage.pairs import Pairs, among
+from body_schema_ros.damage.pairs import GROUND, Pairs, among, upright_joints
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.geometry import Geometry
 
@@ -15,6 +15,8 @@ from body_schema_ros.kinematics.geometry import Geometry
 # off, some drivers subtract whatever the accelerometer reads at rest, and the AUBO's IMU lags by
 # 58 to 158 ms from one log to the next.
 NEW_START = np.array([0.4] * 3 + [6.0] * 3 + [0.05] * 2)  # rad/s, m/s², s
+STEP = np.repeat([0.0, 0.5, 0.0], [3, 3, 2])  # of an accelerometer that calibrates itself anew
+NEW_GAIN = 0.015  # of each axis, once an IMU has shown that it is not at the baseline's temperature
 # Their random walk in one second: that of a warming MPU6050, and of clocks 100 ppm apart.
 WANDER = np.array([1e-3] * 3 + [3e-3] * 3 + [3e-4] * 2)
 WARMING = np.repeat([1e-3, 7e-4], 3)  # rad/s², m/s³: the fastest steady drift of an MPU6050
@@ -23,6 +25,7 @@ _LAG_APART = 0.003  # s between the two sensors of an IMU, beyond the baseline's
 _GAIN, _TURN, _SHIFT = 1e-3, np.radians(0.02), 1e-3
 HALF_PLAY = np.radians(0.05)
 _OPEN_ORDER = 0.1  # m; a lever next to a joint whose place is a guess
+_HEADING = 0.15  # rad; what is left open of it once a tilt has shown it roughly
 _QUIETEST = np.array([1e-4, 1e-3])  # rad/s, m/s²; interpolation leaves this of ideal sensors
 _PROBES = 32
 
@@ -35,8 +38,11 @@ def baseline_variances(geometry: Geometry, pairs: Pairs) -> tuple[Array, Array]:
     return noise, np.maximum(left - noise, 0.0)
 
 
-def prior_covariance(geometry: Geometry, pairs: Pairs, guessed: Array) -> Array:
-    """(E, P, P) of each pair's parameters. `guessed` are the joints whose place is not resolved."""
+def prior_covariance(geometry: Geometry, pairs: Pairs, guessed: Array, warm: Array) -> Array:
+    """(E, P, P) of each pair's parameters.
+
+    `guessed` are the joints whose place is not resolved, and `warm` the IMUs with new gains.
+    """
     length = pairs.path.shape[1]
     widths = np.full((len(pairs), layout.parameter_count(length)), _GAIN)
     widths[:, : layout.DRIFTING] = np.tile([*NEW_START[:6], _LAG_APART, _LAG_APART], 2)
@@ -44,10 +50,20 @@ def prior_covariance(geometry: Geometry, pairs: Pairs, guessed: Array) -> Array:
     widths[:, twists] = np.repeat([_TURN, _SHIFT], 3)
     widths[:, layout.play_columns(length)] = HALF_PLAY
     draws = _baseline_errors(geometry, pairs, widths)
+    for end, scales in zip((pairs.target, pairs.source), layout.SCALES, strict=True):
+        widths[np.ix_(among(end, warm), scales)] = NEW_GAIN
     open_order = among(pairs.path, guessed).any(axis=1)
     widths[np.ix_(open_order, twists[:, 3:].ravel())] = _OPEN_ORDER
     covariance = draws @ draws.swapaxes(1, 2) / draws.shape[2]
     covariance += widths[:, None] ** 2 * np.eye(widths.shape[1])
+    model = geometry.model
+    for joint in upright_joints(model).tolist():
+        axis, lever = model.axis[joint], model.imu_position[pairs.source] - model.point[joint]
+        on_it = (model.imu_link[pairs.source] == joint) & (pairs.source != GROUND)
+        turn = np.zeros(widths.shape)
+        turn[:, twists[0]] = np.hstack([np.tile(axis, (len(pairs), 1)), np.cross(axis, lever)])
+        turn *= _HEADING * (on_it & pairs.sign.any(axis=1))[:, None]
+        covariance += turn[:, :, None] * turn[:, None]
     for lags in (slice(6, 8), slice(14, 16)):
         covariance[:, lags, lags] += NEW_START[6] ** 2
     return covariance

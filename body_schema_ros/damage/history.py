@@ -76,8 +76,9 @@ class History:
         return (block + 1) * self.step - 1
 
     def time(self, block: int) -> float:
-        """The time of that row."""
-        return float(self._values[0, self.last_row(block) - self._first])
+        """The time of that row, or of the oldest that is kept."""
+        row = max(self.last_row(block), self.count - self._kept, 0)
+        return float(self._values[0, row - self._first])
 
     def rows(self, span: range, delays: Array) -> Readings:
         """The rows of these blocks, with sensors that lag by (S, 2) s put in step.

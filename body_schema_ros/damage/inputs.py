@@ -22,7 +22,6 @@ from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.quality.checks import FROZEN_SECONDS, StreamChecks
-from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import to_true_joints
 
@@ -66,8 +65,7 @@ class Inputs:
         self._last: float | None = None
 
     def pieces(self, chunk: Recording) -> Iterator[CheckedRows]:
-        """The chunk in pieces of a few seconds. A break in time becomes rows of NaN."""
-        chunk = to_si(chunk, self._schema.units)
+        """An SI chunk in pieces of a few seconds. A break in time becomes rows of NaN."""
         self._events += [event for event in chunk.events if event.kind in _EVENTS]
         if not len(chunk):
             return
@@ -102,6 +100,7 @@ class Inputs:
         states = np.stack([joints.position, joints.velocity], axis=1)
         for values in (readings, states):
             values[~(np.abs(values) < MAX_VALUE)] = np.nan
+        states[:, 0][np.abs(states[:, 0]) > self.joint_checks.farthest] = np.nan
         missing = (np.isnan(readings.sum(axis=3)) & self._present).any(axis=2)
         signs = self._silences(np.hstack([missing, np.isnan(states.sum(axis=1))]), chunk.period)
         faults = self._imu_checks.update(

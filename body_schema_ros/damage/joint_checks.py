@@ -18,12 +18,16 @@ from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.quality.checks import frozen_rows, joints_repeat
+from body_schema_ros.quality.clock import is_garbled
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import encoder_names
 
 _LEAP = 0.06  # rad or m in a row, beyond what the velocity explains: ten steps of a coarse encoder
 _FASTEST = 40.0  # rad/s
 _BLAMED_FOR = 3.0  # s after a leap, or after an unlearned joint has gone further than ever
+_CLOCK_SPAN = 20.0  # s in which the clock is checked before the body is blamed
+# rad or m. No joint with limits reads as much, in any unit but ticks; no wheel does in three years.
+_FARTHEST, _FARTHEST_ENDLESS = 1e4, 1e9
 _NEVER_MOVED = 0.1  # rad or m of travel
 # Travels beyond the learned range. From the second on, a joint between watched IMUs shows at once.
 _STAGES = np.array([0.01, 0.03, 0.1, 0.5])
@@ -61,6 +65,8 @@ class JointChecks:
             for name, entry in schema.joints.items()
             if entry.status != "resolved" and np.ptp(entry.range) < _NEVER_MOVED
         }
+        endless = [schema.joints[name].type == "continuous" for name in model.joint_names]
+        self.farthest = np.where(endless, _FARTHEST_ENDLESS, _FARTHEST)  # (J,) of a true position
         self._leaps: deque[float] = deque([-np.inf], maxlen=1000)
         self.interrupt()
 
@@ -101,6 +107,10 @@ class JointChecks:
         """The fault of the joint states that would explain a verdict of damage, or that verdict."""
         history, pairs, now = window.history, window.pairs, window.history.time(window.span[-1])
         upset = pairs.select(damage.touches(pairs))
+        everything = Fault("joint_states_overwritten", joints=tuple(range(len(self._names))))
+        lately = history.newest(round(_CLOCK_SPAN / history.period), window.span[-1])[0].T
+        if is_garbled(np.arange(len(lately)) * history.period, lately, history.period, fewest=2):
+            return replace(everything, kind="clock_garbled")
         for name, joint in self._unlearned.items():
             if joint.may_cause(damage, now):
                 joint.blamed = True  # the model takes it for a weld, so it may lie within a link
@@ -110,7 +120,6 @@ class JointChecks:
                 )
         if not len(upset.joints):
             return damage
-        everything = Fault("joint_states_overwritten", joints=tuple(range(len(self._names))))
         position = history.newest(len(window.span) * history.step, window.span[-1])[
             0, self._watched
         ]

@@ -16,7 +16,14 @@ from body_schema_ros.core.tree import path_between
 from body_schema_ros.kinematics.model import BASE, BodyModel
 
 GROUND = -1  # as a source: the fixed base, which needs no IMU
+_UPRIGHT = np.cos(np.radians(3.0))
 Ends = tuple[int, int]  # a source and a target
+
+
+def upright_joints(model: BodyModel) -> Array:
+    """The hinges on a fixed base whose axes are vertical."""
+    upright = (model.parent == BASE) & ~model.prismatic & (np.abs(model.axis[:, 2]) > _UPRIGHT)
+    return np.flatnonzero(upright & (model.base_imu is None))
 
 
 def among(values: Array, chosen: Any) -> Array:

@@ -24,14 +24,18 @@ _RELEARNED_FROM = 30.0  # s of motion, at most
 
 
 def replay(
-    schema: Schema, chunks: Iterable[Recording], settings: Settings, log: HealthLog | None = None
+    schema: Schema,
+    chunks: Iterable[Recording],
+    settings: Settings,
+    log: HealthLog | None = None,
+    monitor: Monitor | None = None,
 ) -> Iterator[Alert]:
-    """Each alert as it is raised, noted in `log` with the health.
+    """Each alert as it is raised, noted in `log` with the health and the impacts.
 
     Where parts no longer move together, the tree is learned again from what follows, as the nodes
     do, and a last alert says if it has changed. It raises `InputError` if nothing was checked.
     """
-    monitor, log = Monitor(schema, settings=settings), log or HealthLog()
+    monitor, log = monitor or Monitor(schema, settings=settings), log or HealthLog()
     buffer = MotionBuffer(replace(settings, buffer_seconds=_RELEARNED_FROM))
     streams: set[str] = set()
     withheld: list[Alert] = []  # of a recording that may turn out to be another robot's
@@ -41,6 +45,7 @@ def replay(
         raised = monitor.update(chunk)
         withheld += raised
         log.add_alerts(raised)
+        log.add_impacts(monitor.impacts)
         time, rows = float(chunk.time[-1]) if len(chunk) else time, rows + len(chunk)
         if rows * chunk.period >= HEALTH_PERIOD:
             log.add(time, monitor.health())
@@ -57,11 +62,9 @@ def replay(
         raise _nothing_checked(schema, streams, withheld)
     if rows:
         log.add(time, monitor.health())
-    log.standing, log.unwatched, log.lapsed = (
-        monitor.standing,
-        monitor.unwatched(log.joints),
-        monitor.lapsed,
-    )
+    monitor.close()
+    log.add_impacts(monitor.impacts)
+    log.standing, log.unwatched = monitor.standing, monitor.unwatched()
     if len(buffer) and any(alert.category == "damage" for alert in monitor.standing):
         from body_schema_ros.pipeline import conclude
 
@@ -70,6 +73,8 @@ def replay(
         recording = replace(recording, gravity=schema.geometry.model.gravity)
         change = tree_change(schema, conclude(recording, None, Settings(seed=settings.seed)), time)
         if change:
+            cause = next(alert for alert in log.standing if alert.category == "damage")
+            change = replace(change, id=cause.id, onset=cause.onset, evidence=cause.evidence)
             log.add_alerts([change])
             log.standing.append(change)
             yield change

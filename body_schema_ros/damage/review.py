@@ -9,7 +9,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.backlash import JOINT_KINDS, find_backlash
 from body_schema_ros.damage.estimator import Snapshot
-from body_schema_ros.damage.faults import DAMAGE_KINDS, REACH, Fault
+from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, REACH, Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.isolation.rigid import LINEAR
@@ -118,7 +118,7 @@ def _review_size(
             cause, *others = broken_parts(window) or [changed]
             findings.revise(finding, replace(finding, fault=cause, alternatives=(*others,)), block)
         return
-    if new.kind in ("offsets", "stream_late") or not (new.correctable or young):
+    if new.kind in FOLLOWED_KINDS or not (new.correctable or young):
         return
     causes = [new, *verdict.ties]
     alike = old.site in [cause.site for cause in causes if cause.kind == new.kind]
@@ -150,7 +150,7 @@ def _was_chance(finding: Finding, window: Window, verdict: Verdict) -> bool:
 def _review_kind(findings: FaultList, finding: Finding, window: Window, verdict: Verdict) -> None:
     """Take a new verdict that explains more, or that a part has come off."""
     old, new = finding.fault, verdict.fault
-    if new is None or new.site == old.site or new.kind in ("offsets", "stream_late"):
+    if new is None or new.site == old.site or new.kind in FOLLOWED_KINDS:
         return
     if old.detail == DROPPED:  # a link that swings free is weightless too
         better = new.kind == "joint_uncoupled" and fits(2 * window.misfit(verdict.best))

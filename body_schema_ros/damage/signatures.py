@@ -16,8 +16,10 @@ from body_schema_ros.damage.prediction import Predictor
 
 TARGET, SOURCE = slice(0, 8), slice(8, 16)  # gyro and accelerometer offsets, then their two lags
 DRIFTING = 16
+ACCEL_OFFSETS = [3, 4, 5, 11, 12, 13]
 LAGS = [6, 7, 14, 15]
 GAINS = slice(16, 46)
+SCALES = GAINS.start + np.array([[0], [15]]) + [0, 4, 8, 9, 12, 14]  # each axis's own, by end
 FIRST_TWIST = 46
 _PER_JOINT = 7
 REVERSING_SPEED = 0.05  # rad/s; about what a joint reaches while it crosses a healthy play

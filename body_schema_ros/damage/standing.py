@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -30,7 +28,7 @@ class HeldAlerts:
         hold = _LONG_HOLD if alert.kind in ("imu_saturated", "stream_late") else _HOLD
         standing, until = self._held.get(alert.key, (alert, -np.inf))
         fresh = np.flatnonzero(moments > np.append(until, moments[:-1] + hold))
-        raised = [(float(moments[i]), replace(alert, time=float(times[i]))) for i in fresh]
+        raised = [(float(moments[i]), alert.at(float(times[i]))) for i in fresh]
         self._held[alert.key] = (
             raised[-1][1] if raised else standing,
             max(until, moments[-1] + hold),

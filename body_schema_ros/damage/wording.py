@@ -24,11 +24,18 @@ INPUT_FAULTS = {
     "driver's settings, or accept the new ones.",
     "imus_swapped": "The topics {stream} have traded sensors. Check the sensors' addresses and the "
     "order in which their drivers start.",
+    "joint_reversed": "{stream} counts the other way than in the baseline. Restore its sign in the "
+    "driver, or accept the new one.",
+    "joints_swapped": "The encoders of {stream} have traded names. Check their wiring, and the "
+    "order of the names in the joint states.",
     "stream_late": "The readings of {stream} have slipped out of step with the joint states. That "
     "is made up for, but check the clocks and the driver's stamps.",
     "clock_jumped": "The clock of {stream} has jumped, or every stream has paused. Check the time "
     "source.",
-    "joint_states_silent": "Joint states are missing or NaN{detail}. Check the robot's driver.",
+    "clock_garbled": "The stamps skip ahead where the joints do not, so no rate is known. Stamp "
+    "each sample when it is measured.",
+    "joint_states_silent": "Joint states are missing, NaN or far out of range{detail}. Check the "
+    "robot's driver.",
     "joint_states_frozen": "The joint states stand still while the robot moves. Check the link "
     "to the robot's controller.",
     "joint_states_overwritten": "The joint states leap or read zero{detail}. Stop any second "
@@ -77,6 +84,10 @@ def fault_alert(time: float, fault: Fault, others: tuple[Fault, ...], model: Bod
     others = tuple(other for other in others if other.kind in _OTHERWISE)
     if fault.kind not in DAMAGE_KINDS:
         stream = name_some([model.imu_names[imu] for imu in fault.imus]) or "the joint states"
+        if fault.kind in ("joint_reversed", "joints_swapped"):
+            joints = name_some([model.joint_names[joint] for joint in fault.joints])
+            message = INPUT_FAULTS[fault.kind].format(stream=joints)
+            return Alert(time, "input", fault.kind, names["joint"], None, message)
         lag = fault.size if fault.kind == "stream_late" else None
         return _input_alert(time, fault.kind, names["imu"], stream, fault.detail, lag)
     size, unit = _size(fault, model)

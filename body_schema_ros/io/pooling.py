@@ -10,20 +10,22 @@ from body_schema_ros.core.chunks import concatenate
 from body_schema_ros.core.recording import Recording, Units
 from body_schema_ros.core.signals import RUN_GAP
 from body_schema_ros.errors import InputError
-from body_schema_ros.io.reader import read_share
+from body_schema_ros.io.reader import WHOLE, Span, read_share
 from body_schema_ros.settings import Settings
 
 _DEFAULTS = Settings()
 _FACTORS = ("joint", "gyro", "accel")  # the fields of `Units` in which 0 means "not used"
 
 
-def read_recordings(paths: Sequence[Path | str], settings: Settings = _DEFAULTS) -> Recording:
+def read_recordings(
+    paths: Sequence[Path | str], settings: Settings = _DEFAULTS, span: Span = WHOLE
+) -> Recording:
     """Bags or CSV files of one robot in SI units, pooled. Each has its own clocks, units and lags.
 
-    `buffer_seconds` holds for each. A path given twice is read once.
+    `buffer_seconds` and the `span` hold for each. A path given twice is read once.
     """
     distinct = {Path(path).resolve(): str(path) for path in paths}.values()
-    return pool({path: read_share(path, settings, 1 / len(distinct)) for path in distinct})
+    return pool({path: read_share(path, settings, 1 / len(distinct), span) for path in distinct})
 
 
 def pool(recordings: Mapping[str, Recording]) -> Recording:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from body_schema_ros.core.limits import MAX_RATE
 from body_schema_ros.core.recording import Recording
@@ -18,43 +21,60 @@ from body_schema_ros.sync.synchroniser import Synchroniser
 
 _DEFAULTS = Settings()
 
+Span = tuple[float, float]  # s from a recording's start
+WHOLE: Span = (0.0, math.inf)
+
 
 def read_recording(path: Path | str, settings: Settings = _DEFAULTS) -> Recording:
     """The most informative `buffer_seconds` of a bag or of CSV files, in SI units."""
     return read_share(path, settings, 1.0)
 
 
-def read_share(path: Path | str, settings: Settings, share: float) -> Recording:
+def read_share(path: Path | str, settings: Settings, share: float, span: Span = WHOLE) -> Recording:
     """The same in this share of the memory, for one of several recordings."""
     buffer = MotionBuffer(settings, whole=True, share=share)
-    for chunk in read_chunks(path, settings):
+    for chunk in read_chunks(path, settings, span=span):
         buffer.add(chunk)
     return normalise(buffer.recording(), settings)
 
 
 def read_chunks(
-    path: Path | str, settings: Settings = _DEFAULTS, synchroniser: Synchroniser | None = None
+    path: Path | str,
+    settings: Settings = _DEFAULTS,
+    synchroniser: Synchroniser | None = None,
+    span: Span = WHOLE,
 ) -> Iterator[Recording]:
-    """The whole recording in raw units, a few seconds at a time, as the live node would see it.
+    """A `span` of a recording in raw units, a few seconds at a time, as the live node would see it.
 
     Pass a fresh `synchroniser` to ask it for the streams' health afterwards.
     """
     path = Path(path)
     synchroniser = synchroniser or Synchroniser(settings)
     warnings: list[str] = []
-    empty = True
+    elapsed, empty = 0.0, True
     try:
         for final in _feed(path, settings, synchroniser, warnings):
-            chunk = synchroniser.pop(final)
-            if chunk is not None:
-                empty = False
-                _check_rates(synchroniser)
+            if (chunk := synchroniser.pop(final)) is None:
+                continue
+            _check_rates(synchroniser)
+            if not elapsed:
+                last = chunk.time[0] - chunk.period
+            steps, last = np.diff(chunk.time, prepend=last), chunk.time[-1]
+            since = elapsed - chunk.period + np.cumsum(np.where(steps > 0, steps, chunk.period))
+            elapsed = since[-1] + chunk.period
+            inside = (since > span[0] - chunk.period / 2) & (since < span[1])
+            if inside.any():
+                empty, chunk = False, chunk if inside.all() else chunk.rows(inside)
                 yield replace(chunk, warnings=tuple(warnings))
+            if elapsed > span[1]:
+                break
     except OSError as error:
         raise InputError(
             f"cannot read {error.filename or path}: {error.strerror}. Check the path and its "
             "permissions."
         ) from error
+    if empty and elapsed:
+        raise InputError(f"{path} ends after {elapsed:.1f} s, before --start. Give an earlier one.")
     if empty:
         raise InputError(
             f"{path} has no joint positions that can be read. Check that the joint states carry "

@@ -117,10 +117,11 @@ class Session:
         health = monitor.health()
         self.wear.log.standing, self.wear.log.unwatched = (
             self.watch.standing,
-            monitor.unwatched(health),
+            monitor.unwatched(),
         )
         if self.flowing:
-            self.wear.note(time.time(), health, self._raised)
+            clock = float(self.newest.time[-1]) if self.newest else 0.0
+            self.wear.note(time.time(), health, self._raised, monitor.impacts, clock)
             self._raised = []
         return health
 
@@ -167,6 +168,7 @@ class Session:
 
     def close(self) -> None:
         """End the worker, and store the health."""
+        self.watch.close()
         self.wear.store(time.time())
         self._worker.close()
 

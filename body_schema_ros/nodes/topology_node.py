@@ -10,6 +10,8 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String, UInt8MultiArray
 from std_srvs.srv import Trigger
 
+from body_schema_ros.core.findings import name_some
+from body_schema_ros.damage.impacts import Impact
 from body_schema_ros.errors import InputError
 from body_schema_ros.live import wire
 from body_schema_ros.live.joint_states import true_joint_states
@@ -31,9 +33,11 @@ from body_schema_ros.nodes.messages import (
 )
 from body_schema_ros.nodes.parameters import read_parameters, read_wiring
 from body_schema_ros.nodes.runtime import BaseNode
-from body_schema_ros.report.health_words import health_line
+from body_schema_ros.report.health_words import health_line, impact_line
 from body_schema_ros.schema.names import printable
 from body_schema_ros.settings import Settings
+
+_MOST_IMPACTS = 20
 
 
 class TopologyNode(BaseNode):
@@ -54,6 +58,8 @@ class TopologyNode(BaseNode):
         self.get_logger().info(f"{said} {folder}")
         self._display = Display(self, session.description, wiring.private)
         self._alerts = self.create_publisher(DiagnosticArray, "body_schema/damage_alerts", LATCHED)
+        self._impacts = self.create_publisher(DiagnosticArray, "body_schema/impacts", LATCHED)
+        self._sent_impacts: list[Impact] = []
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._health = self.create_publisher(DiagnosticArray, "body_schema/health", 10)
         self._joints = self.create_publisher(JointState, "body_schema/joint_states", 10)
@@ -87,6 +93,7 @@ class TopologyNode(BaseNode):
 
     def _on_samples(self, share: str, packet: bytes) -> None:
         self._session.add_chunk(share, wire.unpack_recording(packet))
+        self._send_impacts()
         self._send_alerts()
         self._send_joints()
 
@@ -101,6 +108,7 @@ class TopologyNode(BaseNode):
         session, now = self._session, time.monotonic()
         session.tick(now - self._ticked)
         self._ticked = now
+        self._send_impacts()
         self._send_alerts()
         self._send_joints()
         if (session.epoch, session.settled) != self._sent_epoch:
@@ -128,6 +136,18 @@ class TopologyNode(BaseNode):
             self.get_logger().info(printable(f"cleared: {key}"))
         self._standing = standing
 
+    def _send_impacts(self) -> None:
+        """Each one as it comes, and again with its verdict."""
+        monitor = self._session.watch.monitor
+        impacts = monitor.impacts[-_MOST_IMPACTS:] if monitor else []
+        if new := [impact for impact in impacts if impact not in self._sent_impacts]:
+            self._sent_impacts = impacts
+            statuses = (
+                status(WARN, "body_schema: impact", impact_line(i), i.to_dict()) for i in new
+            )
+            self._impacts.publish(status_array(self, statuses))
+            self.get_logger().warning(printable(impact_line(new[-1])))
+
     def _send_joints(self) -> None:
         session, chunk = self._session, self._session.newest
         if chunk is self._sent_chunk or chunk is None or session.schema is None:
@@ -142,8 +162,9 @@ class TopologyNode(BaseNode):
         if baseline is None or monitor is None:
             return
         damaged = {alert.joint for alert in session.watch.standing if alert.category == "damage"}
+        unchecked = monitor.unchecked
         for name, health in session.health().items():
-            seen = WARN if health.detects is None else OK
+            seen = WARN if health.detects is None or name in unchecked else OK
             level = ERROR if name in damaged else seen if session.flowing else STALE
             line = health_line(baseline, name, health, monitor.smallest_damage)
             statuses.append(status(level, name, line, health.to_dict()))
@@ -153,17 +174,21 @@ class TopologyNode(BaseNode):
         session = self._session
         if session.problem:
             self.warn_once(printable(session.problem))
-        watching = session.watch.baseline is not None and session.flowing
+        monitor = session.watch.monitor
+        unchecked = monitor.unchecked if monitor and session.flowing else []
+        watching = monitor is not None and session.flowing and not unchecked
         values = {
             "status": session.schema.status if session.schema else "undetermined",
             "baseline": session.watch.baseline is not None,
             "watching": watching,
+            "unwatched": session.wear.log.unwatched if monitor else {},
             "learners": session.learners(),
             "scored": session.scored(),
         }
-        healthy = session.flowing and not session.problem
+        healthy = session.flowing and not session.problem and not unchecked
         message = session.problem or session.progress() or "the tree is confirmed"
-        message = "; ".join(filter(None, (message, session.description.awaited)))
+        lapse = f"not being checked against the baseline: {name_some(unchecked)}" * bool(unchecked)
+        message = "; ".join(filter(None, (lapse, message, session.description.awaited)))
         own = status(OK if healthy else WARN, "body_schema: topology", message, values)
         alerts = map(alert_status, session.watch.standing)
         self._diagnostics.publish(status_array(self, [own, *alerts]))

@@ -74,7 +74,7 @@ def _unused(
 
 def _notable(events: Sequence[Event], units: Units, notes: Notes) -> Iterator[Event]:
     """Without those of IMUs that were left out, mere symptoms, and vibration taken for spikes."""
-    symptoms = ("position_step", "wrong_velocity") if "frozen_joints" in notes else ()
+    symptoms = ("jolt", *("position_step", "wrong_velocity") * ("frozen_joints" in notes))
     for event in events:
         name = event.imu or ""
         if event.kind == "gyro_spikes":

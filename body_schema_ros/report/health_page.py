@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from importlib.resources import files
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.statistics import runs
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.health import JointHealth
@@ -22,31 +24,47 @@ from body_schema_ros.report.drawing import (
     Text,
     escaped,
 )
-from body_schema_ros.report.health_words import health_line, unit_of
+from body_schema_ros.report.health_words import health_line, impact_line, unit_of, unwatched_lines
+from body_schema_ros.report.incident import incident_sections
 from body_schema_ros.report.skeleton_figure import round_step
+from body_schema_ros.schema.json.model import model_checksum
 from body_schema_ros.schema.schema import Schema
 
 _WIDTH, _HEIGHT = 510.0, 150.0
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48.0, _WIDTH - 20, 24.0, _HEIGHT - 22
 _VALUE, _BAND = "#123e80", "#9db7de"
 _COLOURS = {"damage": STATUS_COLOURS["undetermined"], "input": STATUS_COLOURS["partial"]}
+_VERDICTS = (
+    ("no damage found", STATUS_COLOURS["confirmed"]),
+    ("damage found", _COLOURS["damage"]),
+    ("damage cannot be ruled out", _COLOURS["input"]),
+)
 _TIME_UNITS = (("days", 86400.0), ("h", 3600.0), ("min", 60.0), ("s", 1.0))
 
 
-def health_page(log: HealthLog, schema: Schema, smallest: float, source: str) -> str:
-    """The report's HTML. `smallest` is `smallest_damage` in rad."""
+def health_page(
+    log: HealthLog,
+    schema: Schema,
+    smallest: float,
+    source: str,
+    evidence: Mapping[str, Recording] | None = None,
+    lapsed: bool = False,
+) -> str:
+    """The report's HTML. `smallest` is `smallest_damage` in rad; `evidence` is by incident."""
     style = files(__package__).joinpath("report.css").read_text("utf-8")
     damaged = any(alert.category == "damage" for alert in log.alerts)
-    colour = _COLOURS["damage"] if damaged else STATUS_COLOURS["confirmed"]
-    verdict = "damage found" if damaged else "no damage found"
+    verdict, colour = _VERDICTS[1 if damaged else 2 * lapsed]
     times = [time for time, _ in log.entries] + [alert.time for alert in log.alerts]
     span = (min(times, default=0.0), max(times, default=0.0))
     unit, seconds = next((u for u in _TIME_UNITS if span[1] - span[0] > 3 * u[1]), _TIME_UNITS[-1])
+    events = [(alert.time, alert.category, alert.message) for alert in log.alerts]
+    events += [(impact.time, "impact", impact_line(impact)) for impact in log.impacts]
     alerts = "".join(
-        f"<li><b>{alert.category}</b> <code>{(alert.time - span[0]) / seconds:.1f} {unit}</code> "
-        f"{escaped(alert.message)}</li>"
-        for alert in log.alerts
+        f"<li><b>{kind}</b> <code>{time:.2f} s</code> {escaped(words)}</li>"
+        for time, kind, words in sorted(events)
     )
+    unwatched = "".join(f"<li>{escaped(line)}</li>" for line in unwatched_lines(log.unwatched))
+    checksum = model_checksum(schema.geometry) if schema.geometry else 0
     joints = []
     for name, health in log.joints.items():
         line = health_line(schema, name, health, smallest)
@@ -62,9 +80,13 @@ def health_page(log: HealthLog, schema: Schema, smallest: float, source: str) ->
 <title>Health: {escaped(source)}</title><style>{style}</style></head><body>
 <header><h1>Health
 <span class="status" style="background:{colour}">{verdict}</span></h1>
-<p class="muted">{escaped(source)}. Times count from {span[0]:.2f} s.</p></header>
+<p class="muted">{escaped(source)}, against the baseline whose model has the checksum {checksum}.
+The plots count from {span[0]:.2f} s.</p></header>
+{incident_sections(log, schema, evidence or {})}
 <section id="alerts"><h2>Alerts</h2><ul class="scroll notes">{alerts}</ul>
 {"<p>None.</p>" * (not alerts)}</section>
+<section id="unwatched"><h2>Not watched</h2><ul class="notes">{unwatched}</ul>
+{"<p>Nothing.</p>" * (not unwatched)}</section>
 <section id="joints"><h2>Joints</h2>
 <p class="muted">The offset is how far a link is ahead of its encoder, against the baseline. The
 backlash is the whole play. Each point is over the minute of motion before it, and the pale lines

@@ -45,7 +45,9 @@ class _Stroke:
 class SkeletonFigure:
     """The robot in the middle of its range, from the side on which it overlaps itself least."""
 
-    def __init__(self, scene: Scene, width: float, height: float) -> None:
+    def __init__(
+        self, scene: Scene, width: float, height: float, looks: list[Look] | None = None
+    ) -> None:
         poses = scene.poses({})
         halves = np.array([solid.size[2] / 2 * (solid.shape != "box") for solid in scene.solids])
         ends = poses[:, None, :3, 3] + poses[:, None, :3, 2] * np.outer(halves, [-1, 1])[..., None]
@@ -65,7 +67,7 @@ class SkeletonFigure:
         self._rod = self._scale * scene.width
         self._skeleton = scene.skeleton
         numbers = {name: number for number, name in enumerate(scene.skeleton.joints, 1)}
-        for solid, look, pair in zip(scene.solids, scene.looks(), ends, strict=True):
+        for solid, look, pair in zip(scene.solids, looks or scene.looks(), ends, strict=True):
             self._strokes.append(self._stroke(solid, look, pair))
             if solid.role == "rod":
                 shadow = np.column_stack([pair[:, :2], [floor, floor]])

@@ -53,6 +53,7 @@ class Schema:
     geometry: Geometry | None = None
     units: Units = field(default_factory=Units)
     settings: dict[str, Any] = field(default_factory=dict)
+    jolt: float | None = None  # m/s², the hardest that its ordinary motion gives; None if not known
 
     @property
     def base_status(self) -> Literal["resolved", "ambiguous"]:

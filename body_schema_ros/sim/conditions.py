@@ -101,6 +101,23 @@ class NewMotion:
 
 
 @dataclass(frozen=True)
+class ProtectiveStop:
+    """The joints brake along their path, and then stay where they are."""
+
+    time: float
+    duration: float = 0.25  # s
+
+    def apply(self, plant: Plant) -> None:
+        start, joints = plant.time, plant.plan.joints
+
+        def slowing(times: Array) -> Array:
+            x = np.clip((times - start) / self.duration, 0.0, 1.0)
+            return joints(np.minimum(times, start) + self.duration * (x - x**3 + x**4 / 2))
+
+        plant.plan = replace(plant.plan, joints=slowing)
+
+
+@dataclass(frozen=True)
 class Vibration:
     """The base shakes in all six freedoms, and each IMU's bracket rings on its own."""
 

@@ -107,6 +107,20 @@ class Twist:
 
 
 @dataclass(frozen=True)
+class Tilt:
+    """The base tips about a level axis, `direction` from its x axis."""
+
+    time: float
+    angle: float
+    direction: float = 0.0
+    duration: float = DURATION
+
+    def apply(self, plant: Plant) -> None:
+        axis = np.array([np.cos(self.direction), np.sin(self.direction), 0.0])
+        _displace(plant, Freedom("link", None, "hinge", axis), self.angle, self.duration)
+
+
+@dataclass(frozen=True)
 class Detach:
     """A joint's link, with all beyond it, falls to the floor. Its cables hold."""
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Event
 from body_schema_ros.sync.clocks import Timeline
 from body_schema_ros.sync.joint_router import JointRouter
 from body_schema_ros.sync.pacing import LONGEST_INTERVAL
@@ -37,6 +38,7 @@ class Grid:
         self._imus = Table(3)
         self._wraps = (Wraps(0), Wraps(1))
         self._velocity = VelocityCheck(period)
+        self._jolts: dict[tuple[int, str], float] = {}  # by tick and IMU, until that is given out
         self._started: set[Source] = set()
 
     def advance(
@@ -79,8 +81,15 @@ class Grid:
         for table in (self._joints, self._imus):
             reach = table.rows[:, 2].max(initial=0)
             table.forget(self._next - min(6 * reach, 6 * LONGEST_INTERVAL / self._period) - 8)
+        time, jolts = self._stamps(ticks), self._jolts.items()
+        self._jolts = {key: size for key, size in jolts if key[0] >= self._next}
         return {
-            "time": self._stamps(ticks),
+            "events": [
+                Event(float(time[ticks == tick][0]), "jolt", imu, size)
+                for (tick, imu), size in jolts
+                if tick in ticks
+            ],
+            "time": time,
             "period": self._period,
             "joint_names": tuple(joints.names),
             "position": positions[inner],
@@ -130,8 +139,11 @@ class Grid:
             ]
             self._report(sources, unknown[:, 0], unknown[:, 1], "nan")
         for index, kind, size in remove_spikes(samples, half):
-            if samples.time[index] >= self._next:
-                sources[samples.stream[index]].report(kind, size)
+            source, tick = sources[samples.stream[index]], round(samples.time[index])
+            if kind == "jolt" and tick >= self._next:
+                self._jolts[tick, str(source.imu)] = float(size)
+            elif samples.time[index] >= self._next:
+                source.report(kind, size)
         return Curves(samples, len(sources))
 
     def _report(self, sources: Sequence[Source], stream: Array, time: Array, kind: str) -> None:

@@ -29,7 +29,12 @@ def remove_spikes(samples: Samples, sensor: int) -> list[tuple[int, str, float]]
         ]
     index, size = _replace(samples, 1)  # a blow is real, and lasts longer
     notable = size > _NOTABLE * np.maximum(np.linalg.norm(samples.values[index], axis=1), 1)
-    return [(at, "spikes", 0.0) for at in index[notable].tolist()]
+    sizes = np.sqrt(np.bincount(index, size**2, len(samples.values)))
+    # Several IMUs that spike at once were knocked, so the monitor is told of each as a jolt.
+    spikes = np.unique(index[notable]).tolist()
+    return [
+        (at, kind, sizes[at] * (kind == "jolt")) for at in spikes for kind in ("spikes", "jolt")
+    ]
 
 
 def without_spikes(recording: Recording) -> Recording:

@@ -185,7 +185,7 @@ class Synchroniser:
         chunk = self._grid.advance(self._joints, list(self._imus.values()), self._imu_rows, silent)
         if chunk is None:
             return None
-        events, self._events = tuple(self._events), []
+        events, self._events = (*self._events, *chunk.pop("events")), []
         return RawRecording(**chunk, events=events)
 
     def health(self, now: float | None = None) -> list[StreamHealth]:

@@ -19,7 +19,13 @@ from body_schema_ros.settings import Settings
 _STEADY = 3  # offers running of the same partial tree
 _SHARPER = 0.5  # a better baseline has at most this share of the uncertainty
 _RETRY = 5.0  # s between attempts to write
-_NEW_SENSORS = ("unit_changed", "imu_axes_changed", "imus_swapped")
+_NEW_SENSORS = (
+    "joint_reversed",
+    "joints_swapped",
+    "unit_changed",
+    "imu_axes_changed",
+    "imus_swapped",
+)
 _NONE_STANDING = {"monitor": None, "tree": None}
 _UNSAVED, _UNREAD = "state_not_saved", "alerts_refused"
 
@@ -31,7 +37,7 @@ class Watch:
     """
 
     def __init__(self, folder: Path | None = None, settings: Settings | None = None) -> None:
-        self._settings = settings
+        self._settings, self._folder = settings, folder
         self.baseline: Schema | None = None
         self.standing: list[Alert] = []
         self.revision = 0  # grows whenever `standing` changes
@@ -90,10 +96,11 @@ class Watch:
 
         Like `reset`, it raises `InputError` and changes nothing if the folder cannot be written.
         """
-        if self._newest is not None and self._trusted(self._newest):
+        silent = {alert.imu for alert in self.standing if alert.kind == "imu_silent"}
+        if self._newest and self._trusted(self._newest) and silent.isdisjoint(self._newest.imus):
             self._replace(self._newest)
             return "Today's body is the baseline."
-        if self._tree_alert is None and self.monitor and not _bodily(self.monitor):
+        if self._tree_alert is None and self.monitor and not (_bodily(self.monitor) or silent):
             if self._store and _UNREAD in self._reported:
                 self._store.set_aside()
                 self.withdraw(_UNREAD)
@@ -112,6 +119,11 @@ class Watch:
             cause = "no folder to keep it in" if self.baseline else "no baseline yet"
             raise InputError(f"there is {cause}, so nothing was saved.")
         self._write(self._store)
+
+    def close(self) -> None:
+        """Complete the evidence of the last incidents."""
+        if self.monitor is not None:
+            self.monitor.close()
 
     def report(self, name: str, message: str, time: float) -> None:
         """Raise an input fault that the samples cannot show, such as a node that has died."""
@@ -137,7 +149,7 @@ class Watch:
 
     def _restore(self, baseline: Schema, saved: dict[str, Any]) -> None:
         if watched_parts(baseline) is not None:
-            self.monitor = Monitor(baseline, saved["monitor"], self._settings)
+            self.monitor = Monitor(baseline, saved["monitor"], self._settings, self._folder)
         self._tree_alert = None if saved["tree"] is None else Alert.from_dict(saved["tree"])
 
     def _replace(self, schema: Schema | None) -> None:
@@ -164,9 +176,10 @@ class Watch:
 
     def _adopt(self, schema: Schema | None) -> None:
         self.baseline, self._tree_alert = schema, None
+        self.close()
         self.monitor = None
         if schema is not None and watched_parts(schema) is not None:
-            self.monitor = Monitor(schema, None, self._settings)
+            self.monitor = Monitor(schema, None, self._settings, self._folder)
         self._publish(store=True)
 
     def _begin_epoch(self) -> None:

@@ -114,7 +114,8 @@ def fit_rigid(
         step = steps[row] / max(1.0, np.linalg.norm(steps[row, :3]))
         moved = replace(fault, motion=tuple(step.tolist()), centre=tuple(centre[row].tolist()))
         moved = fault.then(moved) if start[row].any() else moved
-        cost = price[row] + _RARITY[fault.kind] + np.log(max(size[row] / smallest, 1.0))
+        rarity = _RARITY[fault.kind] * (fault.joint is not None)  # a base tilts, rather than bends
+        cost = price[row] + rarity + np.log(max(size[row] / smallest, 1.0))
         found.append(Explanation(moved, squares[row], cost, tested[row], deviation[row]))
     return found
 
@@ -128,6 +129,21 @@ def refit(window: Window, fault: Fault, smallest: float) -> Explanation:
         if step < LINEAR:
             break
     return found
+
+
+def any_slip(window: Window, fault: Fault, smallest: float) -> Explanation:
+    """A slip of any size, from the best of some angles round the circle."""
+    model, blocks, count = window.robot.model, window.residuals.blocks, len(window.span)
+    if fault.joint is not None and not model.prismatic[fault.joint]:
+        angles = np.append(np.linspace(-np.pi, np.pi, 12, endpoint=False), fault.slip(model))
+        turns = np.outer([1, 0, 0], np.append(angles, 0.0).repeat(count))
+        tried = blocks.at(np.tile(np.arange(count), len(angles) + 1))
+        left = window.predictor.residual(tried.with_joint_change(fault.joint, turns))
+        left = left.reshape(-1, 6, len(angles) + 1, count).transpose(0, 3, 1, 2)
+        white = window.whiten(window.innovation[..., None] + left[..., :-1] - left[..., -1:])
+        best = angles[np.nan_to_num((white**2).sum(axis=(0, 1)), nan=np.inf).argmin()]
+        fault = replace(fault, motion=(*(best * model.axis[fault.joint]).tolist(), 0.0, 0.0, 0.0))
+    return refit(window, fault, smallest)
 
 
 def fit_sag(window: Window, smallest: float) -> Explanation:

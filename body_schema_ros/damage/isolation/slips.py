@@ -6,6 +6,7 @@ alone would take it for new offsets, and about a vertical axis, where nothing la
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,7 @@ from body_schema_ros.damage.threshold import LOG_RATIO, least_damage
 _WIDTH = 0.2  # rad, of a slip's prior
 _STEPS = 3
 _SCALE_ERROR = 0.1  # of a pair's turn: a jolt is too brief for the samples to sum it better
-_RARITY = 3.0  # nats for each slip
+RARITY = 3.0  # nats for each slip
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,17 @@ class _Fit:
     sizes: Array  # (K,) rad
     deviations: Array  # (K,) about no slip, which is what they must rule out
     squares: Array  # (E,) that the window keeps
-    turn_left: Array  # (E,) and the turn
+    turn_squares: Array  # (E,) and the turn
     price: float
 
 
 def slips_together(
-    window: Window, onset: int | None, rival: Explanation, smallest: float
+    window: Window, onset: int | None, rival: Explanation, moved: Sequence[Fault], smallest: float
 ) -> list[Explanation]:
     """One explanation for each hinge that slipped, if together they fit, and beat the `rival`.
 
-    `onset` is the block at which it may have begun; None if that is long ago.
+    `onset` is the block at which it may have begun; None if that is long ago. `moved` are the
+    rival's faults.
     """
     model, turn = window.robot.model, _turn(window, onset)
     joints = [joint for joint in window.pairs.joints.tolist() if not model.prismatic[joint]]
@@ -52,20 +54,30 @@ def slips_together(
         if (np.abs(fit.sizes) > least).all():
             break
         del joints[int(np.argmin(np.abs(fit.sizes) / least))]
-    if not joints or not (fits(fit.squares / np.maximum(window.counts, 1)) and fits(fit.turn_left)):
+    if not joints or not (
+        fits(fit.squares / np.maximum(window.counts, 1)) and fits(fit.turn_squares)
+    ):
         return []
     cost = window.cost(Explanation(None, fit.squares, fit.price))
-    # A piece that has moved may account for the turn too; new offsets or a lag do not.
-    turned = rival.fault is not None and rival.fault.rigid
     if window.cost(window.healthy) + unexplained - cost < LOG_RATIO:
         return []
-    if cost > window.cost(rival) + (_RARITY * len(joints) if turned else unexplained - LOG_RATIO):
+    turned = [fault for fault in moved if fault.angle > smallest]
+    allowance = RARITY * len(joints) if turned else -LOG_RATIO
+    if cost > window.cost(rival) + turn_left(window, onset, turned) + allowance:
         return []
     faults = _slipped(window.robot, joints, fit.sizes)[1]
     return [
         Explanation(fault, fit.squares, fit.price, abs(size), deviation)
         for fault, size, deviation in zip(faults, fit.sizes, fit.deviations, strict=True)
     ]
+
+
+def turn_left(window: Window, onset: int | None, faults: Sequence[Fault]) -> float:
+    """What the gyros saw of a turn in the pairs that none of these faults touches, in nats."""
+    squares = (_turn(window, onset).white ** 2).sum(axis=1)
+    for fault in faults:
+        squares[fault.touches(window.pairs)] = 0.0
+    return float(squares.sum()) / 2
 
 
 def _turn(window: Window, onset: int | None) -> Turn:
@@ -95,9 +107,9 @@ def _fit(window: Window, turn: Turn, joints: list[int]) -> _Fit:
         if remaining:
             rival = window.given(_slipped(window.robot, joints, sizes)[0])
     left = (white - columns @ sizes) ** 2
-    squares, turn_left = left[:, :-3].sum(axis=1), left[:, -3:].mean(axis=1)
-    price = _RARITY * len(joints) + left[:, -3:].sum() / 2
-    return _Fit(sizes, np.sqrt(np.diag(covariances[0])), squares, turn_left, float(price))
+    squares, turned = left[:, :-3].sum(axis=1), left[:, -3:].mean(axis=1)
+    price = RARITY * len(joints) + left[:, -3:].sum() / 2
+    return _Fit(sizes, np.sqrt(np.diag(covariances[0])), squares, turned, float(price))
 
 
 def _slipped(robot: Calibrated, joints: list[int], sizes: Array) -> tuple[Calibrated, list[Fault]]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.axes import ALL_AXES, axes_words
@@ -14,45 +15,60 @@ from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.core.statistics import extent, rms
 from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.damage.faults import Fault
-from body_schema_ros.damage.healthy import NEW_START
+from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
 from body_schema_ros.damage.history import LONGEST_LAG, Readings
 from body_schema_ros.damage.isolation.window import Explanation, Window
 from body_schema_ros.damage.pairs import GROUND, among, make_pairs
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Change
-from body_schema_ros.damage.signatures import REVERSING_SPEED
+from body_schema_ros.damage.signatures import REVERSING_SPEED, SCALES
 
 _SENSORS = (("gyro", slice(0, 3)), ("accelerometer", slice(3, 6)))
 _UNIT_RATIOS = [DEGREE, STANDARD_GRAVITY, STANDARD_GRAVITY / 1000, 1000, 2, 4, 8]
 _LOWEST_RAIL = np.array([[0.2], [3.0]])  # rad/s, m/s²; below, a coarse sensor may well be flat
 _LAG_WIDTH = 0.1  # s, beyond the searched lag
+_RATE_WIDTH = 0.02  # by which a clock that counts samples may be fast
 _OTHER_UNIT = 1.5  # a factor nearer to 1 is no unit and no range
 
 
-def new_offsets(window: Window, imus: list[int]) -> Explanation:
-    """These IMUs' drivers have restarted, or calibrated them anew."""
+def new_offsets(window: Window, imus: list[int], step: Array = NEW_START) -> Explanation:
+    """These IMUs' drivers have restarted, or calibrated them anew, by about a `step` (8,)."""
     ends = np.column_stack([among(window.pairs.target, imus), among(window.pairs.source, imus)])
-    widths = (ends[..., None] * NEW_START * (np.arange(8) < 6)).reshape(-1, 1, 16)
+    widths = (ends[..., None] * step * (np.arange(8) < 6)).reshape(-1, 1, 16)
     _, squares, price = window.fit_each(window.signatures[..., :16] * widths, window.white)
     return Explanation(Fault("offsets", imus=tuple(imus)), squares, price)
 
 
+def new_gains(window: Window, imus: list[int]) -> Explanation:
+    """Each axis of these IMUs reads a little more or less, as at another temperature."""
+    ends = np.column_stack([among(window.pairs.target, imus), among(window.pairs.source, imus)])
+    widths = NEW_GAIN * ends.repeat(SCALES.shape[1], axis=1)[:, None]
+    _, squares, price = window.fit_each(
+        window.signatures[..., SCALES.ravel()] * widths, window.white
+    )
+    # Pairs that share an IMU have each paid for its gains.
+    return Explanation(Fault("gains", imus=tuple(imus)), squares, price / min(len(imus) + 1, 2))
+
+
 def new_lag(window: Window, imus: list[int], search: bool) -> Explanation:
-    """These IMUs lag by another time: a little, or with `search` by up to `LONGEST_LAG`."""
+    """These IMUs lag by another time, which may grow: a little, or with `search` by much."""
     lag, step = (
         _coarse_lag(window, imus) if search else 0.0,
         np.zeros_like(window.robot.origin[:-1]),
     )
     ends = np.column_stack([among(window.pairs.target, imus), among(window.pairs.source, imus)])
     direction = (ends[..., None] * (np.arange(8) >= 6)).reshape(-1, 16, 1)
-    shifted = window
+    shifted, ago = window, np.arange(1 - len(window.span), 1) * window.history.block_seconds
     for _ in range(3 if search else 1):
         step[imus, 6:] = lag
         shifted = window.given(window.robot.recentred(step)) if lag else window
-        more, _, squares, price = shifted.fit_one(
-            (shifted.signatures[..., :16] @ direction)[..., 0], _LAG_WIDTH
+        slope = shifted.residuals.signatures[..., :16] @ direction[:, None]
+        columns = shifted.whiten(
+            slope * np.stack([_LAG_WIDTH + 0 * ago, _RATE_WIDTH * ago], 1)[:, None]
         )
-        lag += more
+        fitted, _, price = shifted.fit_each(columns.reshape(1, -1, 2), shifted.white.reshape(1, -1))
+        squares = ((shifted.white - columns @ fitted[0]) ** 2).sum(axis=1)
+        lag += _LAG_WIDTH * float(fitted[0, 0])
     step[imus, 6:] = lag
     squares = window.squares_of(shifted, squares)
     # Readings at rest fit any lag that reaches back to a rest.
@@ -88,6 +104,13 @@ def remapped(window: Window, imu: int) -> Iterator[Explanation]:
                     Fault(kind, None, imu, (), (imu,), detail=detail),
                     partial(_mapped, [imu], maps),
                 )
+        misses = np.nan_to_num(rms(predicted[:, None] - readings[imu], axis=2))
+        order = linear_sum_assignment(misses**2)[1]
+        if (order[:3] > 2).any() and tuple(order) not in tried:
+            tried.add(tuple(order))
+            detail = "values of the gyro and of the accelerometer are in each other's channels"
+            fault = Fault("imu_axes_changed", None, imu, (), (imu,), detail=detail)
+            yield _undone(window, fault, partial(_in_channels, imu, order))
         apart = rms((readings - predicted).reshape(len(readings), -1).T)
         other = int(np.nan_to_num(apart, nan=np.inf).argmin())
         if other != imu and other not in tried:
@@ -125,6 +148,24 @@ def all_rescaled(window: Window) -> Iterator[Explanation]:
             detail="degrees for radians, or the reverse",
         )
         yield _undone(window, fault, partial(_scaled, scale))
+
+
+def rewired(window: Window, joints: list[int]) -> Iterator[Explanation]:
+    """One of these joints counts the other way, or has traded names with another."""
+    count = len(window.robot.model.joint_names)
+    for joint in joints:
+        sign = np.where(np.arange(count + 1) == joint, -1.0, 1.0)[:, None]
+        fault = Fault("joint_reversed", joint, joints=(joint,))
+        yield _undone(window, fault, partial(_scaled, sign))
+    traded = {(min(a, b), max(a, b)) for a in joints for b in range(count) if a != b}
+    changes = {pair: partial(_traded, *pair) for pair in sorted(traded)}
+    blocks, predictor = window.residuals.blocks, window.predictor
+    left = {
+        p: np.nanvar(np.nan_to_num(predictor.residual(c(blocks))[:, :3]), 2).sum()
+        for p, c in changes.items()
+    }
+    for pair in sorted(left, key=left.__getitem__)[:1]:
+        yield _undone(window, Fault("joints_swapped", pair[0], joints=pair), changes[pair])
 
 
 def stuck_or_copied(window: Window, imu: int) -> Fault | None:
@@ -207,6 +248,18 @@ def _mapped(imus: list[int], maps: list[Array], samples: Readings) -> Readings:
 
 def _scaled(scale: Array, samples: Readings) -> Readings:
     return replace(samples, joints=samples.joints * scale)
+
+
+def _traded(first: int, second: int, samples: Readings) -> Readings:
+    order = np.arange(samples.joints.shape[1])
+    order[[first, second]] = second, first
+    return replace(samples, joints=samples.joints[:, order])
+
+
+def _in_channels(imu: int, order: Array, samples: Readings) -> Readings:
+    readings, slopes = samples.readings.copy(), samples.slopes.copy()
+    readings[imu], slopes[imu] = readings[imu, order], slopes[imu, order]
+    return Readings(samples.joints, readings, slopes)
 
 
 def _swapped(first: int, second: int, samples: Readings) -> Readings:

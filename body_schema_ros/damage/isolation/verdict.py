@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
+from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, Fault
+from body_schema_ros.damage.healthy import STEP
 from body_schema_ros.damage.isolation import rigid, streams
 from body_schema_ros.damage.isolation.play import fit_backlash
 from body_schema_ros.damage.isolation.turn import turn_before
@@ -57,11 +58,12 @@ def judge(
         if upset and (fault := streams.stuck_or_copied(window, imu)):
             return Verdict(fault, healthy, True)
     if any(fault.angle > rigid.LINEAR for fault in known):
-        tried = [item for item in known if item.rigid]
+        tried, slips = [item for item in known if item.rigid], []
         if not any(item.kind == "joint_slipped" for item in tried):  # a bend can mimic a slip
             others = rigid.candidates(window, window.pairs.select(suspect))
-            tried += [item for item in others if item.kind == "joint_slipped"]
+            slips = [item for item in others if item.kind == "joint_slipped"]
         found = [healthy, *(rigid.refit(window, item, smallest) for item in tried)]
+        found += [rigid.any_slip(window, item, smallest) for item in slips]
         verdict = _choose(window, seed, found, smallest)
         if verdict.fault and (fits(window.misfit(verdict.best)) or not thorough):
             return verdict
@@ -78,6 +80,7 @@ def judge(
     verdict = _choose(window, seed, found, smallest)
     if verdict.fault or not fits(misfit[seed]):
         found += [streams.new_offsets(window, imus) for imus in _groups(window, seed)]
+        found += [streams.new_gains(window, imus) for imus in _groups(window, seed)]
         found += [streams.new_lag(window, imus, False) for imus in _groups(window, seed)]
         verdict = _choose(window, seed, found, smallest)
     notable = (np.median(np.abs(window.innovation[seed]), axis=0) > _NOTABLE).any()
@@ -104,20 +107,41 @@ def judge_with_turn(window: Window, suspect: Array, smallest: float, onset: int)
     return _choose(window, seed, [unexplained, *found], smallest, proof=-TIE / 2)
 
 
+def unless_recalibrated(window: Window, verdict: Verdict, smallest: float, onset: int) -> Verdict:
+    """A verdict on a piece that has moved since block `onset`, or else an accelerometer's step.
+
+    Gravity does not tell a small turn from a new offset at once, but the gyros see the turn.
+    """
+    assert verdict.fault is not None
+    turn, fault = turn_before(window, onset), replace(verdict.fault, motion=(0.0,) * 6)
+    (moved,), unturned = rigid.fit_rigid(window, [fault], smallest, turn), (turn.white**2).sum() / 2
+    imus = window.pairs.select(fault.touches(window.pairs)).imus.tolist()
+    step = min((streams.new_offsets(window, [imu], STEP) for imu in imus), key=window.cost)
+    stepped = fits(window.misfit(step)) and window.cost(step) + unturned < window.cost(moved) + TIE
+    return Verdict(step.fault, step, True) if stepped and unturned < LOG_RATIO else verdict
+
+
 def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest: float) -> Verdict:
     """Fit what is not linear, from the cheapest on, until one leaves no more than noise."""
     large = [item for item in linear if item.fault and item.fault.rigid and _large(item)]
     found, large = [item for item in linear if item not in large], sorted(large, key=window.cost)
     least = min(item.squares.sum() for item in linear if item.fault is None or item.fault.rigid)
+    near = 10 * least + window.counts.sum()
     for rank, item in enumerate(large):
-        near = item.squares.sum() < 10 * least + window.counts.sum()
-        if item.fault and near and (rank < _FINALISTS or item.fault.kind == "joint_slipped"):
+        if item.fault and item.fault.kind == "joint_slipped":
+            found.append(rigid.any_slip(window, item.fault, smallest))
+        elif item.fault and rank < _FINALISTS and item.squares.sum() < near:
             found.append(rigid.refit(window, item.fault, smallest))
     verdict = _choose(window, seed, found, smallest)
     slipped = verdict.fault is not None and verdict.fault.kind == "joint_slipped"
-    if (slipped and fits(window.misfit(verdict.best))) or len(window.span) < _SETTLED:
-        return verdict if slipped else Verdict(None, verdict.best, False)
+    if slipped and (fits(window.misfit(verdict.best)) or len(window.span) < _SETTLED):
+        return verdict
     pairs = window.pairs.select([seed])
+    if len(window.span) < _SETTLED:  # only a joint that is still parting need not settle first
+        found += [fit_uncoupled(window, joint) for joint in pairs.joints.tolist()]
+        parting = _choose(window, seed, found, smallest)
+        sheared = parting.fault is not None and parting.fault.kind == "joint_uncoupled"
+        return parting if sheared and parting.explained else Verdict(None, verdict.best, False)
     # Residuals that stand still could be anything. Only those that move can show a stream's fault.
     offsets = [item for item in linear if item.fault and item.fault.kind == "offsets"]
     if not any(fits(window.misfit(item)) for item in offsets):
@@ -125,7 +149,7 @@ def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest:
         if len(window.span) <= 4 * MOST_ROWS and not at_rest:
             found += [streams.new_lag(window, imus, True) for imus in _groups(window, seed)]
         found += [item for imu in pairs.imus.tolist() for item in streams.remapped(window, imu)]
-        found += streams.all_rescaled(window)
+        found += [*streams.all_rescaled(window), *streams.rewired(window, pairs.joints.tolist())]
     if len(window.span) <= MOST_ROWS:
         found += [fit_uncoupled(window, joint) for joint in pairs.joints.tolist()]
     verdict = _choose(window, seed, found, smallest)
@@ -158,7 +182,7 @@ def _is_faint(window: Window, seed: int, item: Explanation, smallest: float) -> 
 
 def _large(item: Explanation) -> bool:
     fault = item.fault
-    if fault is not None and fault.kind in ("offsets", "stream_late"):
+    if fault is not None and fault.kind in FOLLOWED_KINDS:
         return fault.kind == "offsets" or abs(fault.size) > 0.02
     return (
         fault is not None and fault.correctable and max(fault.angle, fault.size / 2) > rigid.LINEAR
@@ -187,7 +211,7 @@ def _choose(
     ]
     proven = window.cost(window.healthy) - window.cost(best) > proof
     proven &= window.cost(rivals[0]) - window.cost(best) > TIE
-    if fault.kind in ("offsets", "stream_late"):
+    if fault.kind in FOLLOWED_KINDS:
         valid = window.residuals.valid[seed]
         proven &= (valid == valid.any(axis=0)).all(axis=1).sum() >= _SETTLED
         proven &= best.deviation < np.inf
@@ -198,8 +222,10 @@ def _choose(
     else:
         proven &= best.size > least_damage(best.deviation, smallest)
         proven &= not _is_faint(window, seed, best, smallest)
-        # A shorter lever always leaves less of a gyro's vibration in the prediction.
-        proven &= fault.detail != rigid.SHIFTED or after.sum() < before.sum() / 2
+        # A shorter lever always leaves less of a gyro's vibration in the prediction, and in one
+        # stroke of motion some lever mimics any small error.
+        if fault.detail == rigid.SHIFTED:
+            proven &= after.sum() < before.sum() / 2 and len(window.span) > 2 * MOST_ROWS
         if fault.kind == "joint_backlash":  # it is not named in a moment, or beside a slip
             proven &= (
                 len(window.span) > _SETTLED and window.cost(ranked[1]) > window.cost(best) + TIE

@@ -125,19 +125,6 @@ class Window:
         price = (np.linalg.slogdet(normal)[1].sum() + (fitted**2).sum()) / 2
         return fitted[..., 0], (left**2).sum(axis=1), float(price)
 
-    def fit_one(self, column: Array, width: float) -> tuple[float, float, Array, float]:
-        """One parameter for all pairs, from its whitened column (E, R) and its prior's `width`.
-
-        It gives the value, its standard deviation, the squares left (E,), and the price in nats.
-        """
-        information = float((column**2).sum()) + width**-2
-        value = float((column * self.white).sum()) / information
-        squares = ((self.white - value * column) ** 2).sum(axis=1)
-        touched = column.any(axis=1)
-        scale = max(1.0, squares[touched].sum() / max(self.counts[touched].sum(), 1))
-        price = np.log(information * width**2) / 2 + (value / width) ** 2 / 2
-        return value, float(np.sqrt(scale / information)), squares, float(price)
-
     def _crossing_covariance(self) -> Array:
         """(E, R, R) of the links' crossing their play, which is new in each block."""
         (pairs, rows, _), sizes = self._total.shape, np.diff(self._starts, append=len(self.span))

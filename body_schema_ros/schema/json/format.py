@@ -44,6 +44,7 @@ def to_json(schema: Schema | Skeleton) -> str:
             "warnings": schema.warnings,
             "geometry": geometry and write_geometry(skeleton),
             "calibration": geometry and write_calibration(geometry),
+            "jolt": schema.jolt,
             "units": write_units(schema.units),
             "settings": schema.settings,
             "model": geometry and write_model(geometry),
@@ -120,6 +121,7 @@ def _read(document: Field) -> Schema:
     joints, imus = document.get("joints").members(), document.get("imus").members()
     frames = imu_frames(imus)
     model, units = document.get("model", None), document.get("units", {})
+    jolt = document.get("jolt", None)
     schema = Schema(
         base=document.get("base").choice("fixed", "floating"),
         joints={name: _read_joint(entry, joints) for name, entry in joints.items()},
@@ -127,6 +129,7 @@ def _read(document: Field) -> Schema:
         warnings=tuple(line.text() for line in document.get("warnings", []).elements()),
         geometry=None if model.value is None else read_model(model),
         units=read_units(units),
+        jolt=None if jolt.value is None else float(jolt.numbers()),
         settings={
             name: setting.plain()
             for name, setting in document.get("settings", {}).members().items()
