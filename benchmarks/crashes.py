@@ -38,6 +38,15 @@ def slips(seed: int) -> Outcome:
     return _outcome(seed, recording, time, {f"joint_slipped: {joint}" for joint in joints})
 
 
+def half_a_degree(seed: int) -> Outcome:
+    """A joint other than the vertical first one slips by the smallest damage."""
+    joint = _baseline(seed // _CRASHES_A_ROBOT)[0].joints[1 + seed % 5].name
+    time = np.random.default_rng([seed, 52]).uniform(6, 14)
+    slip = Slip(time, joint, (-1) ** seed * np.radians(0.5))
+    recording = _run(seed, time + 5, [slip], Production())
+    return _outcome(seed, recording, time, {f"joint_slipped: {joint}"})
+
+
 def tilt(seed: int) -> Outcome:
     """The base tips by 1 to 10 deg."""
     time, angle, direction = np.random.default_rng([seed, 51]).uniform([6, 1, 0], [10, 10, 7])
@@ -65,18 +74,19 @@ def _outcome(seed: int, recording: Recording, time: float, true: set[str]) -> Ou
     raised = [alert for alert in monitor.update(recording) if alert.category == "damage"]
     delay = min((alert.time for alert in raised), default=np.inf) - time
     standing = {alert.key for alert in monitor.standing if alert.category == "damage"}
-    marks = [delay < np.inf, 0 < delay <= 1, standing == true, len({a.id for a in raised}) == 1]
+    marks = [delay < np.inf, 0 < delay <= 1, 0 < delay <= 2]
+    marks += [standing == true, len({alert.id for alert in raised}) == 1]
     return marks, f"{delay:.1f} s, {sorted(standing)} for {sorted(true)}"
 
 
 def main() -> None:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--crashes", type=int, default=100, help="and a fifth as many of the rest")
+    parser.add_argument("--crashes", type=int, default=100, help="and fewer of the other kinds")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     parser.add_argument("--verbose", action="store_true", help="print each that is late or wrong")
     arguments, rows = parser.parse_args(), []
-    for kind, share in ((slips, 1), (tilt, 5), (turn_while_off, 5)):
+    for kind, share in ((slips, 1), (half_a_degree, 2), (tilt, 5), (turn_while_off, 5)):
         seeds = range(arguments.seed, arguments.seed + arguments.crashes // share)
         outcomes = [kind(seed) for seed in seeds]
         for seed, (marks, words) in zip(seeds, outcomes, strict=True):
@@ -88,6 +98,7 @@ def main() -> None:
         "trials",
         "raise damage",
         "within 1 s",
+        "within 2 s",
         "exactly that part stands",
         "one incident",
     ]

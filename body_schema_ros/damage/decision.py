@@ -114,7 +114,7 @@ class Decider:
         # With no turn seen, one slip alone has been judged already.
         for slip in slips if len(slips) > (onset is None) else ():
             assert slip.fault is not None
-            self._raise(slip.fault, Verdict(slip.fault, slip, True), window, question)
+            self._raise(slip.fault, slip, window, question)
         return len(slips) > (onset is None)
 
     def _raise(self, fault: Fault, verdict: Verdict, window: Window, question: Question) -> None:
@@ -125,9 +125,8 @@ class Decider:
             if self.find_lag(span.stop):
                 return
             early = span.stop * window.history.block_seconds < 2 * LONGEST_LAG
-            moving = (np.abs(window.residuals.blocks.joints[1]) > REVERSING_SPEED).any()
             exact = len(span) >= EPOCH and fits(window.misfit(verdict.best))
-            if early and moving and ((self.lost and not exact) or not fault.correctable):
+            if early and window.moves and ((self.lost and not exact) or not fault.correctable):
                 return  # it may be a lag that is too long to be found yet
         if self._is_or_may_be_play(fault, verdict, window, question):
             return

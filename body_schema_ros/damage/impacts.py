@@ -9,6 +9,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.jolts import BEFORE, jolts
+from body_schema_ros.core.limits import MAX_VALUE
 from body_schema_ros.core.recording import STANDARD_GRAVITY, Recording
 from body_schema_ros.schema.schema import Schema
 
@@ -55,6 +56,7 @@ class Knocks:
                 self._spikes.append((event.time, imu, event.size * abs(self._factors[imu])))
         column = {name: at for at, name in enumerate(chunk.imu_names)}
         padded = np.pad(chunk.accel, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        padded[~(np.abs(padded) < MAX_VALUE)] = np.nan
         time = np.append(self._time, chunk.time)
         accel = np.concatenate([self._accel, padded[:, [column.get(n, -1) for n in self._names]]])
         width = max(round(_LASTS / chunk.period), 2) + 1

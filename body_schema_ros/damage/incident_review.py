@@ -53,15 +53,16 @@ def review_incident(findings: FaultList, onset: int, block: int, smallest: float
     rival = present if modelled else window.healthy
     turn = onset if first.prior is not None else None
     slips = slips_together(window, turn, rival, [item.fault for item in own if modelled], smallest)
-    faults = [slip.fault for slip in slips if slip.fault]
+    causes = [(slip.fault, slip.ties) for slip in slips if slip.fault]
     if len(own) > 1 and (piece := _one_piece(window, smallest)) and piece.fault:
         cost = window.cost(piece) + turn_left(window, turn, [piece.fault])
-        faults = [piece.fault] if cost < window.cost(slips[0] if slips else rival) + TIE else faults
-    if faults and {fault.site for fault in faults} != {item.fault.site for item in own}:
-        new = [
-            replace(first, fault=fault, alternatives=(), start=span.start, may_be_play=False)
-            for fault in faults
-        ]
+        if cost < window.cost(slips[0].best if slips else rival) + TIE:
+            causes = [(piece.fault, ())]
+    sites = {item.fault.site for item in own}
+    known = (sites & {each.site for each in (fault, *ties)} for fault, ties in causes)
+    if causes and not (len(causes) == len(sites) and all(known)):
+        anew = replace(first, start=span.start, may_be_play=False)
+        new = [replace(anew, fault=fault, alternatives=ties) for fault, ties in causes]
         findings.exchange(own, new, block)
 
 

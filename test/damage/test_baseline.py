@@ -56,19 +56,21 @@ def test_a_restart_keeps_the_baseline_and_the_alert(tmp_path):
     assert restarted.standing == [alert]
 
 
-def test_the_released_state_loads_whole_with_its_alert_standing(tmp_path):
+@pytest.mark.parametrize("release", ["5d59fef", "6bb8b2b/state"])
+def test_the_released_state_loads_whole_with_its_alert_standing(tmp_path, release):
     robots = os.environ.get("BODY_SCHEMA_ROBOTS")
     if not robots:
         pytest.skip("BODY_SCHEMA_ROBOTS does not name a folder with `released` beside it")
-    shared = Path(robots).parent
-    for name in ("baseline.json", "alerts.json"):
-        (tmp_path / name).write_bytes((shared / "released" / "5d59fef" / name).read_bytes())
-    saved = json.loads((tmp_path / "alerts.json").read_text())["monitor"]["findings"]
+    for path in (Path(robots).parent / "released" / release).iterdir():
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    (saved,) = json.loads((tmp_path / "alerts.json").read_text())["monitor"]["findings"]
     watch = Watch(tmp_path)
-    assert [alert.to_dict() for alert in watch.standing] == [item["alert"] for item in saved]
+    (alert,) = watch.standing
+    assert saved["alert"].items() <= alert.to_dict().items()
     watch.save()
-    assert json.loads((tmp_path / "alerts.json").read_text())["monitor"]["findings"] == saved
-    assert Watch(tmp_path).standing == watch.standing
+    (again,) = json.loads((tmp_path / "alerts.json").read_text())["monitor"]["findings"]
+    assert again == {"fault": saved["fault"], "alert": alert.to_dict()}
+    assert Watch(tmp_path).standing == [alert]
 
 
 def test_damage_is_never_absorbed_but_can_be_accepted(tmp_path):
@@ -194,7 +196,7 @@ def test_accept_clears_the_alert_about_damaged_alerts(tmp_path):
 )
 def test_an_editor_that_saves_the_files_again_drops_no_alert(tmp_path, resave):
     (alert,) = watching(tmp_path).update(slipped())
-    for path in tmp_path.iterdir():
+    for path in tmp_path.glob("*.json"):
         path.write_bytes(resave(path.read_text()))
     Watch(tmp_path).save()
     assert Watch(tmp_path).standing == [alert]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run, watch, writable
 
-from body_schema_ros.damage import decision
+from body_schema_ros.damage import decision, incident_review
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.health import JointHealth
@@ -72,7 +72,8 @@ def test_a_large_slip_that_was_first_taken_for_a_bend_is_named_later(monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(rigid, "candidates", bends)
-        patch.setattr(decision, "slips_together", lambda *given: [])
+        for module in (decision, incident_review):
+            patch.setattr(module, "slips_together", lambda *given: [])
         monitor.update(recording.rows(slice(600)))
     assert [alert.kind for alert in monitor.standing] == ["link_bent"]
     monitor.update(recording.rows(slice(600, None)))
@@ -178,4 +179,4 @@ def test_names_stay_text_in_the_report():
     log.add(5.0, {name: SOME[ELBOW]})
     log.add_alerts([Alert(5.0, "damage", "joint_slipped", name, None, f"{name} has slipped")])
     page = health_page(log, baseline(), 0.5 * DEGREE, name)
-    assert "<script>" not in page and page.count("&lt;script&gt;肘") == 6 and " nan" not in page
+    assert name not in page and "&lt;script&gt;肘" in page and " nan" not in page

@@ -15,8 +15,8 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import Fault, beyond
 from body_schema_ros.damage.isolation.turn import Turn, turn_before
-from body_schema_ros.damage.isolation.verdict import fits
-from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.isolation.verdict import Verdict, fits
+from body_schema_ros.damage.isolation.window import TIE, Explanation, Window
 from body_schema_ros.damage.residuals import Calibrated
 from body_schema_ros.damage.threshold import LOG_RATIO, least_damage
 
@@ -37,14 +37,15 @@ class _Fit:
 
 def slips_together(
     window: Window, onset: int | None, rival: Explanation, moved: Sequence[Fault], smallest: float
-) -> list[Explanation]:
-    """One explanation for each hinge that slipped, if together they fit, and beat the `rival`.
+) -> list[Verdict]:
+    """One verdict for each hinge that slipped, if together they fit, and beat the `rival`.
 
     `onset` is the block at which it may have begun; None if that is long ago. `moved` are the
     rival's faults.
     """
     model, turn = window.robot.model, _turn(window, onset)
-    joints = [joint for joint in window.pairs.joints.tolist() if not model.prismatic[joint]]
+    hinges = [joint for joint in window.pairs.joints.tolist() if not model.prismatic[joint]]
+    joints = list(hinges)
     unexplained = float((turn.white**2).sum()) / 2
     if not joints or unexplained + window.healthy.squares.sum() / 2 < LOG_RATIO:
         return []
@@ -65,11 +66,23 @@ def slips_together(
     allowance = RARITY * len(joints) if turned else -LOG_RATIO
     if cost > window.cost(rival) + turn_left(window, onset, turned) + allowance:
         return []
-    faults = _slipped(window.robot, joints, fit.sizes)[1]
-    return [
-        Explanation(fault, fit.squares, fit.price, abs(size), deviation)
-        for fault, size, deviation in zip(faults, fit.sizes, fit.deviations, strict=True)
-    ]
+    verdicts = []
+    for at, fault in enumerate(_slipped(window.robot, joints, fit.sizes)[1]):
+        best = Explanation(fault, fit.squares, fit.price, abs(fit.sizes[at]), fit.deviations[at])
+        # Only with no IMU between them can one joint pass for another.
+        crossed = window.pairs.select(fault.touches(window.pairs)).joints
+        others = [joint for joint in hinges if joint in crossed and joint not in joints]
+        rivals = (_instead(window, turn, joints, at, other) for other in others)
+        ties = tuple(r.fault for r in rivals if r.fault and window.cost(r) < cost + TIE)
+        verdicts.append(Verdict(fault, best, True, ties))
+    return verdicts
+
+
+def _instead(window: Window, turn: Turn, joints: list[int], at: int, other: int) -> Explanation:
+    """The slip of an `other` joint, in place of one of these."""
+    fit = _fit(window, turn, [*joints[:at], other, *joints[at + 1 :]])
+    (fault,) = _slipped(window.robot, [other], fit.sizes[[at]])[1]
+    return Explanation(fault, fit.squares, fit.price)
 
 
 def turn_left(window: Window, onset: int | None, faults: Sequence[Fault]) -> float:

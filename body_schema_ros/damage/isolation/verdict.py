@@ -80,7 +80,8 @@ def judge(
     verdict = _choose(window, seed, found, smallest)
     if verdict.fault or not fits(misfit[seed]):
         found += [streams.new_offsets(window, imus) for imus in _groups(window, seed)]
-        found += [streams.new_gains(window, imus) for imus in _groups(window, seed)]
+        if window.moves:  # at rest, the offsets have long taken up any gain
+            found += [streams.new_gains(window, imus) for imus in _groups(window, seed)]
         found += [streams.new_lag(window, imus, False) for imus in _groups(window, seed)]
         verdict = _choose(window, seed, found, smallest)
     notable = (np.median(np.abs(window.innovation[seed]), axis=0) > _NOTABLE).any()

@@ -16,6 +16,7 @@ from body_schema_ros.damage.history import History
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Calibrated, Change, evaluate
+from body_schema_ros.damage.signatures import REVERSING_SPEED
 
 MOST_ROWS = 16  # longer windows are averaged down to this
 AT_REST = 4  # last blocks that are tried alone if a window is unexplained: a part may have settled
@@ -86,6 +87,11 @@ class Window:
     def predictor(self) -> Predictor:
         """That of its pairs."""
         return self.robot.predictor(self.pairs)
+
+    @property
+    def moves(self) -> bool:
+        """Whether any joint does."""
+        return bool((np.abs(self.residuals.blocks.joints[1]) > REVERSING_SPEED).any())
 
     def given(self, robot: Calibrated, change: Change | None = None) -> Window:
         """The same blocks, with the same weights, for another robot or other readings."""
