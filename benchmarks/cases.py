@@ -12,7 +12,7 @@ from benchmarks.transmissions import mixture_run, plain_robot
 from body_schema_ros import Recording, read_recording, read_recordings
 from body_schema_ros.sim import loggers, mechanisms
 from body_schema_ros.sim.bag import write_bag
-from body_schema_ros.sim.driving import simulate_driving
+from body_schema_ros.sim.driving import DRIVES, RoughFloor
 from body_schema_ros.sim.faults import SensorTurn, Slip, StuckEncoder
 from body_schema_ros.sim.motions import Plan, Rich
 from body_schema_ros.sim.paths import ramp
@@ -66,11 +66,8 @@ def _lagging(seed: int) -> Case:
 
 
 def _driving(seed: int) -> Case:
-    robot, random = _arm(seed, floating=True, tip_only=False)
-    if seed % 3 == 0:  # a bare chassis
-        robot = replace(robot, imus=tuple(imu for imu in robot.imus if imu.joint is None))
-    sizes = random.uniform([0.04, 0.25], [0.15, 0.7])
-    return Case(simulate_driving(robot, SECONDS, seed, *sizes))
+    robot = make_robot(DRIVES[seed % 3], seed=seed, arm=seed % 2 == 0, imus_per_link=1)
+    return Case(simulate(robot, SECONDS, seed=seed, conditions=[RoughFloor()]))
 
 
 def _trunk_only(seed: int) -> Case:

@@ -18,7 +18,9 @@ from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
+from body_schema_ros.schema.urdf.variants import without_wheels
 from body_schema_ros.settings import Settings
+from body_schema_ros.settings_values import settings_to_dict
 from body_schema_ros.skin.placement import place_accelerometers
 from body_schema_ros.structure import entries
 from body_schema_ros.structure.assembly import assemble
@@ -27,6 +29,7 @@ from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.proposed import proposed_chains
 from body_schema_ros.structure.search import search
 from body_schema_ros.structure.verdict import write_schema
+from body_schema_ros.structure.wheels import find_wheeled
 from body_schema_ros.topology.proposal import Proposal, propose
 from body_schema_ros.transmission.discovery import find_transmissions
 from body_schema_ros.transmission.drivetrain import Drivetrain
@@ -95,7 +98,12 @@ def _concluded(
     proposal = None if dependencies is None else propose(dependencies, settings)
     if settings.method == "paper":
         return write_schema(recording, settings, entries.untested(recording, proposal)), recording
-    from_nothing = partial(_explain, dependencies, proposal, replace(settings, urdf=""), report)
+    wheeled, given = find_wheeled(recording), settings
+    if wheeled:  # all else is learned as a floating body that is rooted at the chassis
+        recording, proposal = wheeled.rest, None
+        settings = replace(settings, base_imu=wheeled.nearest)
+    plain = replace(settings, urdf="")
+    from_nothing = partial(_explain, dependencies, proposal, plain, bool(wheeled), report)
     if settings.urdf:
         from body_schema_ros.prior.conclusion import explain_from  # slow to import
 
@@ -103,32 +111,38 @@ def _concluded(
         alone = partial(
             best_explanation, explain=from_nothing, tiers=(DRIVES, SENSORS), settings=settings
         )
-        from_urdf = partial(explain_from, nominal or read_urdf(settings.urdf), settings, alone)
+        nominal = nominal or read_urdf(settings.urdf)
+        nominal = without_wheels(nominal, wheeled.wheels) if wheeled else nominal
+        from_urdf = partial(explain_from, nominal, settings, alone)
         found = best_explanation(recording, lambda own, _: from_urdf(own), (CHANGES,), settings)
     else:
         found = best_explanation(recording, from_nothing, (DRIVES, SENSORS, CHANGES), settings)
     schema, misfit = replace(found.schema, jolt=ordinary_jolt(found.recording)), found.misfit
     if misfit is not None and misfit.geometry.approximate:
         schema = replace(schema, warnings=(*schema.warnings, misfit_warning(misfit)))
-    return quiet_on_its_own_data(schema, misfit) if misfit else schema, found.recording
+    schema = quiet_on_its_own_data(schema, misfit) if misfit else schema
+    if wheeled:
+        schema = replace(wheeled.completed(schema), settings=settings_to_dict(given))
+    return schema, found.recording
 
 
 def _explain(
     dependencies: Dependencies | None,
     proposal: Proposal | None,
     settings: Settings,
+    rolls: bool,
     report: Progress,
     recording: Recording,
     drivetrain: Drivetrain | None,
 ) -> Explanation:
     """Search the tree of a drivetrain's joints, from the networks' proposal, and measure it."""
-    drivetrain = drivetrain or find_transmissions(recording)
+    drivetrain = drivetrain or find_transmissions(recording, rolls)
     evidence = Evidence(
         drivetrain.signals,
         drivetrain.noise,
         drivetrain.same_drive,
         drivetrain.measured_between,
-        rolls=drivetrain.wheels is not None,
+        rolls,
     )
     # The networks' tree holds only if each joint is an encoder's.
     own = all(set(joint.ratios) == {name} for name, joint in drivetrain.joints.items())
@@ -136,7 +150,7 @@ def _explain(
     found, start, loose = entries.without_evidence(evidence, recording.fault), None, []
     if evidence.sufficient and evidence.live:
         report("testing the tree against its rivals")
-        root = _base_node(recording, settings.base_imu or drivetrain.chassis)
+        root = _base_node(recording, settings.base_imu)
         searched = search(
             evidence, proposed_chains(evidence, dependencies, hint), root, settings.seed
         )
@@ -148,7 +162,7 @@ def _explain(
         report("measuring the geometry")
         geometry, drivetrain = fit_ratios(start, drivetrain, settings.seed)
         if geometry is None:  # a ratio has turned out to be ±1
-            return _explain(dependencies, proposal, settings, report, recording, drivetrain)
+            return _explain(dependencies, proposal, settings, rolls, report, recording, drivetrain)
     body = write_schema(drivetrain.recording, settings, found, geometry)
     if geometry is None and seems_adrift(evidence):
         body = replace(body, base="floating")

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from body_schema_ros.adequacy.misfit import Misfit
-from body_schema_ros.damage.monitor import Monitor, watched_parts
+from body_schema_ros.damage.monitor import Monitor
+from body_schema_ros.damage.rigid_watch import watched_parts
 from body_schema_ros.schema.schema import Schema
 
 _WIDENINGS = (1.0, 2.0, 4.0, 8.0)

@@ -2,7 +2,7 @@
 
 import math
 
-from body_schema_ros.compare.pairing import compare_transmissions, paired
+from body_schema_ros.compare.pairing import compare_transmissions, off_wheels, paired
 from body_schema_ros.compare.result import Comparison, Difference
 from body_schema_ros.compare.shape import compare_shape
 from body_schema_ros.compare.tree import Agreement, compare_tree
@@ -15,6 +15,7 @@ from body_schema_ros.schema.urdf.variants import mirrored, named_like
 
 LENGTH_TOLERANCE = 0.001  # m
 ANGLE_TOLERANCE = math.radians(0.2)
+_DEVIATIONS = 4.0
 NEGATED = (
     "the robot is the mirror image of the URDF. Most likely every accelerometer is negated, and "
     "reads -g upwards at rest: set accel_axes to `-x -y -z` and learn again. Otherwise this is the "
@@ -30,7 +31,7 @@ def compare(
 ) -> Comparison:
     """Every difference beyond the uncertainty plus a tolerance (m, rad). Joints match by name."""
     result = compare_resolved(schema, nominal, (length_tolerance, angle_tolerance))
-    if not result.joints and not result.differences:
+    if not (result.joints or result.differences or schema.rolling):
         raise InputError(
             "the schema has no resolved joint to compare. Learn it from a recording in which "
             "every joint moves; `body-schema doctor` shows what is lacking."
@@ -46,6 +47,8 @@ def compare_resolved(
     """Like `compare`, but a schema with no resolved joint simply has no difference."""
     result = Comparison()
     nominal = named_like(nominal, schema.joints, "the schema")[0]
+    _compare_wheels(schema, nominal, tolerance[0], result)
+    schema, nominal = off_wheels(schema, nominal)
     schema = paired(schema, nominal)
     nominal = compare_transmissions(schema, nominal, result)
     agreement = compare_tree(schema, nominal, result)
@@ -72,6 +75,26 @@ def compare_resolved(
     result.unchecked = list(dict.fromkeys(result.unchecked + shape.unchecked))
     result.length_limits, result.angle_limits = shape.length_limits, shape.angle_limits
     return result
+
+
+def _compare_wheels(schema: Schema, nominal: Nominal, tolerance: float, result: Comparison) -> None:
+    """Only a differential drive's separation is a length of the URDF."""
+    rolling = schema.rolling
+    if rolling is None:
+        return
+    poses, figure = nominal.poses({}), rolling.figures.get("wheel_separation")
+    if rolling.drive != "differential" or figure is None or not poses.keys() >= {*rolling.wheels}:
+        result.unchecked.append("the wheels' places")
+        return
+    first, second = (poses[name][:3, 3] for name in rolling.wheels)
+    excess, limit = figure[0] - math.dist(first, second), tolerance + _DEVIATIONS * figure[1]
+    result.length_limits.append(limit)
+    if abs(excess) > limit:
+        found, stated = amount(figure[0], True), amount(figure[0] - excess, True)
+        words = f"the wheels are {found} apart, not {stated}"
+        result.differences.append(
+            Difference("axis_offset", rolling.wheels, words, excess, figure[1], "m")
+        )
 
 
 def _either_hand(

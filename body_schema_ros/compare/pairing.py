@@ -18,10 +18,18 @@ from body_schema_ros.core.tree import ancestors
 from body_schema_ros.schema.schema import JointEntry, Schema
 from body_schema_ros.schema.true_joints import encoder_names, ratios_of
 from body_schema_ros.schema.urdf.nominal import Nominal
-from body_schema_ros.schema.urdf.variants import leader_of, moved, reversed_axis
+from body_schema_ros.schema.urdf.variants import leader_of, moved, reversed_axis, without_wheels
 
 _RATIO_TOLERANCE, _RATIO_DEVIATIONS = 0.01, 5.0
 _BARRED = 1e6  # the cost of a pair that cannot be
+
+
+def off_wheels(schema: Schema, nominal: Nominal) -> tuple[Schema, Nominal]:
+    """Both without the wheels, whose shape no IMU on the chassis shows as it does an arm's."""
+    wheels = [name for name, entry in schema.joints.items() if entry.wheel]
+    joints = {name: entry for name, entry in schema.joints.items() if name not in wheels}
+    imus = {name: entry for name, entry in schema.imus.items() if entry.joint not in wheels}
+    return replace(schema, joints=joints, imus=imus, rolling=None), without_wheels(nominal, wheels)
 
 
 def paired(schema: Schema, nominal: Nominal) -> Schema:

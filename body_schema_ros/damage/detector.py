@@ -40,11 +40,11 @@ class _Trigger:
 class Detector:
     """`compared` says if any joint has been, and `departed` if a pair seems off the baseline."""
 
-    def __init__(self, decider: Decider) -> None:
+    def __init__(self, decider: Decider, coverage: Coverage) -> None:
         self.decider, self.findings = decider, decider.findings
         self._estimator = decider.findings.estimator
         self.block, self.compared, self.departed, self._moved = 0, False, False, False
-        self.coverage = Coverage(self._estimator.geometry.model)
+        self._coverage = coverage
         self._open: dict[Ends, _Trigger] = {}
         self._earlier = np.zeros((3, 0, EPOCH, 6))  # the last epoch's `innovation_terms`
         self._ahead: tuple[int, int, Residuals] | None = None  # a revision, a first block
@@ -154,7 +154,13 @@ class Detector:
         lost = triggers.far_off(estimator.belief, epoch) & (estimator.since <= self.block - EPOCH)
         heard = epoch.valid.any(axis=2).sum(axis=1) >= EPOCH // 2
         early = self.block < LONGEST_WINDOW // 4  # a lost pair may only lag, and is not yet blamed
-        self.coverage.add(estimator.pairs, estimator.used & heard & ~(lost & early))
+        model, own = (
+            estimator.robot.model,
+            estimator.pairs.select(estimator.used & heard & ~(lost & early)),
+        )
+        self._coverage.add(
+            [*(model.joint_names[j] for j in own.joints), *(model.imu_names[i] for i in own.imus)]
+        )
         absent = np.asarray(missing[:, EPOCH // 2 :].all(axis=1))
         if (absent != findings.absent).any():
             findings.absent = absent

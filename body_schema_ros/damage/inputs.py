@@ -19,8 +19,6 @@ from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.history import BLOCK_SECONDS
 from body_schema_ros.damage.joint_checks import JointChecks
 from body_schema_ros.damage.wording import input_alert
-from body_schema_ros.kinematics.geometry import Geometry
-from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.quality.checks import FROZEN_SECONDS, StreamChecks
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import to_true_joints
@@ -48,19 +46,27 @@ class CheckedRows:
     signs: list[tuple[Array, Alert]]  # the rows that show an alert's cause
 
 
-class Inputs:
-    """`imus` (S,) and `joints` (J,) are the model's parts that are watched."""
+@dataclass(frozen=True)
+class Streams:
+    """The J joints and S IMUs of some rows."""
 
-    def __init__(self, schema: Schema, geometry: Geometry, imus: Array, joints: Array) -> None:
-        self._schema, self._model, self._imus, self._joints = schema, geometry.model, imus, joints
-        self._present = np.isfinite(geometry.residual)
-        self._imu_checks = StreamChecks(np.where(self._present, geometry.noise, np.nan))
-        self.joint_checks = JointChecks(schema, geometry.model, joints)
+    joints: tuple[str, ...]
+    imus: tuple[str, ...]
+    noise: Array  # (S, 2) of each gyro and accelerometer; NaN where there is none
+    resting: Array  # (S,) those on a fixed base
+
+
+class Inputs:
+    """`imus` (S,) and `joints` (J,) are those of the `streams` that are watched."""
+
+    def __init__(self, schema: Schema, streams: Streams, imus: Array, joints: Array) -> None:
+        self._schema, self._streams, self._imus, self._joints = schema, streams, imus, joints
+        self._present, self._imu_checks = np.isfinite(streams.noise), StreamChecks(streams.noise)
+        self.joint_checks = JointChecks(schema, streams.joints, joints)
         self._silent = np.zeros(len(imus) + len(joints), int)
         self._frozen = np.zeros((len(imus), 2), int)
         # A coarsely rounded IMU on a fixed base may repeat itself for minutes.
-        resting = (self._model.imu_link == BASE) & (self._model.base_imu is None)
-        self._patience = np.where(resting, np.inf, SILENCE - FROZEN_SECONDS)[:, None]
+        self._patience = np.where(streams.resting, np.inf, SILENCE - FROZEN_SECONDS)[:, None]
         self._events: list[Event] = []
         self._last: float | None = None
 
@@ -89,14 +95,12 @@ class Inputs:
         return CheckedRows(rows, after.period, [(np.array([count - 1]), alert)] * jumped)
 
     def _checked(self, chunk: Recording) -> CheckedRows:
-        model, count = self._model, len(chunk)
-        joints = to_true_joints(
-            chunk, {name: self._schema.joints[name] for name in model.joint_names}
-        )
+        streams, count = self._streams, len(chunk)
+        joints = to_true_joints(chunk, {name: self._schema.joints[name] for name in streams.joints})
         column = {name: index for index, name in enumerate(chunk.imu_names)}
         readings = np.full((count, len(column) + 1, 2, 3), np.nan)
         readings[:, :-1, 0], readings[:, :-1, 1] = chunk.gyro, chunk.accel
-        readings = readings[:, [column.get(name, -1) for name in model.imu_names]]
+        readings = readings[:, [column.get(name, -1) for name in streams.imus]]
         states = np.stack([joints.position, joints.velocity], axis=1)
         for values in (readings, states):
             values[~(np.abs(values) < MAX_VALUE)] = np.nan
@@ -104,9 +108,7 @@ class Inputs:
         missing = (np.isnan(readings.sum(axis=3)) & self._present).any(axis=2)
         signs = self._silences(np.hstack([missing, np.isnan(states.sum(axis=1))]), chunk.period)
         faults = self._imu_checks.update(
-            replace(
-                chunk, imu_names=model.imu_names, gyro=readings[:, :, 0], accel=readings[:, :, 1]
-            )
+            replace(chunk, imu_names=streams.imus, gyro=readings[:, :, 0], accel=readings[:, :, 1])
         )
         suspect = faults.suspect & ~np.any(
             faults.found.get("imu_copied", 0) + np.zeros((count, 1, 1)), axis=2, keepdims=True
@@ -123,7 +125,7 @@ class Inputs:
                         kind == "imu_zero" and self._present[imu, 0] and not flags[:, imu, 0].any()
                     )
                     alert = input_alert(
-                        0.0, "imu_frozen" if half else kind, model.imu_names[imu], detail
+                        0.0, "imu_frozen" if half else kind, streams.imus[imu], detail
                     )
                     signs.append((np.flatnonzero(flags[:, imu, sensor]), alert))
         octaves = np.log2(np.maximum(np.abs(readings) / _FULL_SCALE, 0.7))
@@ -131,7 +133,7 @@ class Inputs:
         signs += self.joint_checks.update(chunk, states)
         for event in [event for event in self._events if event.time <= chunk.time[-1]]:
             self._events.remove(event)
-            if event.imu is None or event.imu in model.imu_names:
+            if event.imu is None or event.imu in streams.imus:
                 (kind, detail), row = _EVENTS[event.kind], np.searchsorted(chunk.time, [event.time])
                 signs.append((row, input_alert(0.0, kind, event.imu, detail)))
         rows = np.column_stack([chunk.time, states.reshape(count, -1), readings.reshape(count, -1)])
@@ -148,11 +150,11 @@ class Inputs:
         signs = [
             (
                 np.flatnonzero(imus[:, imu]),
-                input_alert(0.0, "imu_silent", self._model.imu_names[imu]),
+                input_alert(0.0, "imu_silent", self._streams.imus[imu]),
             )
             for imu in np.flatnonzero(imus.any(axis=0))
         ]
         if len(rows := np.flatnonzero(joints.any(axis=1))):
-            names = name_some(np.array(self._model.joint_names)[joints[rows[0]]].tolist())
+            names = name_some(np.array(self._streams.joints)[joints[rows[0]]].tolist())
             signs.append((rows, input_alert(0.0, "joint_states_silent", detail=names)))
         return signs

@@ -16,7 +16,6 @@ from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.wording import input_alert
-from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.quality.checks import frozen_rows, joints_repeat
 from body_schema_ros.quality.clock import is_garbled
 from body_schema_ros.schema.schema import Schema
@@ -55,18 +54,19 @@ class _Unlearned:
 
 
 class JointChecks:
-    """The same in any chunking. `watched` (J,) are among the model's joints."""
+    """The same in any chunking. `watched` (J,) are among the `names`."""
 
-    def __init__(self, schema: Schema, model: BodyModel, watched: Array) -> None:
-        self._names, self._watched = np.array(model.joint_names), watched
+    def __init__(self, schema: Schema, names: tuple[str, ...], watched: Array) -> None:
+        self._names, self._watched = np.array(names), watched
         self._known = set(encoder_names(schema.joints))
         self._unlearned = {
             name: _Unlearned(*entry.range)
             for name, entry in schema.joints.items()
             if entry.status != "resolved" and np.ptp(entry.range) < _NEVER_MOVED
         }
-        endless = [schema.joints[name].type == "continuous" for name in model.joint_names]
+        endless = [schema.joints[name].type == "continuous" for name in names]
         self.farthest = np.where(endless, _FARTHEST_ENDLESS, _FARTHEST)  # (J,) of a true position
+        self._fastest = np.where([schema.joints[name].wheel for name in names], np.inf, _FASTEST)
         self._leaps: deque[float] = deque([-np.inf], maxlen=1000)
         self.interrupt()
 
@@ -84,7 +84,7 @@ class JointChecks:
         both, self._last = np.concatenate([self._last, states]), states[-1:].copy()
         steps, speed = np.diff(both[:, 0], axis=0), (both[1:, 1] + both[:-1, 1]) / 2
         jumps = np.abs(steps - speed * chunk.period) > _LEAP + 3 * chunk.period * np.abs(speed)
-        jumps |= np.abs(steps) > _FASTEST * chunk.period
+        jumps |= np.abs(steps) > self._fastest * chunk.period
         flat = joints_repeat(both[:, 0, self._watched])
         lengths = continued_runs(
             flat & (np.abs(states[:, 1]) > REVERSING_SPEED).any(axis=1), self._flat

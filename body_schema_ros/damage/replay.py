@@ -59,16 +59,16 @@ def replay(
             buffer.add(after)
             relearning = True
     if not monitor.checked:
-        raise _nothing_checked(schema, streams, withheld)
+        raise _nothing_checked(schema, monitor.needs, streams, withheld)
     if rows:
         log.add(time, monitor.health())
     monitor.close()
     log.add_impacts(monitor.impacts)
     log.standing, log.unwatched = monitor.standing, monitor.unwatched()
-    if len(buffer) and any(alert.category == "damage" for alert in monitor.standing):
+    damaged = any(alert.category == "damage" for alert in monitor.standing)
+    if len(buffer) and damaged and schema.geometry is not None:
         from body_schema_ros.pipeline import conclude
 
-        assert schema.geometry is not None
         recording = to_si(buffer.recording(), schema.units)
         recording = replace(recording, gravity=schema.geometry.model.gravity)
         change = tree_change(schema, conclude(recording, None, Settings(seed=settings.seed)), time)
@@ -88,11 +88,12 @@ def _short(chunks: Iterable[Recording]) -> Iterator[Recording]:
             yield replace(chunk.rows(slice(start, start + step)), events=())
 
 
-def _nothing_checked(schema: Schema, streams: set[str], alerts: list[Alert]) -> InputError:
-    assert schema.geometry is not None
-    model = schema.geometry.model
-    encoders = encoder_names({name: schema.joints[name] for name in model.joint_names})
-    missing = [name for name in (*encoders, *model.imu_names) if name not in streams]
+def _nothing_checked(
+    schema: Schema, needs: list[str], streams: set[str], alerts: list[Alert]
+) -> InputError:
+    encoders = encoder_names({name: schema.joints[name] for name in needs if name in schema.joints})
+    imus = (name for name in needs if name in schema.imus)
+    missing = [name for name in (*encoders, *imus) if name not in streams]
     if missing:
         cause = f"it lacks {name_some(missing)}. Use the schema that was learned on this robot."
     elif alerts:

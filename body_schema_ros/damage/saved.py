@@ -10,17 +10,31 @@ from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
 from body_schema_ros.damage.wording import INPUT_FAULTS
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.schema.schema import Schema
+
+PARTS = frozenset({"wheels", "soft"})  # the keys of alerts that have no finding
 
 
-def read_state(state: Any, model: BodyModel) -> tuple[list[tuple[Fault, Alert]], list[Alert]]:
-    """The findings with their alerts, and the alerts about the raw streams."""
+def read_state(
+    state: Any, schema: Schema
+) -> tuple[list[tuple[Fault, Alert]], dict[str, list[Alert]]]:
+    """The rigid tree's findings with their alerts, and the other alerts by their key in it."""
     try:
+        model = schema.geometry and schema.geometry.model
         findings = [
             (_fault(item["fault"], model), Alert.from_dict(item["alert"]))
             for item in state["findings"]
+            if model
         ]
-        return findings, [Alert.from_dict(item) for item in state["inputs"]]
-    except (KeyError, TypeError, ValueError, OverflowError) as error:
+        alerts = {
+            key: [*map(Alert.from_dict, state[key])] for key in ("inputs", *PARTS & state.keys())
+        }
+        if any(
+            alert.joint not in (None, *schema.joints) for own in alerts.values() for alert in own
+        ):
+            raise ValueError("an alert names no joint of the baseline")
+        return findings, alerts
+    except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
         raise InputError(f"the monitor's saved state is damaged ({error})") from error
 
 

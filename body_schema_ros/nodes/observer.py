@@ -37,6 +37,7 @@ class Observer:
         self.raised: list[dict[str, Any]] = []  # every alert that was ever seen
         self.diagnostics: dict[str, dict[str, Any]] = {}
         self.health: dict[str, dict[str, Any]] = {}
+        self.impacts: list[dict[str, Any]] = []  # each as it came, and again with its verdict
         self.joints: dict[str, float] = {}  # the corrected positions
         node.create_subscription(DiagnosticArray, "body_schema/health", self._on_health, 1)
         node.create_subscription(JointState, "body_schema/joint_states", self._on_joints, 1)
@@ -45,6 +46,7 @@ class Observer:
         node.create_subscription(
             DiagnosticArray, "body_schema/damage_alerts", self._on_alerts, LATCHED
         )
+        node.create_subscription(DiagnosticArray, "body_schema/impacts", self._on_impacts, LATCHED)
         node.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 20)
 
     def __enter__(self) -> Observer:
@@ -90,6 +92,9 @@ class Observer:
     def _on_alerts(self, message: DiagnosticArray) -> None:
         self.alerts = [_fields(status) for status in message.status]
         self.raised += [alert for alert in self.alerts if alert not in self.raised]
+
+    def _on_impacts(self, message: DiagnosticArray) -> None:
+        self.impacts += map(_fields, message.status)
 
     def _on_health(self, message: DiagnosticArray) -> None:
         self.health = {status.name: _fields(status) for status in message.status}

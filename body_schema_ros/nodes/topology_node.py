@@ -162,9 +162,10 @@ class TopologyNode(BaseNode):
         if baseline is None or monitor is None:
             return
         damaged = {alert.joint for alert in session.watch.standing if alert.category == "damage"}
-        unchecked = monitor.unchecked
-        for name, health in session.health().items():
-            seen = WARN if health.detects is None or name in unchecked else OK
+        healths, unchecked = session.health(), monitor.unchecked
+        unwatched = session.wear.log.unwatched
+        for name, health in healths.items():
+            seen = WARN if name in unchecked or name in unwatched else OK
             level = ERROR if name in damaged else seen if session.flowing else STALE
             line = health_line(baseline, name, health, monitor.smallest_damage)
             statuses.append(status(level, name, line, health.to_dict()))

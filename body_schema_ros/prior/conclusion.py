@@ -39,6 +39,8 @@ def explain_from(
     `learn_alone` learns without it, and is asked only if the URDF leaves something unexplained.
     """
     note = ""
+    if not nominal.joints:  # it has only wheels
+        return learn_alone(recording)
     if recording.joint_names:
         nominal, note = named_like(nominal, recording.joint_names, "the recording")
     claim, alone = best_claim(nominal, recording, settings, None), None

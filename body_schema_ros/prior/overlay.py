@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.compare.pairing import paired
+from body_schema_ros.compare.pairing import off_wheels, paired
 from body_schema_ros.compare.result import Difference
 from body_schema_ros.compare.tree import urdf_root
 from body_schema_ros.core.rotations import about_axis, from_vector
@@ -50,10 +50,10 @@ class Overlay:
 def overlay(schema: Schema, nominal: Nominal) -> Overlay:
     """Lay any schema of this robot over its URDF. An IMU beyond a wrong parent gets no frame."""
     if schema.geometry is None:
-        return Overlay(nominal)
+        return Overlay(nominal, _by_wheels(schema, nominal))
     nominal = named_like(nominal, schema.joints, "the schema")[0]
     differences = differences_from(schema, nominal)
-    schema, repairs = paired(schema, nominal), repairs_for(differences)
+    schema, repairs = paired(off_wheels(schema, nominal)[0], nominal), repairs_for(differences)
     assert schema.geometry is not None
     nominal = repaired(nominal, repairs)
     negated = any(repair.kind == "accel_negated" for repair in repairs)
@@ -66,6 +66,24 @@ def overlay(schema: Schema, nominal: Nominal) -> Overlay:
             result.imus[name] = replace(frame, pose=mirrored_pose(frame.pose))
         result.corrections.update({n: mirrored_pose(c) for n, c in result.corrections.items()})
     return result
+
+
+def _by_wheels(schema: Schema, nominal: Nominal) -> dict[str, ImuFrame]:
+    """The IMUs that only the wheels place, level with the hubs, if the URDF has z up."""
+    rolling = schema.rolling
+    if rolling is None or not rolling.figures.keys() >= {"imu_x", "imu_y"}:
+        return {}
+    poses = named_like(nominal, schema.joints, "the schema")[0].poses({})
+    if not poses.keys() >= {*rolling.wheels}:
+        return {}
+    hubs, centre = np.array([poses[name][:3, 3] for name in rolling.wheels]), np.eye(4)
+    x, y, _ = hubs[rolling.on_the_left].mean(axis=0) - hubs[~rolling.on_the_left].mean(axis=0)
+    centre[:3, :3], centre[:3, 3] = from_vector(np.array([0, 0, np.arctan2(-x, y)])), hubs.mean(0)
+    centre = np.linalg.solve(nominal.links[nominal.base_link][1], centre)
+    sd = rolling.figures["imu_yaw"][1]
+    return {
+        n: ImuFrame(nominal.base_link, centre @ p, np.inf, sd) for n, p in rolling.poses.items()
+    }
 
 
 def _agreed(

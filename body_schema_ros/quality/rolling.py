@@ -1,7 +1,7 @@
-"""Encoders of wheels, which turn the base over the ground and carry no link.
+"""Encoders that may be wheels', which turn the base over the ground and carry no link.
 
 A gyro on a chassis turns about the vertical by a fixed share of each side's rate: the wheels'
-radius over their separation. Read as hinges, they would pass for a geared chain from a fixed base.
+radius over their separation. Read as hinges, they would pass for other units or for gears.
 """
 
 from __future__ import annotations
@@ -12,76 +12,87 @@ from typing import NamedTuple
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import Signals, smooth
-from body_schema_ros.core.statistics import centred, correlations, extent, mean
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import centred, correlations, extent, mean, spread
 from body_schema_ros.core.unit_names import DEGREE, unit_factors
 from body_schema_ros.quality.drives import find_drives
 
-_SHARES = 0.025, 0.6  # rad of yaw for a rad of one wheel: from a mecanum base to a toy
+WHEEL_TRAVEL = np.pi  # rad; wheels that have turned less are not told from hinges
+_SHARES = 0.01, 0.6  # rad of yaw for a rad of one wheel: from a large mecanum base to a toy
 _HINGE = 0.08  # by how much a gyro's gain on a plain hinge may differ from 1
 _UPRIGHT = np.cos(np.radians(20))
-_SAME_SIDE = 0.95  # correlation of the rates of a skid-steer's wheels
-_WHEEL_TURNS = 2 * np.pi  # rad; a wheel that has not gone round once is not told from a hinge
+_ALIKE = 0.95  # correlation of the rates of a skid-steer's wheels
+_EXPLAINED = 0.6  # of the yaw rate's variance; a skid-steer on loose ground comes to 0.9
+_NOTABLE = 0.1  # of the yaw rate, that a wheel must account for
 
 
 class Wheels(NamedTuple):
-    """The columns of the encoders that are wheels, and of an IMU that only they turn."""
+    """Columns of a recording."""
 
     joints: list[int]
-    chassis: int | None = None
-
-
-def wheels_of(recording: Recording) -> tuple[list[str], str]:
-    """The names of the wheels in a recording in SI units, and of an IMU on the chassis or ""."""
-    if (extent(recording.position) > _WHEEL_TURNS).sum() < 2:
-        return [], ""
-    joints, chassis = find_wheels(smooth(recording))
-    names = [recording.joint_names[column] for column in joints]
-    return names, "" if chassis is None else recording.imu_names[chassis]
+    chassis: list[int]  # the IMUs that only they turn, the one that follows them best first
+    nearest: int = -1  # the IMU with the fewest joints between it and them
 
 
 def find_wheels(signals: Signals, factors: Sequence[Array] | None = None) -> Wheels:
-    """The encoders that are wheels in rad.
+    """The encoders that turn some gyro as wheels in rad do.
 
     `factors` are each gyro's possible factors to rad/s, if it is not in those yet.
     """
-    endless = np.flatnonzero(extent(signals.position) > _WHEEL_TURNS)
+    endless = np.flatnonzero(extent(signals.position) > WHEEL_TRAVEL)
     if len(endless) < 2:
-        return Wheels([])
-    # The two sides differ only while the robot turns.
-    drives = find_drives(signals.velocity, signals.gyro, least_new=1e-3)
-    wheels: set[int] = set()
-    hinges: set[int] = set()
-    on_chassis = []
-    for imu, drive in enumerate(drives):
-        if not drive.clear:
-            continue
-        up = mean(signals.accel[:, imu], empty=0.0)
-        upright = np.abs(drive.axes @ up) > _UPRIGHT * drive.gains * np.linalg.norm(up)
-        own = np.isin(drive.joints, endless)
-        gains, units = drive.gains[own], np.ones(1) if factors is None else factors[imu]
-        # Beyond a joint that tilts, a gyro follows no encoder so closely, and its gains shrink.
-        level = upright[own].all() and (own.all() or drive.explained > _SAME_SIDE)
-        if level and len(gains) > 1 and _are_wheels(gains, units):
-            wheels.update(np.compress(own, drive.joints).tolist())
-            on_chassis += [imu] * bool(own.all())
-        elif len(drive.joints) == 1 and drive.explained > _SAME_SIDE:
-            hinges.update(drive.joints)  # it turns a link all by itself
-    if not wheels or wheels & hinges:
-        return Wheels([])
-    alike = np.abs(correlations(centred(signals.velocity))[np.ix_(endless, np.array([*wheels]))])
-    chassis = max(on_chassis, key=lambda imu: drives[imu].explained, default=None)
-    return Wheels(endless[alike.max(axis=1) > _SAME_SIDE].tolist(), chassis)
+        return Wheels([], [])
+    found = []
+    for imu, drive in enumerate(find_drives(signals.velocity, signals.gyro)):
+        units = np.ones(1) if factors is None else factors[imu]
+        joints = np.union1d(endless, drive.joints).astype(int)
+        wheels, others, explained = _turning(signals, imu, joints, units)
+        if len(wheels) > 1 and np.isin(wheels, endless).all():
+            found.append((others, -explained, imu, wheels))
+    if not found:
+        return Wheels([], [])
+    *_, nearest, wheels = min(found, key=lambda each: each[:3])
+    rates = signals.velocity[:, endless]
+    own, sizes = np.isin(endless, wheels), spread(rates)
+    alike = np.abs(correlations(rates)[:, own]) > _ALIKE
+    alike &= np.abs(np.log(sizes[:, None] / sizes[own])) < 2 * _HINGE
+    chassis = [imu for others, _, imu, _ in sorted(found, key=lambda each: each[:3]) if not others]
+    return Wheels(endless[alike.any(axis=1)].tolist(), chassis, nearest)
+
+
+def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> tuple[Array, int, float]:
+    """The wheels among some joints, how many others turn a gyro, and the share that all explain.
+
+    The joints are fitted together: the two sides differ only while the robot turns.
+    """
+    rates, gyro = signals.velocity[:, joints], signals.gyro[:, imu]
+    rows = np.isfinite(rates).all(axis=1) & np.isfinite(gyro[:, 0])
+    if rows.sum() < 5 * len(joints):
+        return joints[:0], 0, 0.0
+    rates, gyro = centred(rates[rows]), centred(gyro[rows])
+    gram = rates.T @ rates
+    axes = np.linalg.solve(gram + np.diag(1e-4 * np.diag(gram) + 1e-12), rates.T @ gyro)
+    up = np.linalg.svd(rates @ axes, full_matrices=False)[2][0]
+    yaw, gains = gyro @ up, np.linalg.norm(axes, axis=1)
+    explained = 1 - np.var(yaw - rates @ axes @ up) / (np.var(yaw) + 1e-300)
+    notable = gains * spread(rates) > _NOTABLE * np.std(yaw)
+    level = np.abs(axes @ up) > _UPRIGHT * gains
+    felt = mean(signals.accel[:, imu], empty=0.0) * bool(signals.gravity)
+    if explained < _EXPLAINED or abs(felt @ up) < _UPRIGHT * np.linalg.norm(felt):
+        return joints[:0], 0, 0.0
+    wheels = notable & level & (extent(signals.position[:, joints]) > WHEEL_TRAVEL)
+    wheels &= gains < 2.5 * np.sort(np.append(gains[wheels], [np.inf] * 2))[:2].mean()
+    if wheels.sum() < 2 or not _are_wheels(gains[wheels], units):
+        return joints[:0], 0, 0.0
+    others = ~wheels & (gains > gains[wheels].sum()) & (gains * spread(rates) > np.std(yaw) / 50)
+    return joints[wheels], int(others.sum()), float(explained)
 
 
 def _are_wheels(gains: Array, units: Array) -> bool:
-    """Whether the gains suit two like wheels in some gyro unit, and plain hinges in none."""
+    """Whether the gains suit like wheels in some gyro unit, and plain hinges in none."""
     usual = float(np.median(gains))
     as_hinges = np.outer(usual * units, [1.0, 1 / DEGREE])
     shares = usual * np.intersect1d(units, unit_factors("gyro")[:2])  # rad/s and deg/s
-    return (
-        bool(gains.max() < 2 * gains.min())
-        and not (np.abs(as_hinges - 1) < _HINGE).any()
-        and bool(((_SHARES[0] < shares) & (shares < _SHARES[1])).any())
+    return not (np.abs(as_hinges - 1) < _HINGE).any() and bool(
+        ((_SHARES[0] < shares) & (shares < _SHARES[1])).any()
     )

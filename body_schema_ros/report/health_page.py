@@ -57,7 +57,7 @@ def health_page(
     times = [time for time, _ in log.entries] + [alert.time for alert in log.alerts]
     span = (min(times, default=0.0), max(times, default=0.0))
     unit, seconds = next((u for u in _TIME_UNITS if span[1] - span[0] > 3 * u[1]), _TIME_UNITS[-1])
-    events = [(alert.time, alert.category, alert.message) for alert in log.alerts]
+    events = [(alert.time, str(alert.category), alert.message) for alert in log.alerts]
     events += [(impact.time, "impact", impact_line(impact)) for impact in log.impacts]
     alerts = "".join(
         f"<li><b>{kind}</b> <code>{time:.2f} s</code> {escaped(words)}</li>"

@@ -81,7 +81,8 @@ def _before_and_after(log: HealthLog, schema: Schema, alert: Alert) -> str:
 
 def _traces(alerts: Sequence[Alert], schema: Schema, raw: Recording) -> list[Trace]:
     """For each alert, its IMU or the nearest beyond its joint, with the offsets of before."""
-    assert schema.geometry is not None
+    if schema.geometry is None:
+        return []
     model, onset = schema.geometry.model, alerts[0].onset
     recording = to_si(raw.rows(np.abs(raw.time - onset) < _AROUND), schema.units)
     signals = smooth(to_true_joints(recording, schema.joints), 0.05)

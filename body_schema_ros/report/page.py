@@ -10,6 +10,7 @@ from body_schema_ros.report import tables
 from body_schema_ros.report.contents import Contents
 from body_schema_ros.report.drawing import STATUS_COLOURS, escaped
 from body_schema_ros.report.heat_map import heat_map
+from body_schema_ros.report.odometry import odometry_lines
 from body_schema_ros.report.skeleton_figure import SkeletonFigure
 from body_schema_ros.report.traces import trace_figure
 from body_schema_ros.report.tree_figure import tree_figure
@@ -30,6 +31,7 @@ def to_html(contents: Contents) -> str:
     sections = [
         _doubts,
         _body,
+        _odometry,
         _transmissions,
         _dependencies,
         _signals,
@@ -83,6 +85,14 @@ def _body(contents: Contents) -> str:
             "Drag the skeleton to turn it."
         )
     return _section("body", "Tree and skeleton", note, f'<div class="pair">{content}</div>')
+
+
+def _odometry(contents: Contents) -> str:
+    rolling = contents.scene.skeleton.schema.rolling
+    if rolling is None:
+        return ""
+    lines = "\n".join(map(escaped, odometry_lines(rolling)))
+    return _section("odometry", "Odometry", "", f'<pre style="white-space:pre-wrap">{lines}</pre>')
 
 
 def _transmissions(contents: Contents) -> str:

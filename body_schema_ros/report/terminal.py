@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from body_schema_ros.report.odometry import odometry_lines
 from body_schema_ros.report.words import notes_of, some_of, status_of, verdict
 from body_schema_ros.schema.names import printable
 from body_schema_ros.schema.schema import Schema
@@ -25,7 +26,9 @@ def render_tree(schema: Schema) -> str:
         while pending:
             name, branch, margin = pending.pop()
             entry = schema.joints[name]
-            remarks: list[str] = [entry.type] * (entry.type != "revolute")
+            remarks: list[str] = ["wheel" if entry.wheel else entry.type] * (
+                entry.type != "revolute"
+            )
             remarks += [entry.status] * (entry.status != "resolved")
             if tree.size[name] > 2 and len(margin) >= _WIDEST_MARGIN:
                 roots.append(name)
@@ -39,6 +42,7 @@ def render_tree(schema: Schema) -> str:
     if steps := [step["text"] for step in schema.next_steps]:
         lines += ["To settle the rest:", *(f"  {n}. {step}" for n, step in enumerate(steps, 1)), ""]
     lines += [f"{label:{width}}   {imus}".rstrip() for label, imus in rows]
+    lines += ["", *odometry_lines(schema.rolling)] if schema.rolling else []
     notes = notes_of(schema, remedies=False)
     return "\n".join(printable(line) for line in lines + [""] * bool(notes) + notes)
 

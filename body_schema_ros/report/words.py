@@ -47,7 +47,8 @@ def geometry_verdict(skeleton: Skeleton) -> str:
     """One sentence on how well the shape is known."""
     geometry = skeleton.schema.geometry
     if geometry is None:
-        return "No geometry was fitted, so only the tree has meaning." if skeleton.joints else ""
+        drawn = skeleton.joints and skeleton.schema.rolling is None
+        return "No geometry was fitted, so only the tree has meaning." if drawn else ""
     if geometry.approximate:
         return "No rigid model fits the data well, so the geometry is approximate."
     placements = [frame.placement for frame in skeleton.joints.values()]

@@ -10,6 +10,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.kinematics.poses import joint_steps
+from body_schema_ros.kinematics.rolling import Rolling
 from body_schema_ros.schema.conventions import Conventions
 from body_schema_ros.schema.schema import JointEntry, Schema
 from body_schema_ros.schema.tree import PlacedTree
@@ -45,6 +46,8 @@ class Placement:
 def place(schema: Schema, tree: PlacedTree) -> tuple[dict[str, Placement], dict[str, Placement]]:
     """The placed joints, parents first, and the placed IMUs."""
     fitted_joints, fitted_imus = ({}, {}) if schema.geometry is None else _fitted(schema.geometry)
+    if schema.rolling is not None:
+        fitted_joints, fitted_imus = _on_wheels(schema, schema.rolling, fitted_joints, fitted_imus)
     joints = {
         name: fitted_joints.get(name) or _drawn_joint(schema, tree, name) for name in tree.depth
     }
@@ -70,6 +73,38 @@ def joint_step(entry: JointEntry, position: float) -> Array:
         position = sum(entry.range) / 2
     along_z, slides = np.eye(3)[2:], np.array([entry.type == "prismatic"])
     return joint_steps(along_z, np.zeros((1, 3)), slides, np.array([position]))[0]
+
+
+def _on_wheels(
+    schema: Schema, rolling: Rolling, joints: dict[str, Placement], imus: dict[str, Placement]
+) -> tuple[dict[str, Placement], dict[str, Placement]]:
+    """With the wheels, and with what stands on the chassis moved into the wheels' frame."""
+    sds = {name: sd for name, (_, sd) in rolling.figures.items()}
+    place_sd = np.array([sds.get("imu_x", np.nan), sds.get("imu_y", np.nan), np.nan])
+    measured = {name: pose.copy() for name, pose in rolling.poses.items()}
+    for pose in measured.values():
+        pose[:2, 3] *= np.isfinite(place_sd[:2])
+    own = {
+        name: Placement(pose, place_sd, rotation_sd=sds.get("imu_yaw", np.nan))
+        for name, pose in measured.items()
+    }
+    change = measured[rolling.imu] @ np.linalg.inv(imus.get(rolling.imu, own[rolling.imu]).origin)
+
+    def moved(placement: Placement, parent: str | None) -> Placement:
+        if parent is not None:
+            return placement
+        position_sd = np.hypot(np.linalg.norm(placement.position_sd), place_sd)
+        rotation_sd = np.hypot(placement.rotation_sd, sds.get("imu_yaw", np.nan))
+        return Placement(change @ placement.origin, position_sd, rotation_sd=rotation_sd)
+
+    joints = {name: moved(each, schema.joints[name].parent_joint) for name, each in joints.items()}
+    imus = {name: moved(each, schema.imus[name].joint) for name, each in imus.items()}
+    track_sd = (
+        sds.get("wheel_separation", np.nan) / 2 if rolling.drive == "differential" else np.nan
+    )
+    for name, hub in rolling.hubs().items():
+        joints[name] = Placement(hub, np.array([np.nan, track_sd, np.nan]), track_sd)
+    return joints, imus | own
 
 
 def _base_imu(schema: Schema) -> str | None:

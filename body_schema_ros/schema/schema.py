@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from body_schema_ros.core.recording import Units
 from body_schema_ros.kinematics.geometry import Geometry
+from body_schema_ros.kinematics.rolling import Rolling
 
 EntryStatus = Literal["resolved", "ambiguous", "unobserved"]
 JointType = Literal["revolute", "continuous", "prismatic"]
@@ -28,6 +29,7 @@ class JointEntry:
     transmission_sd: dict[str, float] = field(default_factory=dict)  # of each ratio
     # The least and greatest ratio where it varies with the position, as behind a four-bar linkage.
     ratio_range: tuple[float, float] | None = None
+    wheel: bool = False  # it drives the base over the ground
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Schema:
     units: Units = field(default_factory=Units)
     settings: dict[str, Any] = field(default_factory=dict)
     jolt: float | None = None  # m/s², the hardest that its ordinary motion gives; None if not known
+    rolling: Rolling | None = None
 
     @property
     def base_status(self) -> Literal["resolved", "ambiguous"]:

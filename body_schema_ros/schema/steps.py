@@ -30,6 +30,11 @@ _ACTIONS = {
     "stamp": "mend_clock",
     "": "check_settings",
 }
+_SETTLED = {"wheel_radius", "imu_x", "imu_y"}
+_DRIVE = (
+    "move the base briskly for a minute, with starts, stops and tight curves, to measure its "
+    "wheels and place its IMU"
+)
 
 
 def cause_and_remedy(reason: str) -> tuple[str, str]:
@@ -47,7 +52,11 @@ def next_steps(schema: Schema) -> list[dict[str, Any]]:
         if entry.status != "resolved" and (remedy := cause_and_remedy(entry.reason)[1]):
             settles[remedy] += 1
             open_names.setdefault(remedy, []).append(name)
-    return [_step(schema, remedy, open_names[remedy]) for remedy, _ in settles.most_common()]
+    steps = [_step(schema, remedy, open_names[remedy]) for remedy, _ in settles.most_common()]
+    rolling = schema.rolling
+    if rolling and rolling.drive != "steered" and not rolling.figures.keys() >= _SETTLED:
+        steps.append({"action": "move", "joints": [*rolling.wheels], "imus": [], "text": _DRIVE})
+    return steps
 
 
 def _step(schema: Schema, remedy: str, open_names: list[str]) -> dict[str, Any]:

@@ -62,7 +62,9 @@ def solids_of(skeleton: Skeleton, width: float) -> list[Solid]:
         rods = _rods(skeleton, joint, width)
         hub = np.eye(4)
         if joint is not None and skeleton.schema.joints[joint].type != "prismatic":
-            size = (1.65 * width, 1.65 * width, 2.3 * width)
+            rolling = skeleton.schema.rolling
+            across = 2 * rolling.radius if rolling and joint in rolling.wheels else 1.65 * width
+            size = (across, across, 2.3 * width)
             solids.append(Solid("hub", "cylinder", link, hub, size, joint))
         else:
             if joint is None and skeleton.schema.base == "fixed" and rods:

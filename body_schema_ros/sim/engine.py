@@ -45,10 +45,12 @@ class Engine:
         self.positions = np.array([model.joint(name).qposadr[0] for name in self._names])
         self.dofs = np.array([model.joint(name).dofadr[0] for name in self._names])
         self._driven = np.ones(len(self._names), dtype=bool)
+        on_floor = drive in ("servo", "wheels") and plant.carried is None
         for number, joint in enumerate(robot.joints):
-            follows = joint.name in plant.held or drive == "exact"
+            follows = joint.name in plant.held or drive in ("exact", "wheels")
             self._driven[number] = follows and joint.name not in plant.loose | robot.constrained
-        self._driven[len(joints) : len(joints) + len(base)] = drive != "servo"
+        self._driven[len(joints) : len(joints) + len(base)] = not on_floor
+        self._picked_up = np.zeros(6)  # where the base was when hands took it
         self._dynamic = bool(plant.detached) or not self._driven.all()
         if self._dynamic:
             self._start(previous)
@@ -122,12 +124,17 @@ class Engine:
         for name, path in plant.held.items():
             joints[:, plant.robot.index(name)] = path(times)
         base = plant.plan.base(times) if plant.robot.floating else np.zeros((len(times), 1))
+        if plant.carried is not None:
+            base = self._picked_up + plant.carried(times)
         return np.hstack([joints, base, *(path(times) for _, path in plant.freedoms)])
 
     def _start(self, previous: Engine | None) -> None:
         """Take over the state, and give every joint its motor."""
         model, data, plant = self.model, self.data, self.plant
         count, drive = len(plant.robot.joints), plant.plan.drive
+        if previous is not None and plant.carried is not None:
+            held = previous.data.qpos[previous.positions[count : count + 6]]
+            self._picked_up = held - plant.carried(np.array([plant.time]))[0]
         position, velocity, _ = with_rates(self._paths, np.array([plant.time]), _DIFFERENCE_STEP)
         data.qpos[self.positions], data.qvel[self.dofs] = position[0], velocity[0]
         joints = self.dofs[:count]
@@ -171,6 +178,8 @@ class Engine:
         mujoco.mj_kinematics(model, data)
         if previous is not None and previous.model.ngeom > 1:
             data.mocap_pos[:] = previous.data.mocap_pos
+        elif drive == "wheels":
+            data.mocap_pos[0, 2] = -max(wheel.radius for wheel in plant.robot.wheels.values())
         elif drive == "servo":
             data.mocap_pos[0, 2] = data.geom_xpos[1:, 2].min() - FOOT_RADIUS
         else:
@@ -198,7 +207,10 @@ class Engine:
         exact = position[:, places], velocity[:, dofs], acceleration[:, dofs]
         qpos, qvel, qacc, applied = data.qpos, data.qvel, data.qacc, data.qfrc_applied
         model.opt.disableflags |= int(mujoco.mjtDisableBit.mjDSBL_SENSOR)
+        floor = self._floor_steps(times) if plant.floor else None
         for row in range(len(times)):
+            if floor is not None:
+                self._move_floor(*floor[row])
             qpos[places], qvel[dofs], applied[:] = exact[0][row], early[row], force[row]
             position[row], velocity[row] = qpos, qvel
             mujoco.mj_step(model, data)
@@ -211,6 +223,20 @@ class Engine:
             )
         velocity += 0.5 * self.step * acceleration
         velocity[:, dofs], acceleration[:, dofs] = exact[1:]
+
+    def _floor_steps(self, times: Array) -> list[list[float]]:
+        """For each step, how far the floor rises, and its slopes along x and y."""
+        floor = np.sum(
+            [path(np.append(times[0] - self.step, times)) for path in self.plant.floor], 0
+        )
+        return np.column_stack([np.diff(floor[:, 0]), floor[1:, 1:]]).tolist()  # type: ignore[no-any-return]
+
+    def _move_floor(self, rise: float, along_x: float, along_y: float) -> None:
+        """The floor is a plane that touches the terrain under the robot."""
+        (x, y, _), place = self.data.xpos[2].tolist(), self.data.mocap_pos[0]
+        old_x, old_y, z = place.tolist()
+        place[:] = x, y, z + rise + along_x * (x - old_x) + along_y * (y - old_y)
+        self.data.mocap_quat[0] = 1.0, along_y / 2, -along_x / 2, 0.0
 
 
 def _inertia(model: Any, data: Any, dof: int) -> float:

@@ -16,9 +16,10 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.schema.urdf.nominal import Mass
 from body_schema_ros.sim.plant import Plant, leader_of, six_freedoms
-from body_schema_ros.sim.robot import Robot
+from body_schema_ros.sim.robot import Robot, Wheel, pose_of
 
 FOOT_RADIUS = 0.022  # m
+_ROLLERS = 12
 _TOUCHES_FLOOR = {"contype": 0, "conaffinity": 1, "mass": 0}
 _STIFF = {"solref": [0.005, 1], "solimp": [0.999, 0.999, 0.001]}  # near the limit for 2 ms steps
 
@@ -33,12 +34,16 @@ def to_mjcf(plant: Plant, step: float) -> str:
     world = _add(root, "worldbody")
     floor = _add(world, "body", name="floor", mocap="true")
     _add(floor, "geom", type="plane", size=[0, 0, 1], contype=1, conaffinity=0)
+    if robot.wheels:
+        option.attrib.update(cone="elliptic", impratio="10")
     builder = _Builder(plant)
     base = _body(world, "base", np.eye(4))
     for number, freedom in enumerate(six_freedoms("link", None)[: base_size(plant)]):
         _add(base, "joint", name=f"base{number}", type=freedom.kind, axis=freedom.axis)
     chassis = _body(base, "chassis", np.eye(4), robot.base_masses)
     ends: dict[str | None, Element] = {None: builder.fill(chassis, None)}
+    if len(robot.wheels) == 2:
+        _add_casters(chassis, robot)
     equality = _add(root, "equality")
     for joint in sorted(robot.joints, key=lambda joint: len(robot.ancestors(joint.name))):
         number = robot.index(joint.name)
@@ -77,6 +82,31 @@ def _add_mechanism(root: Element, equality: Element, robot: Robot) -> None:
             _add(tendon, "joint", joint=f"joint{robot.index(name)}", coef=weight)
 
 
+def _add_casters(chassis: Element, robot: Robot) -> None:
+    """Two sprung balls with no friction, before and behind the axle."""
+    name, radius = next(iter(robot.wheels)), max(wheel.radius for wheel in robot.wheels.values())
+    ball = {"size": radius / 2, "condim": 1, "priority": 1, "solref": [0.04, 1], **_TOUCHES_FLOOR}
+    for way in (-1, 1):
+        reach = 1.4 * way * robot.joint(name).origin[1, 3]
+        _add(chassis, "geom", pos=[reach, 0, -0.45 * radius], **ball)
+
+
+def _add_tyre(body: Element, wheel: Wheel, grip: float) -> None:
+    """One ball, or a ring of balls that each turn freely about an axis at 45 deg to the rim."""
+    tyre = {"friction": grip, "priority": 1, "solref": [0.015, 1], **_TOUCHES_FLOOR}
+    if not wheel.rollers:
+        _add(body, "geom", size=wheel.radius, **tyre)
+        return
+    ring = 0.6 * wheel.radius / np.sinc(1 / _ROLLERS)  # for the wheel's radius on average
+    for number in range(_ROLLERS):
+        turn = Rotation.from_rotvec([0, 2 * np.pi * number / _ROLLERS, 0]).as_matrix()
+        name = f"{body.get('name')}_roller{number}"
+        lump = Mass(0.05, np.zeros(3), 2e-5 * np.eye(3))
+        roller = _body(body, name, pose_of(turn, turn @ [0, 0, -ring]), (lump,))
+        _add(roller, "joint", name=name, axis=[1, -wheel.rollers, 0], damping=1e-4, armature=1e-4)
+        _add(roller, "geom", size=0.4 * wheel.radius, **tyre)
+
+
 def base_size(plant: Plant) -> int:
     """How many joints the base has.
 
@@ -111,6 +141,8 @@ class _Builder:
             _add(
                 body, "geom", type="capsule", size=0.03, fromto=[0, 0, 0, *reach], **_TOUCHES_FLOOR
             )
+        if joint.name in self.robot.wheels:
+            _add_tyre(body, self.robot.wheels[joint.name], self.plant.grip)
         end = self.fill(body, joint.name)
         is_leaf = all(other.parent != joint.name for other in self.robot.joints)
         if is_leaf and self.plant.plan.drive == "servo":

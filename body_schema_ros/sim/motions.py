@@ -22,12 +22,13 @@ class Plan:
     """Where the joints are sent, and how they get there.
 
     An `exact` joint is where its path says. A `servo` pulls it there while the robot stands on the
-    ground. With `torque`, the joints feel `push` and a weak spring towards the home pose.
+    ground. With `torque`, the joints feel `push` and a weak spring towards the home pose. On
+    `wheels` the joints are exact, and the base goes where the wheels take it.
     """
 
     joints: Path  # (T, J) in the order of `Robot.joints`
     base: Path = field(default_factory=lambda: constant(np.zeros(6)))  # see `wandering`
-    drive: Literal["exact", "servo", "torque"] = "exact"
+    drive: Literal["exact", "servo", "torque", "wheels"] = "exact"
     push: Path | None = None  # (T, J) torque divided by the joint's inertia
 
 

@@ -48,6 +48,9 @@ class Plant:
     encoders: dict[str, Path] = field(default_factory=dict)  # (T,) those that ignore their joints
     drifts: list[Path] = field(default_factory=list)  # (T, S, 6) added to the IMUs' offsets
     pauses: list[tuple[float, float]] = field(default_factory=list)  # s; nothing is measured
+    floor: list[Path] = field(default_factory=list)  # (T, 3) under wheels: height, and two slopes
+    grip: float = 1.0  # the wheels' coefficient of friction
+    carried: Path | None = None  # (T, 6) how hands move the base from where it was
     agenda: list[tuple[float, Callable[[Plant], None]]] = field(default_factory=list)
 
     def commanded(self, times: Array) -> Array:

@@ -49,6 +49,14 @@ class Pin:
 
 
 @dataclass(frozen=True)
+class Wheel:
+    """A link that rolls on the floor."""
+
+    radius: float  # m
+    rollers: int = 0  # 1 or -1 for the two hands of a mecanum wheel
+
+
+@dataclass(frozen=True)
 class Robot:
     """Joints, parents before children, and IMUs."""
 
@@ -62,6 +70,7 @@ class Robot:
     encoders: dict[str, Encoder] = field(default_factory=dict)  # if none, each joint has its own
     constrained: frozenset[str] = frozenset()  # joints that only their `mimic` or a pin moves
     pins: tuple[Pin, ...] = ()
+    wheels: dict[str, Wheel] = field(default_factory=dict)  # by joint
 
     def index(self, name: str) -> int:
         """A joint's place in `joints`."""

@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import JointType
 from body_schema_ros.schema.urdf.nominal import Joint, Mass, read_urdf
+from body_schema_ros.sim.driving import DRIVES, wheeled
 from body_schema_ros.sim.mounting import mount
 from body_schema_ros.sim.robot import Robot, Stray, pose_of
 
@@ -26,7 +27,7 @@ FIVE_JOINT_TREES = {
     "tree5": (0, 1, 2, 0, 4),
     "tree6": (0, 1, 1, 0, 0),
 }
-ROBOTS = ("ur5e", *FIVE_JOINT_TREES, "random", "go2", "g1")
+ROBOTS = ("ur5e", *FIVE_JOINT_TREES, "random", "go2", "g1", *DRIVES, "mobile_arm")
 MOST_JOINTS = 1000
 _DEEPEST_RANDOM_TREE = 12
 _EXAMPLES = {"go2": "go2.urdf", "g1": "g1_29dof_rev_1_0.urdf"}
@@ -56,13 +57,15 @@ def make_robot(
     joints: int = 6,
     prismatic: float = 0.0,
     continuous: float = 0.0,
+    arm: bool = False,
 ) -> Robot:
     """One of `ROBOTS`, or the robot of a URDF file, with IMUs mounted at random.
 
     `seed` decides the mounting, the names and their order, and the shape of a `random` robot.
     A link has two IMUs on the UR5e, twelve on the five-joint trees and otherwise one; the base has
     one if it floats. The links of the joints in `bare` get none. `joints` and the shares
-    `prismatic` and `continuous` describe a `random` robot.
+    `prismatic` and `continuous` describe a `random` robot. A robot on wheels may carry a UR5e as
+    its `arm`, as `mobile_arm` does.
     """
     if seed < 0:
         raise InputError(f"the seed is {seed}. Give 0 or more.")
@@ -74,6 +77,10 @@ def make_robot(
         robot, usual = _tree(str(name), parents, ["revolute"] * 5, _generator(*parents)), 12
     elif name == "random":
         robot = _random_tree(joints, prismatic, continuous, _generator(seed, 0))
+    elif name in (*DRIVES, "mobile_arm"):
+        drive, arm = (DRIVES[0], True) if name == "mobile_arm" else (str(name), arm)
+        robot = wheeled(drive, _ur5e() if arm else None, _generator(seed, 0))
+        floating, bare = True, [*bare, *robot.wheels]
     elif name in _EXAMPLES:
         robot = _example(str(name))
     elif Path(name).exists():

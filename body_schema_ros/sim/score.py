@@ -72,6 +72,9 @@ def score(schema: Schema, truth: Truth, *, through_still: bool = False) -> Score
         for name, entry in schema.joints.items()
         if name not in parents and entry.status != "unobserved"
     }
+    for name, entry in schema.joints.items():
+        if entry.wheel != (name in truth.robot.wheels) and entry.status != "unobserved":
+            amiss[name] = "is no wheel" if entry.wheel else "is a wheel"
     for name, parent in parents.items():
         joint = schema.joints.get(name)
         if joint is None or joint.status == "unobserved":

@@ -11,9 +11,10 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
+from body_schema_ros.sim.driving import Driving
 from body_schema_ros.sim.engine import Engine
 from body_schema_ros.sim.lags import Lags
-from body_schema_ros.sim.motions import Motion, find_motion
+from body_schema_ros.sim.motions import Motion, Rest, find_motion
 from body_schema_ros.sim.mounts import Mounts
 from body_schema_ros.sim.paths import constant, wandering, with_rates
 from body_schema_ros.sim.plant import Change, Plant, six_freedoms
@@ -69,6 +70,8 @@ class Simulator:
         error_seed = seed if error_seed is None else error_seed
         self._joint_samples = _joint_samples(rate, joint_rate or rate, min(seed, error_seed))
         self.robot, self.rate, self.errors, self.start_time = robot, rate, errors, start_time
+        if robot.wheels and not isinstance(motion, Driving):
+            motion = Driving(motion, speed=float(find_motion(motion) != Rest()))
         plan = find_motion(motion).plan(robot, np.random.default_rng([seed, 2]))
         self._plant = plant = Plant(robot, plan, np.random.default_rng([seed, 3]))
         for imu in (imu for imu in robot.imus if imu.stray):
@@ -101,7 +104,7 @@ class Simulator:
         self._engine = Engine(plant, self._step)
         self._history = self._run_to(self._first_tap + 1)  # positions, velocities, readings
         self._span = np.array([[np.inf], [-np.inf]]).repeat(len(robot.joints), axis=1)
-        self._base_moved = plan.drive == "servo"
+        self._base_moved = plan.drive in ("servo", "wheels")
         for change in changes:
             self.add(change)
 

@@ -67,6 +67,7 @@ class Truth:
         seen = set().union(*paths)
         if self.base_moved and paths:
             seen -= set.intersection(*paths)
+        seen |= self.robot.wheels.keys()
         return sorted(name for name in self.types if name in self.still or name not in seen)
 
     @cached_property
@@ -116,6 +117,7 @@ class Truth:
             "types": self.types,
             "unobserved": self.unobserved,
             "strays": self.strays,
+            "wheel_radii": {name: wheel.radius for name, wheel in self.robot.wheels.items()},
             "joints": {
                 name: {"axis": pose.axis[name].tolist(), "point": pose.point[name].tolist()}
                 for name in self.types

@@ -11,8 +11,6 @@ STILL_STRAY = "it lies still while the whole robot moves, so it is not on the ro
 MOVING_STRAY = "it moves with no link of the robot, so it is not on the robot, or it is loose"
 UNSEEN_BY_NETWORKS = "the networks show no dependency; move every joint, with an IMU beyond it"
 UNTESTED = "the paper's method does not test its tree; use the default method"
-WHEEL = "it turns the base over the ground as a wheel does, and wheels are not learned"
-ON_WHEELS = "it turns with the wheels, and no other IMU shows a joint on the base"
 UNPLACED = (
     "no rigid connection to the rest of the robot was found; "
     "add IMUs to the links in between, or record richer motion"

@@ -3,18 +3,15 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
 from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.frames import imu_frames
-from body_schema_ros.schema.schema import JointEntry, Schema
+from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict
 from body_schema_ros.structure.entries import Entries
 from body_schema_ros.structure.evidence import extent
-from body_schema_ros.structure.reasons import ON_WHEELS, WHEEL
 
 
 def write_schema(
@@ -38,23 +35,6 @@ def write_schema(
         settings=settings_to_dict(settings),
     )
     return replace(schema, warnings=(*recording.warnings, *_warnings(schema, settings)))
-
-
-def with_wheels(schema: Schema, recording: Recording) -> Schema:
-    """A schema that was learned without a recording's encoders, with a wheel's entry for each."""
-    ranges = dict(
-        zip(recording.joint_names, np.transpose(extent(recording.position)).tolist(), strict=True)
-    )
-    joints = schema.joints | {
-        name: JointEntry(None, "continuous", "unobserved", WHEEL, range=tuple(ranges[name]))
-        for name in recording.joint_names
-    }
-    if schema.geometry is not None:
-        return replace(schema, joints=joints)
-    imus = schema.imus
-    if not schema.joints:
-        imus = {name: replace(imu, reason=ON_WHEELS) for name, imu in imus.items()}
-    return replace(schema, base="floating", joints=joints, imus=imus)
 
 
 def _warnings(schema: Schema, settings: Settings) -> list[str]:

@@ -7,11 +7,9 @@ from itertools import compress
 
 import numpy as np
 
-from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.kinematics.noise import sensor_noise
-from body_schema_ros.quality.rolling import wheels_of
 from body_schema_ros.schema.names import claim
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.assignment import TrueJoint, assign
@@ -26,19 +24,12 @@ from body_schema_ros.transmission.planar import planar_ratios
 from body_schema_ros.transmission.redundancy import redundant_encoders
 
 
-def find_transmissions(recording: Recording) -> Drivetrain:
+def find_transmissions(recording: Recording, rolls: bool = False) -> Drivetrain:
     """The drivetrain that pairs of IMUs propose; it has no `joints` if the robot is plain."""
-    wheel_names, chassis = wheels_of(recording)
-    wheels = select(recording, wheel_names, recording.imu_names) if wheel_names else None
-    if wheels is not None:
-        others = [name for name in recording.joint_names if name not in wheel_names]
-        recording = select(recording, others, recording.imu_names)
     noise, (recording, steps) = sensor_noise(recording), smooth_coarse(recording)
     signals, names = smooth(recording, patch=True), recording.joint_names
     in_step = frozenset(compress(names, redundant_encoders(signals.velocity)))
-    plain = Drivetrain(
-        recording, signals, noise, steps=steps, redundant=in_step, wheels=wheels, chassis=chassis
-    )
+    plain = Drivetrain(recording, signals, noise, steps=steps, redundant=in_step, rolls=rolls)
     if len(signals) < FEWEST_ROWS or not np.isfinite(signals.gyro).any():
         return plain
     excerpts = (take_excerpt(part, noise) for part in _whole_and_longest(signals))
@@ -68,7 +59,7 @@ def _assigned(plain: Drivetrain, excerpt: Excerpt, connections: list[Connection]
     joints: dict[str, Transmission] = {}
     doubts: dict[str, str] = {}
     for joint in assign(excerpt, connections):
-        grounded = plain.wheels is not None and joint.connection.ends[0] == GROUND
+        grounded = plain.rolls and joint.connection.ends[0] == GROUND
         if grounded or any(names[encoder] in plain.redundant for encoder in joint.terms):
             continue
         name = claim("added_joint", taken) if joint.encoder is None else names[joint.encoder]

@@ -55,8 +55,7 @@ class Drivetrain:
     hidden: tuple[Term, ...] = ()  # joints whose axes an otherwise unused encoder seems to swing
     redundant: frozenset[str] = frozenset()  # encoders on which nothing is inferred
     rivals: tuple[Rival, ...] = ()
-    wheels: Recording | None = None  # the encoders that drive the base, which `encoders` lacks
-    chassis: str = ""  # an IMU that only they turn
+    rolls: bool = False  # its base is on wheels, so it has no hinge to the world
 
     @cached_property
     def recording(self) -> Recording:

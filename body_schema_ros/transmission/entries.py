@@ -13,7 +13,6 @@ import numpy as np
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.schema.names import claim
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
-from body_schema_ros.structure.verdict import with_wheels
 from body_schema_ros.transmission.drivetrain import Drivetrain
 
 Entry = TypeVar("Entry", JointEntry, ImuEntry)
@@ -42,7 +41,7 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain, doubts: Mapping[s
     schema = replace(schema, joints=joints, imus=imus, warnings=warnings)
     if drivetrain.joints:
         schema = _renamed(schema, _lasting_names(schema, drivetrain))
-    return with_wheels(schema, drivetrain.wheels) if drivetrain.wheels else schema
+    return schema
 
 
 def _range(drivetrain: Drivetrain, name: str) -> tuple[float, float]:

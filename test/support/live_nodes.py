@@ -95,3 +95,27 @@ def playing(messages):
     finally:
         stop.set()
         thread.join()
+
+
+def published(graph, observer, recording):
+    """`playing` for a recording, once the nodes listen, on the topics of a real robot."""
+    from geometry_msgs.msg import Vector3
+    from sensor_msgs.msg import Imu, JointState
+
+    joints = observer.node.create_publisher(JointState, "/joint_states", 100)
+    imus = [observer.node.create_publisher(Imu, name, 100) for name in recording.imu_names]
+    expect(graph, observer, lambda: all(one.get_subscription_count() for one in (joints, *imus)))
+    messages, start = [], time.time()
+    for row, seconds in enumerate(recording.time - recording.time[0]):
+        state = JointState(name=list(recording.joint_names))
+        state.position = recording.position[row].tolist()
+        state.velocity = recording.velocity[row].tolist()
+        own = [(joints, state)]
+        for publisher, *sensed in zip(imus, recording.gyro[row], recording.accel[row], strict=True):
+            rate, force = (Vector3(**dict(zip("xyz", v.tolist(), strict=True))) for v in sensed)
+            own.append((publisher, Imu(angular_velocity=rate, linear_acceleration=force)))
+        for publisher, message in own:
+            stamp = message.header.stamp
+            stamp.sec, stamp.nanosec = divmod(round((start + seconds) * 1e9), 10**9)
+            messages.append((seconds, publisher, message))
+    return playing(messages)

@@ -11,7 +11,7 @@ from body_schema_ros.core.recording import Recording
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.store import Store
 from body_schema_ros.damage.baseline.trees import resolved_paths, tree_change
-from body_schema_ros.damage.monitor import Monitor, watched_parts
+from body_schema_ros.damage.monitor import Monitor, can_be_watched
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
@@ -148,7 +148,7 @@ class Watch:
             self._reported[_UNREAD] = Alert(0.0, "input", _UNREAD, None, None, store.refusal)
 
     def _restore(self, baseline: Schema, saved: dict[str, Any]) -> None:
-        if watched_parts(baseline) is not None:
+        if can_be_watched(baseline):
             self.monitor = Monitor(baseline, saved["monitor"], self._settings, self._folder)
         self._tree_alert = None if saved["tree"] is None else Alert.from_dict(saved["tree"])
 
@@ -161,12 +161,12 @@ class Watch:
         self._adopt(schema)
 
     def _trusted(self, schema: Schema) -> bool:
-        steady = self._steady >= _STEADY and watched_parts(schema) is not None
+        steady = self._steady >= _STEADY and can_be_watched(schema)
         return schema.status == "confirmed" or steady
 
     def _improves(self, schema: Schema, wider: bool) -> bool:
         """Whether it shows the same, healthy body much better. That can happen only a few times."""
-        if not self._trusted(schema) or watched_parts(schema) is None:
+        if not self._trusted(schema) or not can_be_watched(schema):
             return False
         if self.monitor is None or self.baseline is None:
             return True
@@ -178,7 +178,7 @@ class Watch:
         self.baseline, self._tree_alert = schema, None
         self.close()
         self.monitor = None
-        if schema is not None and watched_parts(schema) is not None:
+        if schema is not None and can_be_watched(schema):
             self.monitor = Monitor(schema, None, self._settings, self._folder)
         self._publish(store=True)
 
@@ -224,8 +224,12 @@ def _given(schema: Schema) -> bool:
 
 
 def _uncertainty(schema: Schema) -> float:
-    """The median error in how an IMU is turned against the axis of its own joint, in rad."""
-    assert schema.geometry is not None
+    """The median error in how an IMU is turned against the axis of its own joint, in rad.
+
+    For wheels alone it falls as more of their figures are measured.
+    """
+    if schema.geometry is None:
+        return 1 / (1 + len(schema.rolling.figures if schema.rolling else ())) ** 2
     carried = np.flatnonzero(schema.geometry.model.imu_link >= 0)
     spread = schema.geometry.spread(
         lambda model: (model.axis[model.imu_link[carried], None] @ model.imu_rotation[carried])[

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from body_schema_ros.damage.alerts import Alert
+from body_schema_ros.damage.saved import PARTS
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.results import PREVIOUS, keep_copies
@@ -110,8 +111,9 @@ def stored_damage(folder: Path) -> list[Alert]:
 
 
 def _damage_in(alerts: dict[str, Any]) -> list[Alert]:
-    findings = alerts["monitor"]["findings"] if alerts["monitor"] else []
-    saved = filter(None, [alerts["tree"], *(finding["alert"] for finding in findings)])
+    state = alerts["monitor"] or {"findings": []}
+    saved = [finding["alert"] for finding in state["findings"]]
+    saved += filter(None, [alerts["tree"], *(a for part in PARTS for a in state.get(part, ()))])
     return [alert for alert in map(Alert.from_dict, saved) if alert.category == "damage"]
 
 

@@ -86,6 +86,10 @@ class Field:
                 raise self.error(f"must hold finite numbers, not {Field(value)._shown()}")
         return np.array(values, dtype=float).reshape(shape)
 
+    def width(self) -> int:
+        """The length of the first of these lists."""
+        return len(self.elements()[0].elements()) if self.elements() else 0
+
     def plain(self, depth: int = 8) -> Any:
         """This value, whatever it is, if it is nested no deeper than `depth`."""
         if depth < 0:

@@ -16,6 +16,7 @@ from body_schema_ros.schema.frames import Skeleton, skeleton_of
 from body_schema_ros.schema.json.fields import Field, FieldError, dump, parse
 from body_schema_ros.schema.json.figures import write_calibration, write_geometry
 from body_schema_ros.schema.json.model import read_model, write_model
+from body_schema_ros.schema.json.odometry import read_rolling, write_odometry, write_rolling
 from body_schema_ros.schema.json.units import read_units, write_units
 from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
@@ -30,7 +31,7 @@ def to_json(schema: Schema | Skeleton) -> str:
     """The text of schema.json."""
     skeleton = schema if isinstance(schema, Skeleton) else skeleton_of(schema)
     schema = skeleton.schema
-    geometry = schema.geometry
+    geometry, rolling = schema.geometry, schema.rolling
     joints = [*skeleton.joints, *skeleton.tree.unplaced_joints]
     return dump(
         {
@@ -42,12 +43,14 @@ def to_json(schema: Schema | Skeleton) -> str:
             "imus": {name: _write_entry(entry) for name, entry in schema.imus.items()},
             "next_steps": schema.next_steps,
             "warnings": schema.warnings,
+            "odometry": rolling and write_odometry(rolling),
             "geometry": geometry and write_geometry(skeleton),
             "calibration": geometry and write_calibration(geometry),
             "jolt": schema.jolt,
             "units": write_units(schema.units),
             "settings": schema.settings,
             "model": geometry and write_model(geometry),
+            "rolling": rolling and write_rolling(rolling),
         }
     )
 
@@ -107,8 +110,7 @@ def _write_entry(entry: JointEntry | ImuEntry) -> dict[str, Any]:
             keys["transmission_sd"] = entry.transmission_sd
         if entry.ratio_range:
             keys["ratio_range"] = entry.ratio_range
-        if entry.given:
-            keys["given"] = True
+        keys |= {flag: True for flag in ("given", "wheel") if getattr(entry, flag)}
     else:
         keys = {"joint": entry.joint, "frame": entry.frame, "status": entry.status}
         if not entry.on_robot:
@@ -121,7 +123,7 @@ def _read(document: Field) -> Schema:
     joints, imus = document.get("joints").members(), document.get("imus").members()
     frames = imu_frames(imus)
     model, units = document.get("model", None), document.get("units", {})
-    jolt = document.get("jolt", None)
+    jolt, rolling = document.get("jolt", None), document.get("rolling", None)
     schema = Schema(
         base=document.get("base").choice("fixed", "floating"),
         joints={name: _read_joint(entry, joints) for name, entry in joints.items()},
@@ -130,6 +132,7 @@ def _read(document: Field) -> Schema:
         geometry=None if model.value is None else read_model(model),
         units=read_units(units),
         jolt=None if jolt.value is None else float(jolt.numbers()),
+        rolling=None if rolling.value is None else read_rolling(rolling, document.get("odometry")),
         settings={
             name: setting.plain()
             for name, setting in document.get("settings", {}).members().items()
@@ -140,6 +143,10 @@ def _read(document: Field) -> Schema:
         raise status.error(f"is {status.value}, but the entries make it {schema.status}")
     _check_tree(schema, document)
     _check_model(schema, model)
+    if schema.rolling and not (
+        set(schema.rolling.wheels) <= joints.keys() and schema.rolling.poses.keys() <= imus.keys()
+    ):
+        raise rolling.error("names a joint or an IMU that has no entry")
     return schema
 
 
@@ -156,6 +163,7 @@ def _read_joint(entry: Field, joints: dict[str, Field]) -> JointEntry:
         transmission_sd=_read_ratios(entry.get("transmission_sd", {})),
         ratio_range=None if varying.value is None else tuple(varying.numbers(2).tolist()),
         given=entry.get("given", False).flag(),
+        wheel=entry.get("wheel", False).flag(),
         **_read_status(entry, joints),
     )
 

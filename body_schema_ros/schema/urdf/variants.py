@@ -89,6 +89,17 @@ def welded(nominal: Nominal, positions: Mapping[str, float]) -> Nominal:
     return replace(nominal, joints=tuple(joints), links=links)
 
 
+def without_wheels(nominal: Nominal, wheels: Collection[str]) -> Nominal:
+    """The robot with the joints of these names fixed, whatever prefix they have in it."""
+    own = (
+        j.name
+        for j in nominal.joints
+        for n in wheels
+        if j.name == n or _prefix(j.name, n) or _prefix(n, j.name)
+    )
+    return welded(nominal, dict.fromkeys(own, 0.0))
+
+
 def leader_of(nominal: Nominal, name: str) -> tuple[str, float, float]:
     """The joint at the head of a chain of mimics, and the multiplier and offset from it."""
     mimics = {joint.name: joint.mimic for joint in nominal.joints if joint.mimic}

@@ -66,9 +66,11 @@ def _notes(skeleton: Skeleton) -> list[str]:
     ]
     if any(entry.transmission is not None for entry in schema.joints.values()):
         notes.append("Some joints differ from their encoders: use /body_schema/joint_states.")
-    if schema.geometry is None:
+    if schema.rolling is not None:
+        notes.append("The base frame lies midway between the wheels, with x forward and z up.")
+    elif schema.geometry is None:
         notes.append("No geometry was fitted: only the tree is learned, not an axis or a length.")
-    elif schema.geometry.approximate:
+    if schema.geometry is not None and schema.geometry.approximate:
         notes.append("No rigid model fits the data well: the geometry is approximate.")
     left_out: list[tuple[str, JointEntry | ImuEntry]] = [
         *((name, schema.joints[name]) for name in skeleton.tree.unplaced_joints),

@@ -1,0 +1,215 @@
+"""Watches the wheels, by the yaw rate that they should give the chassis.
+
+Each sample's loss is bounded, so a skid or a bump counts for no more than its duration. A wheel
+whose rate says nothing of the base is told from the others by the accelerometer, which also tells
+it from a robot that was lifted.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import robust_spread
+from body_schema_ros.damage.alerts import Alert, alert_key
+from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START, WARMING
+from body_schema_ros.damage.ledger import Ledger
+from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
+from body_schema_ros.kinematics.rolling import (
+    HALF_WINDOW,
+    Planar,
+    Rolling,
+    best_lag,
+    delayed,
+    in_band,
+    planar,
+    plane_residual,
+)
+from body_schema_ros.kinematics.score import EDIT_COST, rules_out
+from body_schema_ros.schema.schema import Schema
+
+SMALLEST_CHANGE = 0.025  # of a radius; load and pressure make less
+_LARGEST_CHANGE = 0.3  # a wheel that is further off has lost its drive or its encoder
+_DRIVING = 0.08  # rad/s of yaw that the wheels' rates would give if all turned the base one way
+_QUIETEST = 0.004  # rad/s; a rocking chassis leaves this much
+_WILD = 4.5  # the loss of a sample that is three deviations off, or any more
+_LASTS = np.array([5, 10, 20]) * SECOND  # samples of driving for which a fault may have lasted
+_PROOF = 3 * SECOND * _WILD  # longer than a skid
+_TIE = SECOND * _WILD / 2
+_MESSAGES = {
+    "wheel_resized": "{joint} rolls {size:.0f}% {way} for each turn than it did. Check its tyre, "
+    "and until then do not trust the odometry.",
+    "joint_uncoupled": "The base does not move as the encoder of {joint} says. Stop, and check "
+    "that wheel's drive, hub and encoder.",
+}
+
+
+@dataclass(frozen=True)
+class _Fits:
+    """H hypotheses, each of one more column in the healthy model."""
+
+    loss: Array  # (H, N)
+    cost: Array  # (H,) in all, with the priors'
+    size: Array  # (H,) of that column
+    deviation: Array  # (H,)
+
+
+class WheelWatch(SampledWatch):
+    """For a schema with a `rolling`."""
+
+    def __init__(self, schema: Schema, ledger: Ledger) -> None:
+        assert schema.rolling is not None
+        self._rolling, self._lag = schema.rolling, schema.rolling.lag
+        streams = streams_of(
+            self._rolling.wheels, [self._rolling.imu], self._rolling.sensor_noise[None]
+        )
+        super().__init__(schema, ledger, streams, HALF_WINDOW, SECOND)
+
+    def test(self, samples: Signals) -> tuple[list[Alert], Iterable[str]]:
+        """Once a second."""
+        rolling, parts = self._rolling, (*self._rolling.wheels, self._rolling.imu)
+        signals = replace(delayed(samples, self._lag), gravity=rolling.gravity)
+        seen = planar(signals, rolling.poses[rolling.imu][:3, :3])
+        known = np.isfinite(seen.yaw + seen.rates.sum(axis=1))
+        driving = np.flatnonzero(known & (np.abs(seen.rates) @ np.abs(rolling.yaw) > _DRIVING))
+        if not known[-SECOND - abs(self._lag) :].any():
+            return self.standing, ()
+        if len(driving) < _LASTS[0] or driving[-1] < len(known) - SECOND - abs(self._lag):
+            return self.standing, parts
+        last = driving[-_LASTS[0] :]
+        healthy = _fitted(rolling, seen, np.zeros((1, len(known))))
+        if healthy.loss[0, last].mean() < _WILD / 4 and not self.standing:
+            return [], parts
+        if (
+            lag := best_lag(samples.velocity @ rolling.yaw[:, None], samples.gyro[:, 0])
+        ) != self._lag:
+            moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
+            if _fitted(rolling, moved, np.zeros((1, len(known)))).loss[0, last].mean() < _WILD / 4:
+                self._lag = lag
+                return self.standing, parts
+        found = self._resized(seen, driving, samples.time)
+        astray = healthy.loss[0, last].mean() > _WILD / 2
+        if astray and not found:
+            found = self._uncoupled(seen, last, samples.time)
+        standing = found or [a for a in self.standing if not self._is_right(seen, driving, a)]
+        return standing, parts if standing or not astray else ()
+
+    def _resized(self, seen: Planar, driving: Array, time: Array) -> list[Alert]:
+        """Each wheel from each onset, against new ground and a new offset from each."""
+        rolling, count = self._rolling, len(self._rolling.wheels)
+        onsets = np.append(driving[-_LASTS[len(driving) > _LASTS]], 0)
+        shares = seen.rates * rolling.yaw
+        causes = np.vstack([shares.T, shares.sum(axis=1), np.ones(len(time))])
+        since = np.arange(len(time)) >= onsets[:, None]
+        fits = _fitted(rolling, seen, (causes[:, None] * since).reshape(-1, len(time)))
+        costs = fits.cost.reshape(len(causes), -1)
+        wheel, onset = np.unravel_index(costs[:count].argmin(), costs[:count].shape)
+        best = wheel * len(onsets) + onset
+        size, after = float(fits.size[best]), driving[driving >= onsets[onset]]
+        least = max(SMALLEST_CHANGE, 5 * fits.deviation[best])
+        proven = (
+            costs[count:].min() - fits.cost[best] > _PROOF / 2
+            and least < abs(size) < _LARGEST_CHANGE
+        )
+        if not proven or fits.loss[best, after].mean() > _WILD / 4:
+            return []
+        ties = np.flatnonzero(costs[:count].min(axis=1) < fits.cost[best] + _TIE).tolist()
+        ranked = [int(wheel), *(other for other in ties if other != wheel)]
+        return [self._alert("wheel_resized", ranked, time[[onsets[onset], -1]], 100 * size)]
+
+    def _uncoupled(self, seen: Planar, last: Array, time: Array) -> list[Alert]:
+        """The wheel without which the others and the gyro explain the base's acceleration."""
+        rolling = self._rolling
+        error = seen.yaw - seen.rates @ rolling.yaw
+        offset = np.nanmedian(error[: max(last[0], 2 * SECOND)])
+        change = seen.yaw_change - seen.spin_up @ rolling.yaw
+        trials = [seen, replace(seen, rates=0 * seen.rates, spin_up=0 * seen.spin_up)]
+        for mending in np.diag(1 / rolling.yaw):
+            rates = seen.rates + np.outer(error - offset, mending)
+            trials.append(
+                replace(seen, rates=rates, spin_up=seen.spin_up + np.outer(change, mending))
+            )
+        forces = in_band(np.column_stack([rolling.force_left(own, offset) for own in trials]))
+        slips = [
+            np.linalg.norm(own.rates - own.rates @ rolling.modes @ rolling.modes.T, axis=1)
+            for own in trials
+        ]
+        slips[1] = slips[0]
+        healthy, lifted, *scores = (
+            plane_residual(
+                force[last], slip[last] * np.abs(rolling.yaw).mean(), rolling.noise
+            ).score
+            for force, slip in zip(forces.T, slips, strict=True)
+        )
+        ranked = np.argsort([score.total for score in scores]).tolist()
+        best = scores[ranked[0]]
+        if not (rules_out(best, healthy, EDIT_COST) and rules_out(best, lifted, EDIT_COST)):
+            return []
+        ranked = [wheel for wheel in ranked if not rules_out(best, scores[wheel])]
+        return [self._alert("joint_uncoupled", ranked, time[[last[0], -1]], None)]
+
+    def _is_right(self, seen: Planar, driving: Array, alert: Alert) -> bool:
+        """Whether a wheel has been seen to roll as it did, for a while."""
+        if len(driving) < _LASTS[1]:
+            return False
+        rolling, first = self._rolling, driving[-_LASTS[1]]
+        lately, wheel = seen.rows(slice(first, None)), rolling.wheels.index(str(alert.joint))
+        fits = _fitted(rolling, lately, lately.rates[None, :, wheel] * rolling.yaw[wheel])
+        fitting = fits.loss[0, driving[-_LASTS[1] :] - first].mean() < _WILD / 4
+        return bool(fitting and abs(fits.size[0]) + 2 * fits.deviation[0] < SMALLEST_CHANGE)
+
+    def _alert(self, kind: str, wheels: list[int], times: Array, size: float | None) -> Alert:
+        """Of the first of some wheels; the others fit as well. `times` are the onset and now."""
+        joint, *others = (self._rolling.wheels[wheel] for wheel in wheels)
+        for old in self.standing:  # one that still fits keeps its blame
+            if old.kind == kind and old.joint in others:
+                return old
+        words = {"size": abs(size or 0), "way": "further" if (size or 0) > 0 else "less far"}
+        message = _MESSAGES[kind].format(joint=joint, **words)
+        message += f" The cause may also lie at {' or '.join(others)}." * bool(others)
+        keys = tuple(alert_key(kind, other, None) for other in others)
+        size, unit = (None, "") if size is None else (round(abs(size), 1), "%")
+        return Alert(
+            float(times[1]),
+            "damage",
+            kind,
+            joint,
+            None,
+            message,
+            size,
+            unit,
+            keys,
+            onset=float(times[0]),
+        )
+
+
+def _fitted(rolling: Rolling, seen: Planar, columns: Array) -> _Fits:
+    """Fit an offset, its drift, a gain and a lag to the yaw rate, with each of (H, N) columns."""
+    expected = seen.rates @ rolling.yaw
+    time = np.arange(-len(expected), 0) / SECOND
+    shared = np.column_stack([np.ones(len(time)), time, expected, seen.spin_up @ rolling.yaw])
+    design = np.nan_to_num(np.dstack([np.tile(shared, (len(columns), 1, 1)), columns]))
+    straight, turning = rolling.noise[0], rolling.noise[2]
+    prior = np.diag(
+        np.array([NEW_START[0], WARMING[0], NEW_GAIN + turning, NEW_START[6], 0.5]) ** -2.0
+    )
+    target = seen.yaw - expected
+    known, target = np.isfinite(target), np.nan_to_num(target)
+    noise = np.hypot(np.hypot(straight, _QUIETEST), turning * np.nan_to_num(expected))
+    weight = np.tile(known / noise**2, (len(columns), 1))
+    for _ in range(8):
+        weighted = design.swapaxes(1, 2) * weight[:, None]
+        covariance = np.linalg.inv(weighted @ design + prior)
+        solution = covariance @ weighted @ target[:, None]
+        left = (target - (design @ solution)[..., 0]) / noise
+        scale = np.maximum(robust_spread(left[:, known], axis=1), 1.0)[:, None]
+        weight = known / noise**2 / (1 + (left / scale) ** 2 / _WILD) ** 2
+    loss = known * np.minimum(left**2 / 2, _WILD)
+    price = (solution.swapaxes(1, 2) @ prior @ solution)[:, 0, 0] * SECOND / 2
+    return _Fits(
+        loss, loss.sum(axis=1) + price, solution[:, -1, 0], np.sqrt(covariance[:, -1, -1] * SECOND)
+    )
