@@ -41,10 +41,17 @@ def true_lengths(robot: Robot, seed: int) -> dict[str, float]:
     if robot.name == "mecanum":
         return {"wheel_radius": wheel.radius, "lever_sum": ahead + left}
     if robot.name == "skid_steer":
-        signals = smooth(simulate(robot, 60.0, seed=seed, errors=IDEAL, conditions=[FLOOR]).recording)
+        signals = smooth(
+            simulate(robot, 60.0, seed=seed, errors=IDEAL, conditions=[FLOOR]).recording
+        )
         imu = [each.joint for each in robot.imus].index(None)
         rates = signals.select([*robot.wheels][:2], []).velocity @ [-1, 1]
-        left = wheel.radius * (rates @ rates) / (rates @ signals.gyro[:, imu] @ robot.imus[imu].pose[2, :3]) / 2
+        left = (
+            wheel.radius
+            * (rates @ rates)
+            / (rates @ signals.gyro[:, imu] @ robot.imus[imu].pose[2, :3])
+            / 2
+        )
     return {"wheel_radius": wheel.radius, "wheel_separation": 2 * left}
 
 
@@ -74,7 +81,9 @@ def healthy(hours: float, first: int) -> None:
         run, schema = learned(driving.DRIVES[own % 3], own % 2 == 0, own)
         times = np.arange(10, 290, 20) + np.random.default_rng(seed).uniform(0, 8, 14)
         hazards = [HAZARDS[(seed + n) % len(HAZARDS)](time) for n, time in enumerate(times)]
-        later = simulate(run.truth.robot, 300.0, seed=seed + 1000, error_seed=own, conditions=[FLOOR, *hazards])
+        later = simulate(
+            run.truth.robot, 300.0, seed=seed + 1000, error_seed=own, conditions=[FLOOR, *hazards]
+        )
         for alert in Monitor(schema).update(later.recording):
             if alert.category == "damage":
                 alerts += 1
@@ -92,7 +101,9 @@ def damage(trials: int, first: int) -> None:
             run, schema = learned("differential", own % 2 == 0, own)
             time, wheel = random.uniform(15, 30), f"wheel_{random.integers(2)}"
             changes = [FLOOR, fault(time, wheel)]
-            later = simulate(run.truth.robot, time + 20, seed=seed + 2000, error_seed=own, conditions=changes)
+            later = simulate(
+                run.truth.robot, time + 20, seed=seed + 2000, error_seed=own, conditions=changes
+            )
             raised = [a for a in Monitor(schema).update(later.recording) if a.category == "damage"]
             named = (a.time for a in raised if a.joint == wheel and not a.alternatives)
             delays.append(min(named, default=np.inf) - time)

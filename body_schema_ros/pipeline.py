@@ -113,7 +113,7 @@ def _concluded(
         )
         nominal = nominal or read_urdf(settings.urdf)
         nominal = without_wheels(nominal, wheeled.wheels) if wheeled else nominal
-        from_urdf = partial(explain_from, nominal, settings, alone)
+        from_urdf = partial(explain_from, nominal, settings, alone, bool(wheeled))
         found = best_explanation(recording, lambda own, _: from_urdf(own), (CHANGES,), settings)
     else:
         found = best_explanation(recording, from_nothing, (DRIVES, SENSORS, CHANGES), settings)

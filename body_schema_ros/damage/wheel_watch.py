@@ -29,7 +29,7 @@ from body_schema_ros.kinematics.rolling import (
     planar,
     plane_residual,
 )
-from body_schema_ros.kinematics.score import EDIT_COST, rules_out
+from body_schema_ros.kinematics.score import EDIT_COST, MARGIN
 from body_schema_ros.schema.schema import Schema
 
 SMALLEST_CHANGE = 0.025  # of a radius; load and pressure make less
@@ -127,7 +127,7 @@ class WheelWatch(SampledWatch):
         error = seen.yaw - seen.rates @ rolling.yaw
         offset = np.nanmedian(error[: max(last[0], 2 * SECOND)])
         change = seen.yaw_change - seen.spin_up @ rolling.yaw
-        trials = [seen, replace(seen, rates=0 * seen.rates, spin_up=0 * seen.spin_up)]
+        trials = [replace(seen, rates=0 * seen.rates, spin_up=0 * seen.spin_up)]
         for mending in np.diag(1 / rolling.yaw):
             rates = seen.rates + np.outer(error - offset, mending)
             trials.append(
@@ -136,20 +136,17 @@ class WheelWatch(SampledWatch):
         forces = in_band(np.column_stack([rolling.force_left(own, offset) for own in trials]))
         slips = [
             np.linalg.norm(own.rates - own.rates @ rolling.modes @ rolling.modes.T, axis=1)
-            for own in trials
+            for own in (seen, *trials[1:])
         ]
-        slips[1] = slips[0]
-        healthy, lifted, *scores = (
+        lifted, *losses = (
             plane_residual(
                 force[last], slip[last] * np.abs(rolling.yaw).mean(), rolling.noise
-            ).score
+            ).score.total
             for force, slip in zip(forces.T, slips, strict=True)
         )
-        ranked = np.argsort([score.total for score in scores]).tolist()
-        best = scores[ranked[0]]
-        if not (rules_out(best, healthy, EDIT_COST) and rules_out(best, lifted, EDIT_COST)):
+        if min(losses) > lifted - MARGIN - EDIT_COST:
             return []
-        ranked = [wheel for wheel in ranked if not rules_out(best, scores[wheel])]
+        ranked = [int(at) for at in np.argsort(losses) if losses[at] < min(losses) + 2 * MARGIN]
         return [self._alert("joint_uncoupled", ranked, time[[last[0], -1]], None)]
 
     def _is_right(self, seen: Planar, driving: Array, alert: Alert) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 
 from body_schema_ros import progress
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.chunks import select
+from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals, smooth
 from body_schema_ros.core.statistics import rms
 from body_schema_ros.kinematics.assessment import assess
 from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling, true_joints
@@ -20,6 +22,7 @@ from body_schema_ros.kinematics.motion import FORCE
 from body_schema_ros.kinematics.priors import JointPrior, Priors, refined
 from body_schema_ros.kinematics.uncertainty import draw_errors, model_error_share
 from body_schema_ros.kinematics.whole_fit import fit_all
+from body_schema_ros.sync.lag import shift_imus
 
 DRAWS = 64
 # A robot is ideal if less than this share of its slow residuals is model error. Simulated rigid
@@ -36,15 +39,22 @@ def measure(
     noise: Array,
     seed: int,
     joint_prior: JointPrior | None = None,
+    recording: Recording | None = None,
 ) -> Geometry:
     """Fit a model from a close start. `signals` and `noise` (S, 2) are in the model's order.
 
     With a `joint_prior` the start must be the right way up already. The result's coupling is the
-    start's, and then the leads that were found.
+    start's, and then the leads that were found. `recording` is what the signals were made of.
     """
     with progress.task("measuring the geometry", 3) as report:
         whole = fit_all(start, signals, Priors(length=1.0, joints=joint_prior))
-        fit, priors = whole.fit, whole.priors
+        fit, priors, late = whole.fit, whole.priors, np.zeros(len(start.imu_names))
+        if recording is not None and start.base_imu is not None:
+            late, signals = fit.model.delay, _in_step(signals, recording, fit.model.delay)
+            problem = Problem(start, signals, robust=True)
+            fit = problem.solve(
+                replace(fit.model, delay=0 * late), priors, 2, _TOLERANCE, fit.variation
+            )
         share = model_error_share(fit.model, whole.weights, noise)
         share = share[: len(share) // 2 + 1].mean(0)
         ideal = share.mean(0).max() < _IDEAL
@@ -74,7 +84,23 @@ def measure(
 
     signals = problem.variation.removed(signals, fit.variation)
     model, deviations = scaled_by_gravity(fit.model, deviations[:, : fit.model.size], signals, seed)
-    return assess(model, deviations, np.sqrt(fit.variance), signals, noise)
+    geometry = assess(model, deviations, np.sqrt(fit.variance), signals, noise)
+    return replace(geometry, model=replace(model, delay=model.delay + late))
+
+
+def _in_step(signals: Signals, recording: Recording, delay: Array) -> Signals:
+    """With each IMU smoothed anew, (S,) seconds earlier.
+
+    A floating base passes its vibration on to every link. That is too quick for the series by
+    which the fit takes a delay out, and what the series misses would pass for a lever.
+    """
+    recording = select(recording, [], signals.imu_names)
+    moved = shift_imus(recording, dict(zip(signals.imu_names, delay.tolist(), strict=True)))
+    anew = smooth(moved, patch=True)
+    rows = np.intersect1d(signals.time, anew.time, return_indices=True)[1:]
+    readings = np.full(signals.readings.shape, np.nan)
+    readings[rows[0]] = anew.readings[rows[1]]
+    return replace(signals, readings=readings)
 
 
 def try_coupling(geometry: Geometry, signals: Signals, coupling: Coupling) -> tuple[Array, Array]:

@@ -24,14 +24,15 @@ _GEARING_ROUNDS = 3
 
 
 def best_claim(
-    nominal: Nominal, recording: Recording, settings: Settings, alone: Schema | None
+    nominal: Nominal, recording: Recording, settings: Settings, alone: Schema | None, rolls: bool
 ) -> UrdfClaim | None:
     """The best fit of a URDF; None with too little motion, or if no IMU follows a joint of it.
 
     It starts from the transmissions and repairs that a schema learned `alone` shows.
     """
     repairs = repairs_for(differences_from(alone, nominal)) if alone else []
-    may_float, noise = alone is None or alone.base == "floating", sensor_noise(recording)
+    noise, fixed = sensor_noise(recording), alone is not None and alone.base == "fixed"
+    base = "floating" if rolls or surely_floats(alone) else "fixed" if fixed else None
 
     def fit_with(
         learned: Mapping[str, JointEntry],
@@ -41,11 +42,11 @@ def best_claim(
         if not names or not recording.imu_names:
             return None, {}
         signals = smooth(matched.recording, patch=True).select(names, recording.imu_names)
-        fitter, best = UrdfFitter(signals, noise, settings), None
+        fitter, best = UrdfFitter(recording, signals, noise, settings), None
         if len(fitter.placer.signals) < _FEWEST_SAMPLES:
             return None, {}
         known = [repair for repair in repairs if set(repair.joints) <= set(names)]
-        for fit in fitter.fits(matched.nominal, known, may_float):
+        for fit in fitter.fits(matched.nominal, known, base):
             other = claim_of(fit, matched, nominal, settings, recording)
             best = other if best is None or _prefer(other, best) else best
         return best, regeared(best.fit.geometry, signals, matched.joints) if best else {}
@@ -60,6 +61,12 @@ def best_claim(
     if plain is None or geared is None or geared.fit.unexplained:
         return plain
     return geared if beats(geared.explanation, plain.explanation) else plain
+
+
+def surely_floats(schema: Schema | None) -> bool:
+    """Whether a floating base explains all of the recording."""
+    geometry = schema and schema.base_status == "resolved" and schema.geometry
+    return bool(geometry and geometry.model.base_imu is not None and not geometry.approximate)
 
 
 def beats(ours: Explanation, theirs: Explanation, cost: float = 0.0) -> bool:

@@ -10,7 +10,7 @@ from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.edits.explanation import Explanation
 from body_schema_ros.kinematics.score import EDIT_COST
-from body_schema_ros.prior.claim import beats, best_claim
+from body_schema_ros.prior.claim import beats, best_claim, surely_floats
 from body_schema_ros.prior.entries import UrdfClaim, with_doubts
 from body_schema_ros.prior.repairs import differences_from
 from body_schema_ros.schema import names
@@ -32,23 +32,27 @@ def explain_from(
     nominal: Nominal,
     settings: Settings,
     learn_alone: Callable[[Recording], Explanation],
+    rolls: bool,
     recording: Recording,
 ) -> Explanation:
     """A recording in SI units, explained with a URDF as the start and the prior.
 
     `learn_alone` learns without it, and is asked only if the URDF leaves something unexplained.
+    A robot that `rolls` on wheels has no fixed base.
     """
     note = ""
     if not nominal.joints:  # it has only wheels
         return learn_alone(recording)
     if recording.joint_names:
         nominal, note = named_like(nominal, recording.joint_names, "the recording")
-    claim, alone = best_claim(nominal, recording, settings, None), None
+    claim, alone = best_claim(nominal, recording, settings, None, rolls), None
     if claim is None or not _leaves_nothing_open(claim):
         alone = learn_alone(recording)
         if alone.schema.status != "undetermined" and (claim is None or _overrules(alone, claim)):
-            claim = best_claim(nominal, recording, settings, alone.schema)
+            claim = best_claim(nominal, recording, settings, alone.schema, rolls)
             claim = None if claim is None or _overrules(alone, claim) else claim
+    if claim is not None and rolls and claim.schema.base == "fixed":  # it has only one IMU
+        claim, alone = None, alone or learn_alone(recording)
     warnings = [note] * bool(note)
     if claim is not None:
         schema, differences = with_doubts(claim, alone.schema if alone else None), claim.differences
@@ -83,6 +87,7 @@ def _overrules(found: Explanation, claim: UrdfClaim) -> bool:
     return (
         bool(placed - set(claim.fit.mounts))
         or (alone.base == "fixed" and claim.schema.base == "floating" and len(placed) > 1)
+        or (claim.schema.base == "fixed" and surely_floats(alone))
         or any(each.kind in _TREE_KINDS for each in differences)
         or beats(found, claim.explanation, EDIT_COST)
     )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import median
 from body_schema_ros.core.tree import ancestors, path_between
@@ -43,17 +44,23 @@ class UrdfFit:
 class UrdfFitter:
     """Fits variants of a URDF to the signals of its joints."""
 
-    def __init__(self, signals: Signals, noise: Array, settings: Settings) -> None:
+    def __init__(
+        self, recording: Recording, signals: Signals, noise: Array, settings: Settings
+    ) -> None:
         """`noise` is (S, 2), as in `Geometry`."""
         self._signals, self._noise, self._settings = signals, noise, settings
+        self._recording = recording
         self.placer = Placer(signals, noise)
 
-    def fits(self, nominal: Nominal, known: list[Repair], may_float: bool) -> list[UrdfFit]:
-        """The fits worth comparing: with the `known` repairs, and with any further ones found."""
+    def fits(self, nominal: Nominal, known: list[Repair], base: str | None) -> list[UrdfFit]:
+        """The fits worth comparing: with the `known` repairs, and with any further ones found.
+
+        `base` is `fixed` or `floating`, if that is known.
+        """
         start = nominal
         for repair in known:
             start = repair.apply(start)
-        plain, (best, repairs) = self._place(start, may_float)
+        plain, (best, repairs) = self._place(start, base)
         tries = [(best, known + repairs)]
         if repairs and _count(plain) >= _count(best):
             tries.append((plain, known))
@@ -61,17 +68,17 @@ class UrdfFitter:
         return [fit for fit in fits if fit is not None]
 
     def _place(
-        self, nominal: Nominal, may_float: bool
+        self, nominal: Nominal, base: str | None
     ) -> tuple[Placing, tuple[Placing, list[Repair]]]:
         """The placing on the better kind of base, before the repairs and with them."""
         placer = self.placer
         fixed, afloat = placer.place(nominal, None), None
-        if may_float and _count(fixed) < len(fixed.shares):
+        if base == "floating" or (base is None and _count(fixed) < len(fixed.shares)):
             afloat = place_floating(placer, nominal)
         if afloat is None:
             return fixed, search_repairs(placer, fixed)
         mended = search_repairs(placer, afloat)
-        if mended[0].spans_root and _count(mended[0]) > 2 * _count(fixed):
+        if base or (mended[0].spans_root and _count(mended[0]) > 2 * _count(fixed)):
             return afloat, mended  # the root itself moves, which no repair could explain
         rival = search_repairs(placer, fixed)
         misfit = sum(rival[0].misfits[name] for name in mended[0].misfits)
@@ -98,7 +105,9 @@ class UrdfFitter:
         rows = [names.index(name) for name in mounts]
         start = _with_offsets(start, signals)
         alignment = Alignment(nominal, start, ancestors(nominal.parents, root))
-        geometry = measure(start, signals, self._noise[rows], self._settings.seed, alignment.prior)
+        geometry = measure(
+            start, signals, self._noise[rows], self._settings.seed, alignment.prior, self._recording
+        )
         upright = alignment.lay(geometry.model).frames[-1, 2, 2]
         tilt = float(np.arccos(np.clip(upright, -1, 1))) if base_imu is None else 0.0
         left = dict(zip(mounts, self.placer.share(rows, geometry.residual**2), strict=True))

@@ -11,15 +11,16 @@ from dataclasses import replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.rotations import nearest_rotation
-from body_schema_ros.core.statistics import centred
+from body_schema_ros.core.rotations import about_axis, nearest_rotation
+from body_schema_ros.core.statistics import centred, mean
 from body_schema_ros.kinematics.motion import RATE, link_motions
 from body_schema_ros.kinematics.score import FEWEST_SAMPLES
-from body_schema_ros.prior.body import NominalBody
+from body_schema_ros.prior.body import UP, NominalBody
 from body_schema_ros.prior.placing import Anchor, Placer, Placing
 from body_schema_ros.schema.urdf.nominal import Nominal
 
 _ANCHORS, _PARTNERS, _GUESSES, _PLACED = 2, 4, 3, 4  # how many of each are tried
+_HEADINGS = 12
 
 
 def place_floating(placer: Placer, nominal: Nominal) -> Placing | None:
@@ -40,10 +41,13 @@ def place_floating(placer: Placer, nominal: Nominal) -> Placing | None:
                 centre = body.centre(links[link])
                 guesses.append((names[anchor], body.mount(links[link], rotation, centre)))
     guesses.sort(key=lambda guess: placer.gyro_misfit(nominal, guess))
-    placings = sorted(
-        (placer.place(nominal, guess) for guess in guesses[:_PLACED]), key=lambda s: s.misfit
+    upright = min(
+        (placer.place(nominal, guess) for guess in _upright(placer, body, order[0])),
+        key=lambda placing: placing.misfit,
     )
-    if not placings or len({mount.link for mount in placings[0].mounts.values()}) < 2:
+    placings = [upright, *(placer.place(nominal, guess) for guess in guesses[:_PLACED])]
+    placings.sort(key=lambda placing: placing.misfit)
+    if len({mount.link for mount in placings[0].mounts.values()}) < 2:
         return None
     best, rivals = placings[0], dict(placings[0].rivals)
     for other in (each for each in placings[1:] if each.misfit < best.misfit + placer.margin):
@@ -51,6 +55,15 @@ def place_floating(placer: Placer, nominal: Nominal) -> Placing | None:
             if mount.link not in (best.mounts[name].link, *rivals.get(name, [])):
                 rivals[name] = [*rivals.get(name, []), mount.link]
     return replace(best, rivals=rivals)
+
+
+def _upright(placer: Placer, body: NominalBody, imu: int) -> list[Anchor]:
+    """An IMU on a level root, at each heading. A base that drives shows none to the gyros."""
+    up = mean(placer.signals.accel[:, imu], empty=0.0) + 1e-9
+    level = nearest_rotation(np.outer(UP, up))
+    headings = about_axis(UP, np.linspace(0, 2 * np.pi, _HEADINGS, endpoint=False))
+    mounts = (body.mount(None, heading @ level, body.centre(None)) for heading in headings)
+    return [(placer.signals.imu_names[imu], mount) for mount in mounts]
 
 
 def _rates_against(body: NominalBody, root: str | None, links: list[str | None]) -> Array:

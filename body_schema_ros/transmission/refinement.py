@@ -83,10 +83,10 @@ def fit_ratios(
     free = [t for t in drivetrain.terms(model.joint_names) if not _is_round(drivetrain, t)]
     if not (terms := [*free, *suspects]):
         signals = drivetrain.signals.select(model.joint_names, model.imu_names)
-        return measure(model, signals, noise, seed), drivetrain
+        return measure(model, signals, noise, seed, None, drivetrain.encoders), drivetrain
     signals, coupling = _extended(model, drivetrain, terms)
     start = replace(model, coupling=coupling + model.coupling + _leads(model, coupling))
-    geometry = measure(start, signals, noise, seed)
+    geometry = measure(start, signals, noise, seed, None, drivetrain.encoders)
 
     model, count = geometry.model, len(terms)
     columns = model.size - len(model.coupling) + np.arange(count)
