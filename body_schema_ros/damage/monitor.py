@@ -67,7 +67,8 @@ class Monitor:
         self._sampled: dict[str, SampledWatch] = {}
         if schema.rolling is not None:
             self._sampled["wheels"] = WheelWatch(schema, self._ledger)
-        self._watchers = [*filter(None, [self._rigid]), *self._sampled.values()]
+        self._watchers: list[RigidWatch | SampledWatch] = [self._rigid] if self._rigid else []
+        self._watchers += self._sampled.values()
         if state is not None:
             self._restore(state)
 

@@ -7,6 +7,7 @@ it from a robot that was lifted.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -40,6 +41,7 @@ _WILD = 4.5  # the loss of a sample that is three deviations off, or any more
 _LASTS = np.array([5, 10, 20]) * SECOND  # samples of driving for which a fault may have lasted
 _PROOF = 3 * SECOND * _WILD  # longer than a skid
 _TIE = SECOND * _WILD / 2
+_TESTS_IN_A_ROW = 3  # as hands take a robot up or put it down, it can pass for a moment as rolling
 _MESSAGES = {
     "wheel_resized": "{joint} rolls {size:.0f}% {way} for each turn than it did. Check its tyre, "
     "and until then do not trust the odometry.",
@@ -64,6 +66,7 @@ class WheelWatch(SampledWatch):
     def __init__(self, schema: Schema, ledger: Ledger) -> None:
         assert schema.rolling is not None
         self._rolling, self._lag = schema.rolling, schema.rolling.lag
+        self._blamed: deque[str | None] = deque(maxlen=_TESTS_IN_A_ROW)
         streams = streams_of(
             self._rolling.wheels, [self._rolling.imu], self._rolling.sensor_noise[None]
         )
@@ -93,8 +96,10 @@ class WheelWatch(SampledWatch):
                 return self.standing, parts
         found = self._resized(seen, driving, samples.time)
         astray = healthy.loss[0, last].mean() > _WILD / 2
-        if astray and not found:
-            found = self._uncoupled(seen, last, samples.time)
+        blamed = self._uncoupled(seen, last, samples.time) if astray and not found else []
+        self._blamed.append(blamed[0].joint if blamed else None)
+        if self._blamed.count(self._blamed[-1]) == _TESTS_IN_A_ROW:
+            found += blamed
         standing = found or [a for a in self.standing if not self._is_right(seen, driving, a)]
         return standing, parts if standing or not astray else ()
 

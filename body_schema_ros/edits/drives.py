@@ -16,11 +16,12 @@ import numpy as np
 from body_schema_ros.core.statistics import centred
 from body_schema_ros.edits.explanation import Explanation
 from body_schema_ros.edits.search import PROVEN, Edit, Search, Tier
-from body_schema_ros.kinematics.assessment import channel_rms, unexplained
-from body_schema_ros.kinematics.score import EDIT_COST, rules_out
+from body_schema_ros.kinematics.assessment import channel_rms, pair_residuals
+from body_schema_ros.kinematics.score import EDIT_COST, rules_out, slow_part
+from body_schema_ros.structure.base import DRIFT
 from body_schema_ros.structure.edge import SOUND
 from body_schema_ros.transmission import wording
-from body_schema_ros.transmission.drivetrain import Drivetrain
+from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
 from body_schema_ros.transmission.followers import on_other_link
 from body_schema_ros.transmission.planar import planar_ratios
 from body_schema_ros.transmission.ratios import GAIN_ERROR
@@ -38,13 +39,18 @@ def other_planar_ratio(search: Search) -> Iterator[Edit]:
 def no_steering(search: Search) -> Iterator[Edit]:
     """Without a free hinge to the world that explains only the gyro, as of a base that drives."""
     drivetrain, geometry = _drivetrain(search), search.best.body.geometry
-    if geometry is not None and geometry.approximate:
-        signals = drivetrain.signals.select((), geometry.model.imu_names)
-        swing, left = channel_rms(centred(signals.readings[:, :, 0])), geometry.pair_residual
-        moved = (unexplained(left, geometry.noise, signals) > 1) & (left > SOUND * swing)
-        ends = {(None, imu) for imu in compress(signals.imu_names, moved[:, 1])}
-        if names := [n for n, j in drivetrain.joints.items() if not j.ratios and j.between in ends]:
-            yield Edit(drivetrain.without(names), PROVEN)
+    free = {n: j.between[1] for n, j in drivetrain.joints.items() if _is_free_on_the_ground(j)}
+    if geometry is None or not free:
+        return
+    model = geometry.model
+    signals = drivetrain.signals.select(model.joint_names, model.imu_names)
+    left, swing = (  # of what is slower than a floor's shaking
+        channel_rms(centred(slow_part(slow_part(values))))[:, 1]
+        for values in (pair_residuals(model, signals), signals.readings[:, :, 0])
+    )
+    moved = set(compress(model.imu_names, left > np.maximum(SOUND * swing, DRIFT[1])))
+    if names := [name for name, imu in free.items() if imu in moved]:
+        yield Edit(drivetrain.without(names), PROVEN)
 
 
 def encoders_for_hinges(search: Search) -> Iterator[Edit]:
@@ -119,6 +125,10 @@ DRIVES: Tier = (
     plainer_joints,
     other_leader_links,
 )
+
+
+def _is_free_on_the_ground(joint: Transmission) -> bool:
+    return not joint.ratios and joint.between[0] is None
 
 
 def _drivetrain(search: Search) -> Drivetrain:

@@ -12,7 +12,7 @@ from body_schema_ros.structure.regression import unexplained
 # What defines a fixed base: it may tremble this far (rad, m), its readings may wander this much
 # (rad/s, m/s²), and its rate may reach this share of the liveliest joint's.
 _REACH = np.array([0.002, 0.002])
-_DRIFT = np.array([0.01, 0.1])
+DRIFT = np.array([0.01, 0.1])
 _SHARE = 0.3
 _BAND = 30.0  # rad/s: the fastest trembling that the smoothing lets through
 _EXPLAINED = 0.5  # a chain of free joints that explains less of a sensor is not there
@@ -30,7 +30,7 @@ def _only_trembles(time: Array, values: Array, change: Array) -> tuple[bool, flo
     swing = unexplained(trend[None], values.reshape(-1, 2, 3))[0]
     pitch = power(change).reshape(2, 3).mean(1) / (swing + 1e-300)  # (rad/s)²
     reach = np.sqrt(swing / (pitch ** np.array([1, 2]) + 1e-300))
-    return not ((reach > _REACH) & (np.sqrt(swing) > _DRIFT)).any(), float(swing[0])
+    return not ((reach > _REACH) & (np.sqrt(swing) > DRIFT)).any(), float(swing[0])
 
 
 def seems_adrift(evidence: Evidence) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from body_schema_ros import Settings, read_recording
+from body_schema_ros import Monitor, Settings, read_recording
 from body_schema_ros.pipeline import conclude
 
 FOLDER = os.environ.get("BODY_SCHEMA_MORE_ROBOTS")
@@ -17,14 +17,33 @@ def learned(name):
     return conclude(read_recording(Path(FOLDER) / name), None, Settings())
 
 
+def damage(schema, name):
+    alerts = Monitor(schema).update(read_recording(Path(FOLDER) / name))
+    return [alert for alert in alerts if alert.category == "damage"]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["go1", "husky", "roomba", "roomba_lifted", "skid_steer"])
-def test_a_base_that_travels_floats_and_nothing_is_repaired(name):
-    schema = learned(name)
-    assert schema.base == "floating"
+def test_a_trotting_base_floats_and_nothing_is_repaired():
+    schema = learned("go1")
+    assert (schema.base, schema.rolling) == ("floating", None)
     assert {entry.status for entry in schema.joints.values()} == {"unobserved"}
     assert not any(schema.units.joint.values()) and not schema.units.gyro_axes
+
+
+@pytest.mark.parametrize("name", ["husky", "roomba", "skid_steer"])
+def test_wheels_are_found_and_quiet_on_their_own_data(name):
+    schema = learned(name)
+    assert (schema.base, schema.status) == ("floating", "confirmed")
+    assert all(entry.wheel for entry in schema.joints.values())
+    assert not any(schema.units.joint.values()) and not schema.units.gyro_axes
     assert not any("the time is in ms" in warning for warning in schema.warnings)
+    assert not damage(schema, name)
+
+
+def test_the_roomba_has_its_makers_wheels_and_may_be_lifted():
+    schema = learned("roomba")
+    assert schema.rolling.figures["radius_over_separation"][0] == pytest.approx(36 / 235, rel=0.03)
+    assert not damage(schema, "roomba_lifted")
 
 
 def test_a_small_swing_is_in_degrees():
