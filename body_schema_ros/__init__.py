@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from body_schema_ros.io.pooling import read_recordings
     from body_schema_ros.io.reader import read_chunks, read_recording
     from body_schema_ros.pipeline import learn
+    from body_schema_ros.schema.frames import imu_poses
     from body_schema_ros.schema.json.format import load_schema, save_schema
     from body_schema_ros.schema.schema import Schema
     from body_schema_ros.schema.urdf.writer import to_urdf
@@ -33,6 +34,7 @@ _HOMES = {
     "Schema": "schema.schema",
     "load_schema": "schema.json.format",
     "save_schema": "schema.json.format",
+    "imu_poses": "schema.frames",
     "to_urdf": "schema.urdf.writer",
     "Monitor": "damage.monitor",
     "JointHealth": "damage.health",
@@ -48,6 +50,7 @@ __all__ = [
     "Recording",
     "Schema",
     "Settings",
+    "imu_poses",
     "learn",
     "load_schema",
     "read_chunks",

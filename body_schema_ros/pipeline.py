@@ -16,12 +16,15 @@ from body_schema_ros.edits.sensors import SENSORS
 from body_schema_ros.errors import InputError
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.quality.normalise import normalise
+from body_schema_ros.schema.dependencies import with_dependencies
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
 from body_schema_ros.schema.urdf.variants import without_wheels
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict
 from body_schema_ros.skin.placement import place_accelerometers
+from body_schema_ros.soft.discovery import with_soft_parts
+from body_schema_ros.soft.flex import flexing_links
 from body_schema_ros.structure import entries
 from body_schema_ros.structure.assembly import assemble
 from body_schema_ros.structure.base import seems_adrift
@@ -97,33 +100,37 @@ def _concluded(
     report = progress or (lambda message: None)
     proposal = None if dependencies is None else propose(dependencies, settings)
     if settings.method == "paper":
-        return write_schema(recording, settings, entries.untested(recording, proposal)), recording
+        schema = write_schema(recording, settings, entries.untested(recording, proposal))
+        return with_dependencies(schema), recording
     wheeled, given = find_wheeled(recording), settings
     if wheeled:  # all else is learned as a floating body that is rooted at the chassis
         recording, proposal = wheeled.rest, None
         settings = replace(settings, base_imu=wheeled.nearest)
     plain = replace(settings, urdf="")
     from_nothing = partial(_explain, dependencies, proposal, plain, bool(wheeled), report)
+    learn_rigid = partial(
+        best_explanation, explain=from_nothing, tiers=(DRIVES, SENSORS), settings=settings
+    )
     if settings.urdf:
         from body_schema_ros.prior.conclusion import explain_from  # slow to import
 
         report("placing the IMUs on the URDF")
-        alone = partial(
-            best_explanation, explain=from_nothing, tiers=(DRIVES, SENSORS), settings=settings
-        )
         nominal = nominal or read_urdf(settings.urdf)
         nominal = without_wheels(nominal, wheeled.wheels) if wheeled else nominal
-        from_urdf = partial(explain_from, nominal, settings, alone, bool(wheeled))
-        found = best_explanation(recording, lambda own, _: from_urdf(own), (CHANGES,), settings)
+        learn_rigid = partial(explain_from, nominal, settings, learn_rigid, bool(wheeled))
+        found = best_explanation(recording, lambda own, _: learn_rigid(own), (CHANGES,), settings)
     else:
         found = best_explanation(recording, from_nothing, (DRIVES, SENSORS, CHANGES), settings)
-    schema, misfit = replace(found.schema, jolt=ordinary_jolt(found.recording)), found.misfit
+    recording = found.recording
+    found, add_soft_parts = with_soft_parts(found, learn_rigid)
+    schema, misfit = replace(found.schema, jolt=ordinary_jolt(recording)), found.misfit
     if misfit is not None and misfit.geometry.approximate:
-        schema = replace(schema, warnings=(*schema.warnings, misfit_warning(misfit)))
-    schema = quiet_on_its_own_data(schema, misfit) if misfit else schema
+        warnings = (*schema.warnings, misfit_warning(misfit))
+        schema = replace(schema, warnings=warnings, parts=flexing_links(misfit))
+    schema = add_soft_parts(quiet_on_its_own_data(schema, misfit) if misfit else schema)
     if wheeled:
         schema = replace(wheeled.completed(schema), settings=settings_to_dict(given))
-    return schema, found.recording
+    return with_dependencies(schema), recording
 
 
 def _explain(

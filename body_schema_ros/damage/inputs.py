@@ -20,7 +20,7 @@ from body_schema_ros.damage.history import BLOCK_SECONDS
 from body_schema_ros.damage.joint_checks import JointChecks
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.quality.checks import FROZEN_SECONDS, StreamChecks
-from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.schema import PLAIN_JOINT, Schema
 from body_schema_ros.schema.true_joints import to_true_joints
 
 SILENCE = 0.6  # s; real links drop out for a third of a second
@@ -54,6 +54,7 @@ class Streams:
     imus: tuple[str, ...]
     noise: Array  # (S, 2) of each gyro and accelerometer; NaN where there is none
     resting: Array  # (S,) those on a fixed base
+    raw: bool = False  # the joints are encoders, before any transmission
 
 
 class Inputs:
@@ -96,7 +97,10 @@ class Inputs:
 
     def _checked(self, chunk: Recording) -> CheckedRows:
         streams, count = self._streams, len(chunk)
-        joints = to_true_joints(chunk, {name: self._schema.joints[name] for name in streams.joints})
+        entries = {
+            n: PLAIN_JOINT if streams.raw else self._schema.joints[n] for n in streams.joints
+        }
+        joints = to_true_joints(chunk, entries)
         column = {name: index for index, name in enumerate(chunk.imu_names)}
         readings = np.full((count, len(column) + 1, 2, 3), np.nan)
         readings[:, :-1, 0], readings[:, :-1, 1] = chunk.gyro, chunk.accel

@@ -18,7 +18,7 @@ from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.wording import input_alert
 from body_schema_ros.quality.checks import frozen_rows, joints_repeat
 from body_schema_ros.quality.clock import is_garbled
-from body_schema_ros.schema.schema import Schema
+from body_schema_ros.schema.schema import PLAIN_JOINT, Schema
 from body_schema_ros.schema.true_joints import encoder_names
 
 _LEAP = 0.06  # rad or m in a row, beyond what the velocity explains: ten steps of a coarse encoder
@@ -62,11 +62,12 @@ class JointChecks:
         self._unlearned = {
             name: _Unlearned(*entry.range)
             for name, entry in schema.joints.items()
-            if entry.status != "resolved" and np.ptp(entry.range) < _NEVER_MOVED
+            if entry.status != "resolved" and not entry.soft and np.ptp(entry.range) < _NEVER_MOVED
         }
-        endless = [schema.joints[name].type == "continuous" for name in names]
+        entries = [schema.joints.get(name, PLAIN_JOINT) for name in names]
+        endless = [entry.type == "continuous" for entry in entries]
         self.farthest = np.where(endless, _FARTHEST_ENDLESS, _FARTHEST)  # (J,) of a true position
-        self._fastest = np.where([schema.joints[name].wheel for name in names], np.inf, _FASTEST)
+        self._fastest = np.where([entry.wheel or entry.soft for entry in entries], np.inf, _FASTEST)
         self._leaps: deque[float] = deque([-np.inf], maxlen=1000)
         self.interrupt()
 

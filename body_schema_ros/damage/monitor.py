@@ -16,6 +16,7 @@ from body_schema_ros.damage.correction import JointStates
 from body_schema_ros.damage.health import JointHealth
 from body_schema_ros.damage.impacts import Impact, Knocks
 from body_schema_ros.damage.ledger import Ledger, Raised
+from body_schema_ros.damage.part_watch import PartWatch
 from body_schema_ros.damage.rigid_watch import RigidWatch, watched_parts
 from body_schema_ros.damage.sampled_watch import SampledWatch
 from body_schema_ros.damage.saved import read_state
@@ -33,7 +34,7 @@ _UNPLACED = "the baseline does not place it, or has no encoder or IMUs to check 
 
 def can_be_watched(schema: Schema) -> bool:
     """Whether a schema has any part to check a robot against."""
-    return watched_parts(schema) is not None or schema.rolling is not None
+    return watched_parts(schema) is not None or schema.rolling is not None or bool(schema.parts)
 
 
 class Monitor:
@@ -67,6 +68,8 @@ class Monitor:
         self._sampled: dict[str, SampledWatch] = {}
         if schema.rolling is not None:
             self._sampled["wheels"] = WheelWatch(schema, self._ledger)
+        if schema.parts:
+            self._sampled["soft"] = PartWatch(schema, self._ledger, self.smallest_damage)
         self._watchers: list[RigidWatch | SampledWatch] = [self._rigid] if self._rigid else []
         self._watchers += self._sampled.values()
         if state is not None:

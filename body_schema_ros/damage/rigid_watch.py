@@ -41,6 +41,7 @@ def watched_parts(schema: Schema) -> tuple[Array, Array, Array] | None:
     model, gyros = schema.geometry.model, np.isfinite(schema.geometry.residual[:, 0])
     imus = np.array([schema.imus[name].status == "resolved" for name in model.imu_names], bool)
     joints = np.array([is_measured(schema.joints[name]) for name in model.joint_names], bool)
+    joints &= ~np.isin(model.joint_names, [str(part.joint) for part in schema.parts])
     crossed = make_pairs(model, nearest_ends(model, imus, joints, gyros)).joints
     return (imus, np.isin(np.arange(len(joints)), crossed), gyros) if len(crossed) else None
 

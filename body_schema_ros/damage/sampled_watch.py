@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from body_schema_ros.schema.schema import Schema
 
 SECOND = round(1 / SAMPLE_PERIOD)  # samples
 _KEPT = 40 * SECOND
-_FIELDS = ("position", "velocity", "acceleration", "readings")
+_FIELDS = ("position", "velocity", "acceleration", "jerk", "snap", "readings")
 
 
 class SampledWatch(ABC):
@@ -67,7 +68,7 @@ class SampledWatch(ABC):
         known, (found, checked) = self.standing, self.test(window)
         checked = list(checked)
         self.checked |= bool(checked)
-        if self._count % SECOND < self._every:
+        if self._count % SECOND == 0:
             self.coverage.add(checked)
         self.standing = []
         for alert in found:
@@ -103,9 +104,9 @@ class SampledWatch(ABC):
         )
         new = smooth(regular, half_window=self._half_window)
         last = np.round(new.time / period).astype(int) - first + half
-        new = replace(new, time=rows[at[last], 0], jerk=None, snap=None)
+        new = replace(new, time=rows[at[last], 0])
         if (old := self._samples) is not None:
-            joined = {
+            joined: dict[str, Any] = {
                 n: np.concatenate([getattr(old, n), getattr(new, n)]) for n in ("time", *_FIELDS)
             }
             new = replace(new, **joined)
@@ -114,4 +115,4 @@ class SampledWatch(ABC):
 
 def streams_of(joints: Sequence[str], imus: Sequence[str], noise: Array) -> Streams:
     """For IMUs that all move, with (S, 2) noise."""
-    return Streams(tuple(joints), tuple(imus), noise, np.zeros(len(imus), bool))
+    return Streams(tuple(joints), tuple(imus), noise, np.zeros(len(imus), bool), raw=True)

@@ -15,7 +15,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import robust_spread
+from body_schema_ros.core.statistics import median, robust_spread
 from body_schema_ros.damage.alerts import Alert, alert_key
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START, WARMING
 from body_schema_ros.damage.ledger import Ledger
@@ -30,7 +30,7 @@ from body_schema_ros.kinematics.rolling import (
     planar,
     plane_residual,
 )
-from body_schema_ros.kinematics.score import EDIT_COST, MARGIN
+from body_schema_ros.kinematics.score import EDIT_COST, MARGIN, slow_part
 from body_schema_ros.schema.schema import Schema
 
 SMALLEST_CHANGE = 0.025  # of a radius; load and pressure make less
@@ -41,7 +41,8 @@ _WILD = 4.5  # the loss of a sample that is three deviations off, or any more
 _LASTS = np.array([5, 10, 20]) * SECOND  # samples of driving for which a fault may have lasted
 _PROOF = 3 * SECOND * _WILD  # longer than a skid
 _TIE = SECOND * _WILD / 2
-_TESTS_IN_A_ROW = 3  # as hands take a robot up or put it down, it can pass for a moment as rolling
+_TESTS_IN_A_ROW = 3  # a robot that is carried can pass for a moment as rolling
+_TAKEN_UP = 0.4  # m/s² upwards or down for half a second, which no floor gives
 _MESSAGES = {
     "wheel_resized": "{joint} rolls {size:.0f}% {way} for each turn than it did. Check its tyre, "
     "and until then do not trust the odometry.",
@@ -96,12 +97,18 @@ class WheelWatch(SampledWatch):
                 return self.standing, parts
         found = self._resized(seen, driving, samples.time)
         astray = healthy.loss[0, last].mean() > _WILD / 2
-        blamed = self._uncoupled(seen, last, samples.time) if astray and not found else []
+        suspect = astray and not found and not self._was_handled(samples)
+        blamed = self._uncoupled(seen, last, samples.time) if suspect else []
         self._blamed.append(blamed[0].joint if blamed else None)
         if self._blamed.count(self._blamed[-1]) == _TESTS_IN_A_ROW:
             found += blamed
         standing = found or [a for a in self.standing if not self._is_right(seen, driving, a)]
         return standing, parts if standing or not astray else ()
+
+    def _was_handled(self, samples: Signals) -> bool:
+        """Whether the robot was lifted or put down in the last ten seconds."""
+        up = samples.accel[-10 * SECOND :, 0] @ self._rolling.poses[self._rolling.imu][2, :3]
+        return bool((np.abs(slow_part(up - median(up))) > _TAKEN_UP).any())
 
     def _resized(self, seen: Planar, driving: Array, time: Array) -> list[Alert]:
         """Each wheel from each onset, against new ground and a new offset from each."""

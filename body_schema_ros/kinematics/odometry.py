@@ -239,7 +239,7 @@ def _gain_error(name: str, value: float, gain_errors: Array) -> float:
     if name.endswith("multiplier") or name == "imu_yaw":
         return Priors.cross_axis * (name == "imu_yaw")
     by_sensor = {"radius_over_separation": gain_errors[0], "wheel_radius": gain_errors[1]}
-    return float(value * by_sensor.get(name, np.hypot(*gain_errors)))
+    return float(value * by_sensor.get(name, float(np.hypot(*gain_errors))))
 
 
 def _shown(figures: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:

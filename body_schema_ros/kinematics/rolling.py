@@ -65,9 +65,8 @@ class Rolling:
 
     def force_left(self, seen: Planar, offset: float) -> Array:
         """(N,) complex m/s² that it does not explain, given the gyro's offset."""
-        moved = seen.acceleration(
-            *(own @ self.travel[:, None] for own in (seen.rates, seen.spin_up)), offset
-        )
+        travel = self.travel[:, None]
+        moved = seen.acceleration(seen.rates @ travel, seen.spin_up @ travel, offset)
         x, y = self.poses[self.imu][:2, 3]
         return np.asarray(seen.force - moved[:, 0] - complex(x, y) * seen.by_lever(offset))
 

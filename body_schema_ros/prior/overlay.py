@@ -79,7 +79,7 @@ def _by_wheels(schema: Schema, nominal: Nominal) -> dict[str, ImuFrame]:
     hubs, centre = np.array([poses[name][:3, 3] for name in rolling.wheels]), np.eye(4)
     x, y, _ = hubs[rolling.on_the_left].mean(axis=0) - hubs[~rolling.on_the_left].mean(axis=0)
     centre[:3, :3], centre[:3, 3] = from_vector(np.array([0, 0, np.arctan2(-x, y)])), hubs.mean(0)
-    centre = np.linalg.solve(nominal.links[nominal.base_link][1], centre)
+    centre[:] = np.linalg.solve(nominal.links[nominal.base_link][1], centre)
     sd = rolling.figures["imu_yaw"][1]
     return {
         n: ImuFrame(nominal.base_link, centre @ p, np.inf, sd) for n, p in rolling.poses.items()

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.rotations import about_axis
-from body_schema_ros.kinematics.poses import chain_poses
+from body_schema_ros.core.tree import ancestors
+from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.part import Part
+from body_schema_ros.schema.dependencies import depends_on
 from body_schema_ros.schema.names import imu_frames, link_names, printable
 from body_schema_ros.schema.placement import Placement, joint_step, place
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.tree import PlacedTree, tree_of
+from body_schema_ros.schema.true_joints import ratios_of, through, true_positions
 
 __all__ = ["Frame", "Skeleton", "imu_frames", "roll_pitch_yaw", "skeleton_of"]
 
@@ -38,27 +45,42 @@ class Skeleton:
     base_link: str
     joints: dict[str, Frame]
     imus: dict[str, Frame]
+    soft: dict[str, Frame] = field(default_factory=dict)  # IMUs on no link, at their middle pose
 
-    def local_poses(self, positions: Mapping[str, float]) -> dict[str, tuple[str, Array]]:
-        """Each link's parent link and (4, 4) T_parent_link, at joint positions in rad or m.
+    def local_poses(self, positions: Mapping[str, Any]) -> dict[str, tuple[str, Array]]:
+        """Each link's parent link and (..., 4, 4) T_parent_link, at (...) positions in rad or m.
 
-        A joint that is not given, or is NaN, stands in the middle of the range seen.
+        They are those of the joints, and of the encoders that parts follow. One that is not given,
+        or is NaN, stands in the middle of the range seen.
         """
-        poses = {}
+        poses, parts = {}, self.schema.parts
+        hinges = {part.joint: part for part in parts if part.kind == "hinge"}
         for name, frame in self.joints.items():
-            step = joint_step(self.schema.joints[name], positions.get(name, np.nan))
+            position = positions.get(name, np.nan)
+            if name in hinges:
+                follows = hinges[name].joint_positions(hinges[name].encoders_in(positions))[..., 0]
+                position = np.where(np.isfinite(position), position, follows)
+            step = joint_step(self.schema.joints[name], position)
             poses[frame.link] = (frame.parent_link, frame.placement.origin @ step)
+        for part in parts:
+            if part.kind == "flex" and {*part.model.imu_names} <= self.imus.keys():
+                source, target = (self.imus[name] for name in part.model.imu_names)
+                bent = source.placement.origin @ part.relative_poses(part.encoders_in(positions))
+                bent = bent @ np.linalg.inv(target.placement.origin)
+                poses[target.parent_link] = (source.parent_link, bent)
         for frame in self.imus.values():
             poses[frame.link] = (frame.parent_link, frame.placement.origin)
+        for part in (part for part in parts if part.joint is None and part.imu in self.soft):
+            frame = self.soft[part.imu]
+            poses[frame.link] = frame.parent_link, part.relative_poses(part.encoders_in(positions))
         return poses
 
-    def poses(self, positions: Mapping[str, float]) -> dict[str, Array]:
-        """Each link's (4, 4) T_base_link, the base's own included."""
-        local = self.local_poses(positions)
-        number = {link: at for at, link in enumerate(local)} | {self.base_link: -1}
-        steps = np.reshape([pose for _, pose in local.values()], (-1, 4, 4))
-        poses = chain_poses([number[parent] for parent, _ in local.values()], steps)
-        return {link: poses[number[link]] for link in (self.base_link, *local)}
+    def poses(self, positions: Mapping[str, Any]) -> dict[str, Array]:
+        """Each link's (..., 4, 4) T_base_link, the base's own included."""
+        poses = {self.base_link: np.eye(4)}
+        for link, (parent, pose) in self.local_poses(positions).items():
+            poses[link] = poses[parent] @ pose
+        return poses
 
 
 def skeleton_of(schema: Schema) -> Skeleton:
@@ -67,7 +89,7 @@ def skeleton_of(schema: Schema) -> Skeleton:
     frames = {name: printable(entry.frame) for name, entry in schema.imus.items()}
     links = link_names(schema.joints, frames.values())
     joints, imus = place(schema, tree)
-    return Skeleton(
+    skeleton = Skeleton(
         schema=schema,
         tree=tree,
         base_link=links[None],
@@ -80,6 +102,52 @@ def skeleton_of(schema: Schema) -> Skeleton:
             for name, placement in imus.items()
         },
     )
+    for part in schema.parts:
+        middle = part.relative_poses(part.features.centre)
+        if part.kind == "cut":
+            _close_loop(skeleton, part, middle)
+        elif part.joint is None and part.source in (None, *imus, *skeleton.soft):
+            parent = links[None] if part.source is None else frames[part.source]
+            skeleton.soft[part.imu] = Frame(frames[part.imu], parent, Placement(middle))
+    return skeleton
+
+
+def _close_loop(skeleton: Skeleton, cut: Part, middle: Array) -> None:
+    """Move one limb of a fixed base to where it meets the other. Only their loop shows that."""
+    schema, ends = skeleton.schema, cut.model.imu_names
+    parents = {name: entry.parent_joint for name, entry in schema.joints.items()}
+    limbs = [ancestors(parents, schema.imus[name].joint)[-1:] for name in ends]
+    if schema.base == "fixed" and limbs[1] and limbs[0] != limbs[1] and {*ends} <= {*skeleton.imus}:
+        encoders = dict(zip(cut.features.encoders, cut.features.centre.tolist(), strict=True))
+        poses = skeleton.poses(encoders | true_positions(encoders, schema.joints))
+        source, target = (poses[skeleton.imus[name].link] for name in ends)
+        origin = skeleton.joints[limbs[1][0]].placement.origin
+        origin[:] = source @ middle @ np.linalg.solve(target, origin)
+
+
+def imu_poses(schema: Schema, positions: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    """Each placed IMU's (T, 4, 4) T_base_imu, in the frame of the URDF's root.
+
+    `positions` maps each encoder's name to (T,) values in rad or m. A joint that no encoder gives
+    stands in the middle of the range seen. A NaN gives NaN for the IMUs that it moves.
+    """
+    skeleton, moved_by = skeleton_of(schema), depends_on(schema)
+    frames = skeleton.imus | skeleton.soft
+    if schema.geometry is None and schema.rolling is None and not schema.parts:
+        raise InputError("the schema has no geometry. Learn it again, with more motion.")
+    if missing := sorted({own for n in frames for own in moved_by[n] or ()} - positions.keys()):
+        raise InputError(f"positions lacks {name_some(missing)}. Give values for each encoder.")
+    values = {name: np.atleast_1d(np.asarray(own, float)) for name, own in positions.items()}
+    if len(shapes := {own.shape for own in values.values()} or {(1,)}) > 1 or len(min(shapes)) > 1:
+        raise InputError(f"positions has the shapes {sorted(shapes)}. Give each encoder T values.")
+    table = np.reshape([*values.values()], (len(values), *min(shapes))).T
+    ratios = [ratios_of(name, schema.joints[name]) for name in skeleton.joints]
+    joints = dict(zip(skeleton.joints, through(ratios, [*values], table).T, strict=True))
+    poses, found = skeleton.poses(values | joints), {}
+    for name, frame in frames.items():
+        unknown = sum((0 * values[own] for own in moved_by[name] or ()), np.zeros(len(table)))
+        found[name] = poses[frame.link] + unknown[:, None, None]
+    return found
 
 
 def roll_pitch_yaw(rotation: Array) -> Array:

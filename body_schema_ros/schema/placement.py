@@ -67,12 +67,11 @@ def place(schema: Schema, tree: PlacedTree) -> tuple[dict[str, Placement], dict[
     return joints, placed
 
 
-def joint_step(entry: JointEntry, position: float) -> Array:
-    """(4, 4) a joint's motion along or about z. Without a position it stands in mid-range."""
-    if not np.isfinite(position):
-        position = sum(entry.range) / 2
+def joint_step(entry: JointEntry, position: Array | float) -> Array:
+    """(..., 4, 4) a joint's motion along or about z. Without a position it stands in mid-range."""
+    position = np.where(np.isfinite(position), position, sum(entry.range) / 2)[..., None]
     along_z, slides = np.eye(3)[2:], np.array([entry.type == "prismatic"])
-    return joint_steps(along_z, np.zeros((1, 3)), slides, np.array([position]))[0]
+    return joint_steps(along_z, np.zeros((1, 3)), slides, position)[..., 0, :, :]
 
 
 def _on_wheels(

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from body_schema_ros.core.recording import Units
 from body_schema_ros.kinematics.geometry import Geometry
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.kinematics.rolling import Rolling
 
 EntryStatus = Literal["resolved", "ambiguous", "unobserved"]
@@ -30,6 +31,10 @@ class JointEntry:
     # The least and greatest ratio where it varies with the position, as behind a four-bar linkage.
     ratio_range: tuple[float, float] | None = None
     wheel: bool = False  # it drives the base over the ground
+    soft: bool = False  # it only drives soft parts
+
+
+PLAIN_JOINT = JointEntry(None, "revolute", "resolved")
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,9 @@ class ImuEntry:
     reason: str = ""
     alternatives: tuple[str | None, ...] = ()
     on_robot: bool = True
+    soft: bool = False  # a part's network places it, and no rigid link
+    # The encoders that move it; None if it has no place. It follows from the rest of the schema.
+    depends_on: tuple[str, ...] | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -57,12 +65,14 @@ class Schema:
     settings: dict[str, Any] = field(default_factory=dict)
     jolt: float | None = None  # m/s², the hardest that its ordinary motion gives; None if not known
     rolling: Rolling | None = None
+    parts: tuple[Part, ...] = ()  # each after the one that places its source
 
     @property
     def base_status(self) -> Literal["resolved", "ambiguous"]:
-        """`base` is resolved with any joint on it: the rivals of that joint's place test it."""
+        """`base` is resolved with any joint or soft part on it, whose fit tests it."""
         on_base = (entry for entry in self.joints.values() if entry.parent_joint is None)
-        return "resolved" if any(entry.status == "resolved" for entry in on_base) else "ambiguous"
+        tested = any(entry.status == "resolved" for entry in on_base)
+        return "resolved" if tested or any(p.source is None for p in self.parts) else "ambiguous"
 
     @property
     def next_steps(self) -> list[dict[str, Any]]:
@@ -73,9 +83,9 @@ class Schema:
 
     @property
     def status(self) -> Literal["confirmed", "partial", "undetermined"]:
-        """`confirmed` if every entry is resolved, `undetermined` if no joint is."""
+        """`confirmed` if every entry is resolved, `undetermined` if no joint or soft part is."""
         joints = [entry.status == "resolved" for entry in self.joints.values()]
-        if not any(joints):
+        if not (any(joints) or self.parts):
             return "undetermined"
         imus = [entry.status == "resolved" for entry in self.imus.values()]
         return "confirmed" if all(joints + imus) else "partial"

@@ -21,10 +21,14 @@ class PlacedTree:
 
 
 def tree_of(schema: Schema) -> PlacedTree:
-    """Unobserved entries, whatever hangs from them, and IMUs off the robot have no place."""
+    """Unobserved and soft entries, what hangs from them, and IMUs off the robot have no link."""
     joints = sorted(schema.joints.items())
     below = children_of(
-        {n: joint.parent_joint for n, joint in joints if joint.status != "unobserved"}
+        {
+            n: joint.parent_joint
+            for n, joint in joints
+            if joint.status != "unobserved" and not joint.soft
+        }
     )
     size: dict[str, int] = {}
     for name in reversed(depth_first(below)):
@@ -36,7 +40,7 @@ def tree_of(schema: Schema) -> PlacedTree:
     imus: dict[str | None, list[str]] = {link: [] for link in links}
     unplaced_imus = []
     for name, imu in sorted(schema.imus.items()):
-        if imu.status != "unobserved" and imu.on_robot and imu.joint in imus:
+        if imu.status != "unobserved" and imu.on_robot and not imu.soft and imu.joint in imus:
             imus[imu.joint].append(name)
         else:
             unplaced_imus.append(name)

@@ -158,6 +158,10 @@ class Engine:
             model.jnt_limited[model.dof_jntid[joints[number]]] = 0
             if not plant.robot.joints[number].mimic:  # the pin pulls its loop shut from here
                 data.qpos[self.positions[number]] = data.qvel[joints[number]] = 0.0
+        for name, spring in plant.robot.springs.items():
+            number = plant.robot.index(name)
+            self._spring[number], damping[number] = spring.stiffness, spring.damping
+            rotor[number], model.dof_frictionloss[joints[number]] = spring.inertia, spring.friction
         free = ~self._driven[:count]
         model.jnt_stiffness[model.dof_jntid[joints]] = self._spring * free
         model.dof_damping[joints], model.dof_armature[joints] = damping * free, rotor

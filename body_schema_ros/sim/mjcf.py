@@ -69,7 +69,7 @@ def to_mjcf(plant: Plant, step: float) -> str:
 
 
 def _add_mechanism(root: Element, equality: Element, robot: Robot) -> None:
-    """A constraint for each pin, and a fixed tendon for each encoder."""
+    """A constraint for each pin, and a fixed tendon for each encoder and each cable."""
     if robot.constrained:
         _add(_add(root, "default"), "equality", **_STIFF)
     for pin in robot.pins:
@@ -80,6 +80,10 @@ def _add_mechanism(root: Element, equality: Element, robot: Robot) -> None:
         tendon = _add(tendons, "fixed")
         for name, weight in encoder.weights.items():
             _add(tendon, "joint", joint=f"joint{robot.index(name)}", coef=weight)
+    for cables in robot.tendons.values():
+        tendon = _add(tendons, "fixed", stiffness=cables.stiffness, springlength=0)
+        for name, lever in cables.levers.items():
+            _add(tendon, "joint", joint=f"joint{robot.index(name)}", coef=lever)
 
 
 def _add_casters(chassis: Element, robot: Robot) -> None:

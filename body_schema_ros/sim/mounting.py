@@ -39,8 +39,8 @@ def mount(
         replace(imus[index], name=f"/imu_{number:02d}/data_raw")
         for number, index in enumerate(random.permutation(total))
     )
-    order = tuple(robot.joints[index].name for index in random.permutation(len(robot.joints)))
-    return replace(robot, imus=named, joint_names=order)
+    order = (robot.joints[index].name for index in random.permutation(len(robot.joints)))
+    return replace(robot, imus=named, joint_names=tuple(n for n in order if n not in robot.springs))
 
 
 def _on_surface(reach: Array, count: int, random: np.random.Generator) -> list[Array]:

@@ -49,6 +49,24 @@ class Pin:
 
 
 @dataclass(frozen=True)
+class Spring:
+    """What acts on a joint that has neither a motor nor an encoder."""
+
+    stiffness: float  # N m/rad
+    damping: float  # N m s/rad
+    friction: float = 0.0  # N m
+    inertia: float = 0.0  # kg m², added so that the quickest modes stay stable
+
+
+@dataclass(frozen=True)
+class Tendon:
+    """An elastic pair of cables. Its stretch is the sum of the joints' angles times `levers`."""
+
+    levers: dict[str, float]  # m, by joint; the motor's is its drum's radius
+    stiffness: float  # N/m
+
+
+@dataclass(frozen=True)
 class Wheel:
     """A link that rolls on the floor."""
 
@@ -68,9 +86,11 @@ class Robot:
     imus: tuple[Imu, ...] = ()  # in the order of the recording
     joint_names: tuple[str, ...] = ()  # in the order of the recording
     encoders: dict[str, Encoder] = field(default_factory=dict)  # if none, each joint has its own
-    constrained: frozenset[str] = frozenset()  # joints that only their `mimic` or a pin moves
+    constrained: frozenset[str] = frozenset()  # joints with no motor
     pins: tuple[Pin, ...] = ()
     wheels: dict[str, Wheel] = field(default_factory=dict)  # by joint
+    springs: dict[str, Spring] = field(default_factory=dict)  # of some `constrained` joints
+    tendons: dict[str, Tendon] = field(default_factory=dict)  # by motor
 
     def index(self, name: str) -> int:
         """A joint's place in `joints`."""

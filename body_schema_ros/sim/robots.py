@@ -17,6 +17,7 @@ from body_schema_ros.schema.urdf.nominal import Joint, Mass, read_urdf
 from body_schema_ros.sim.driving import DRIVES, wheeled
 from body_schema_ros.sim.mounting import mount
 from body_schema_ros.sim.robot import Robot, Stray, pose_of
+from body_schema_ros.sim.soft import BODIES
 
 # For each joint, the number of its parent joint; 0 is the base.
 FIVE_JOINT_TREES = {
@@ -27,7 +28,7 @@ FIVE_JOINT_TREES = {
     "tree5": (0, 1, 2, 0, 4),
     "tree6": (0, 1, 1, 0, 0),
 }
-ROBOTS = ("ur5e", *FIVE_JOINT_TREES, "random", "go2", "g1", *DRIVES, "mobile_arm")
+ROBOTS = ("ur5e", *FIVE_JOINT_TREES, "random", "go2", "g1", *DRIVES, "mobile_arm", *BODIES)
 MOST_JOINTS = 1000
 _DEEPEST_RANDOM_TREE = 12
 _EXAMPLES = {"go2": "go2.urdf", "g1": "g1_29dof_rev_1_0.urdf"}
@@ -81,6 +82,9 @@ def make_robot(
         drive, arm = (DRIVES[0], True) if name == "mobile_arm" else (str(name), arm)
         robot = wheeled(drive, _ur5e() if arm else None, _generator(seed, 0))
         floating, bare = True, [*bare, *robot.wheels]
+    elif name in BODIES:
+        robot, carriers = BODIES[str(name)](_generator(seed, 0))
+        bare = [*bare, *(joint.name for joint in robot.joints if joint.name not in carriers)]
     elif name in _EXAMPLES:
         robot = _example(str(name))
     elif Path(name).exists():

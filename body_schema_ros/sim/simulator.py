@@ -31,6 +31,7 @@ from body_schema_ros.sim.truth import Truth
 
 PHYSICS_RATE = 500.0  # Hz, at least
 _SETTLING = 1.0  # s of physics before the recording starts
+_RINGING = 5.0  # s more, for a body with springs
 _LONGEST_BLOCK = 200_000  # true readings held at once; more would not fit the cache
 _STILL = 1e-6  # rad or m
 
@@ -78,7 +79,7 @@ class Simulator:
             path = wandering(0.5, plant.random) if imu.stray == "moving" else constant(np.zeros(6))
             plant.freedoms.append((six_freedoms("imu", imu.name), path))
         self._substeps = self._joint_samples
-        if fine or plan.drive != "exact":
+        if fine or robot.springs or plan.drive != "exact":
             self._substeps *= math.ceil(PHYSICS_RATE / (rate * self._joint_samples))
         self._step = 1 / (rate * self._substeps)
         count = len(robot.imus)
@@ -99,11 +100,12 @@ class Simulator:
             errors, self._scales, self._substeps // self._joint_samples, self._step, jitter
         )
         self._sample = 0  # the next to give out
-        self._tick = self._first_tap - round(_SETTLING / self._step) * (plan.drive != "exact")
+        settling = _SETTLING * (plan.drive != "exact") + _RINGING * bool(robot.springs)
+        self._tick = self._first_tap - round(settling / self._step)
         plant.time = self._tick * self._step
         self._engine = Engine(plant, self._step)
         self._history = self._run_to(self._first_tap + 1)  # positions, velocities, readings
-        self._span = np.array([[np.inf], [-np.inf]]).repeat(len(robot.joints), axis=1)
+        self._span = np.array([[np.inf], [-np.inf]]).repeat(len(robot.joint_names), axis=1)
         self._base_moved = plan.drive in ("servo", "wheels")
         for change in changes:
             self.add(change)
@@ -191,7 +193,7 @@ class Simulator:
     def _run_to(self, end: int) -> tuple[Array, Array, Array]:
         """Run MuJoCo up to a tick, making each change as its time comes."""
         plant = self._plant
-        joints = np.zeros((0, len(self.robot.joints)))
+        joints = np.zeros((0, len(self.robot.joint_names)))
         parts = [(joints, joints, np.zeros((0, len(self.robot.imus), 6)))]
         while self._tick < end:
             plant.agenda.sort(key=lambda entry: entry[0])

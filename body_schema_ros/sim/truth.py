@@ -70,6 +70,20 @@ class Truth:
         seen |= self.robot.wheels.keys()
         return sorted(name for name in self.types if name in self.still or name not in seen)
 
+    @property
+    def depends_on(self) -> dict[str, list[str]]:
+        """The encoders that move each IMU, as joints before it, by tendons or through a loop."""
+        robot, found = self.robot, {}
+        for imu, link in self.imu_joint.items():
+            path = set(robot.ancestors(link))
+            pulling = {motor for motor, own in robot.tendons.items() if path & own.levers.keys()}
+            looped = robot.joint_names if robot.pins and path & robot.springs.keys() else ()
+            read = {
+                name for joint in path - robot.springs.keys() for name in self.transmission[joint]
+            }
+            found[imu] = sorted({*read, *pulling, *looped} - {*self.still})
+        return found
+
     @cached_property
     def transmission(self) -> dict[str, dict[str, float]]:
         """Each joint's motion as a sum over encoders; empty where no such sum gives it."""
@@ -114,6 +128,7 @@ class Truth:
             "base": self.base,
             "parent_joint": self.parent_joint,
             "imu_joint": self.imu_joint,
+            "depends_on": self.depends_on,
             "types": self.types,
             "unobserved": self.unobserved,
             "strays": self.strays,

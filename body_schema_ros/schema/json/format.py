@@ -6,17 +6,20 @@ Later versions may add keys, which this reader ignores. Any other change needs a
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
 from body_schema_ros.kinematics.model import BASE
+from body_schema_ros.schema.dependencies import with_dependencies
 from body_schema_ros.schema.frames import Skeleton, skeleton_of
 from body_schema_ros.schema.json.fields import Field, FieldError, dump, parse
 from body_schema_ros.schema.json.figures import write_calibration, write_geometry
 from body_schema_ros.schema.json.model import read_model, write_model
 from body_schema_ros.schema.json.odometry import read_rolling, write_odometry, write_rolling
+from body_schema_ros.schema.json.parts import read_parts, write_part
 from body_schema_ros.schema.json.units import read_units, write_units
 from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
@@ -31,7 +34,7 @@ def to_json(schema: Schema | Skeleton) -> str:
     """The text of schema.json."""
     skeleton = schema if isinstance(schema, Skeleton) else skeleton_of(schema)
     schema = skeleton.schema
-    geometry, rolling = schema.geometry, schema.rolling
+    geometry, rolling, imus = schema.geometry, schema.rolling, with_dependencies(schema).imus
     joints = [*skeleton.joints, *skeleton.tree.unplaced_joints]
     return dump(
         {
@@ -40,7 +43,7 @@ def to_json(schema: Schema | Skeleton) -> str:
             "base": schema.base,
             "base_status": schema.base_status,
             "joints": {name: _write_entry(schema.joints[name]) for name in joints},
-            "imus": {name: _write_entry(entry) for name, entry in schema.imus.items()},
+            "imus": {name: _write_entry(entry) for name, entry in imus.items()},
             "next_steps": schema.next_steps,
             "warnings": schema.warnings,
             "odometry": rolling and write_odometry(rolling),
@@ -51,6 +54,7 @@ def to_json(schema: Schema | Skeleton) -> str:
             "settings": schema.settings,
             "model": geometry and write_model(geometry),
             "rolling": rolling and write_rolling(rolling),
+            "parts": [write_part(part) for part in schema.parts],
         }
     )
 
@@ -110,9 +114,10 @@ def _write_entry(entry: JointEntry | ImuEntry) -> dict[str, Any]:
             keys["transmission_sd"] = entry.transmission_sd
         if entry.ratio_range:
             keys["ratio_range"] = entry.ratio_range
-        keys |= {flag: True for flag in ("given", "wheel") if getattr(entry, flag)}
+        keys |= {flag: True for flag in ("given", "wheel", "soft") if getattr(entry, flag)}
     else:
         keys = {"joint": entry.joint, "frame": entry.frame, "status": entry.status}
+        keys |= {"depends_on": entry.depends_on} | ({"soft": True} if entry.soft else {})
         if not entry.on_robot:
             keys["on_robot"] = False
     doubts = {"reason": entry.reason, "alternatives": entry.alternatives}
@@ -138,6 +143,7 @@ def _read(document: Field) -> Schema:
             for name, setting in document.get("settings", {}).members().items()
         },
     )
+    schema = replace(schema, parts=read_parts(document.get("parts", []), schema))
     status = document.get("status")
     if status.choice("confirmed", "partial", "undetermined") != schema.status:
         raise status.error(f"is {status.value}, but the entries make it {schema.status}")
@@ -147,7 +153,7 @@ def _read(document: Field) -> Schema:
         set(schema.rolling.wheels) <= joints.keys() and schema.rolling.poses.keys() <= imus.keys()
     ):
         raise rolling.error("names a joint or an IMU that has no entry")
-    return schema
+    return with_dependencies(schema)
 
 
 def _read_joint(entry: Field, joints: dict[str, Field]) -> JointEntry:
@@ -163,6 +169,7 @@ def _read_joint(entry: Field, joints: dict[str, Field]) -> JointEntry:
         transmission_sd=_read_ratios(entry.get("transmission_sd", {})),
         ratio_range=None if varying.value is None else tuple(varying.numbers(2).tolist()),
         given=entry.get("given", False).flag(),
+        soft=entry.get("soft", False).flag(),
         wheel=entry.get("wheel", False).flag(),
         **_read_status(entry, joints),
     )
@@ -176,6 +183,7 @@ def _read_imu(entry: Field, joints: dict[str, Field], default_frame: str) -> Imu
     return ImuEntry(
         joint=entry.get("joint").name_in(joints, "a joint"),
         frame=entry.get("frame", default_frame).text(),
+        soft=entry.get("soft", False).flag(),
         on_robot=entry.get("on_robot", True).flag(),
         **_read_status(entry, joints),
     )

@@ -1,0 +1,1 @@
+"""Parts that no rigid edge explains: soft stretches and closed loops."""
