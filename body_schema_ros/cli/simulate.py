@@ -8,7 +8,7 @@ from pathlib import Path
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.progress import tracked
-from body_schema_ros.sim import faults
+from body_schema_ros.sim import faults, soft
 from body_schema_ros.sim.motions import MOTIONS
 from body_schema_ros.sim.plant import Change
 from body_schema_ros.sim.robot import Robot
@@ -25,12 +25,14 @@ _SIZED: dict[str, Callable[[float, str, float], Change]] = {
     "twist": faults.Twist,
     "turn": faults.SensorTurn,
     "shift": faults.SensorShift,
+    "slack": soft.Slacken,
 }
 _PLAIN: dict[str, Callable[[float, str], Change]] = {
     "jam": faults.Shear,
     "swing": lambda time, joint: faults.Shear(time, joint, swinging=True),
     "stuck": faults.StuckEncoder,
     "detach": faults.Detach,
+    "open": soft.OpenLoop,
 }
 
 
@@ -66,7 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KIND:PART[:SIZE]@TIME",
-        help=f"damage, such as slip:elbow_joint:3@20. With a size in deg or mm: "
+        help=f"damage, such as slip:elbow_joint:3@20. With a size in deg, mm or %: "
         f"{', '.join(_SIZED)}; without: {', '.join(_PLAIN)}",
     )
 
@@ -164,5 +166,7 @@ def _fault(text: str, robot: Robot, seconds: float) -> Change:
         raise InputError(f"--fault {text} lies outside the recording. Give 0 to {seconds:g} s.")
     if kind in _PLAIN:
         return _PLAIN[kind](time, part)
+    if kind == "slack":
+        return soft.Slacken(time, part, min(amount / 100, 1.0))
     is_length = kind == "shift" or (kind == "slip" and robot.joint(part).type == "prismatic")
     return _SIZED[kind](time, part, amount / 1000 if is_length else math.radians(amount))

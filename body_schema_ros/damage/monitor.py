@@ -26,7 +26,7 @@ from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 
-_VERDICT_AFTER = 3.0  # s after an impact
+_VERDICT_AFTER, _SLOW_VERDICT = 3.0, 10.0  # s after an impact; with wheels or soft parts
 _MOST_KEPT = 200
 _BLIND = "a slow creep would not show in these readings, as about a vertical first axis"
 _UNPLACED = "the baseline does not place it, or has no encoder or IMUs to check it by"
@@ -72,6 +72,7 @@ class Monitor:
             self._sampled["soft"] = PartWatch(schema, self._ledger, self.smallest_damage)
         self._watchers: list[RigidWatch | SampledWatch] = [self._rigid] if self._rigid else []
         self._watchers += self._sampled.values()
+        self._verdict_after = _SLOW_VERDICT if self._sampled else _VERDICT_AFTER
         if state is not None:
             self._restore(state)
 
@@ -176,7 +177,7 @@ class Monitor:
 
     def _up_to_verdicts(self, chunk: Recording) -> Iterator[Recording]:
         """The chunk, cut after each row at which an impact is to be judged."""
-        due = [impact.time + _VERDICT_AFTER for impact in self.impacts if not impact.verdict]
+        due = [impact.time + self._verdict_after for impact in self.impacts if not impact.verdict]
         for time in due:
             if len(later := np.flatnonzero(chunk.time[:-1] > time)):
                 yield chunk.rows(slice(later[0] + 1))
@@ -186,7 +187,7 @@ class Monitor:
     def _judge_impacts(self, now: float) -> None:
         """Say of each joint whether it came through, once a slip would have shown."""
         for at, impact in enumerate(self.impacts):
-            if not impact.verdict and now > impact.time + _VERDICT_AFTER:
+            if not impact.verdict and now > impact.time + self._verdict_after:
                 checked = {name for own in self._watchers for name in own.coverage.lately()}
                 verdict = {n: "sound" if n in checked else "unwatched" for n in self._schema.joints}
                 verdict |= {alert.joint: "damaged" for alert in self._damage() if alert.joint}

@@ -43,7 +43,10 @@ def residuals(parts: Sequence[Part], signals: Signals) -> Array:
 
 
 def slopes(parts: Sequence[Part], signals: Signals) -> Array:
-    """(N, P, 6, causes) the residual that a unit of each cause makes: the IMUs', then the rest."""
+    """(N, P, 6, causes) the residual that a unit of each cause makes: the IMUs', then the rest.
+
+    A body that follows an encoder further than it did has a positive gain.
+    """
     count, border = len(signals), IMU_CAUSES * len(signals.imu_names)
     result = np.zeros((count, len(parts), 6, border + ENCODER_CAUSES * len(signals.joint_names)))
     for at, part in enumerate(parts):

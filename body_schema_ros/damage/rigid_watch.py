@@ -58,8 +58,9 @@ class RigidWatch:
         resting = (model.imu_link == BASE) & (model.base_imu is None)
         streams = Streams(model.joint_names, model.imu_names, noise, resting)
         self._inputs = Inputs(schema, streams, *watched[:2])
+        own = watched[0] & ~np.isin(model.imu_names, [part.imu for part in schema.parts])
         self.coverage = Coverage(
-            [*compress(model.joint_names, watched[1])], [*compress(model.imu_names, watched[0])]
+            [*compress(model.joint_names, watched[1])], [*compress(model.imu_names, own)]
         )
         self.moment = 0.0  # s run
         self.corrector: Corrector | None = None

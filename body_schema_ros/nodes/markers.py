@@ -72,7 +72,9 @@ class MarkerPainter:
         )
         if schema is not (self.skeleton and self.skeleton.schema):
             self.skeleton = None if schema is None else skeleton_of(schema)
-            self._scene = Scene(self.skeleton) if self.skeleton and self.skeleton.joints else None
+            self._scene = (
+                Scene(self.skeleton) if self.skeleton and self.skeleton.has_shape else None
+            )
             self._damage = None
         if damaged != self._damage:
             self._damage = damaged

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.statistics import runs
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.report.drawing import (
     INK,
@@ -23,6 +24,7 @@ from body_schema_ros.report.drawing import (
     text_width,
 )
 from body_schema_ros.report.scene import Scene
+from body_schema_ros.schema.dependencies import depends_on
 from body_schema_ros.schema.frames import Skeleton
 
 _RAMP = np.array([[244, 246, 250], [133, 178, 219], [18, 62, 128]])
@@ -37,7 +39,8 @@ def heat_map(scene: Scene, dependencies: Dependencies, width: float, height: flo
     skeleton = scene.skeleton
     row_of = {name: row for row, name in enumerate(dependencies.imu_names)}
     column_of = {name: column for column, name in enumerate(dependencies.joint_names)}
-    imus = [name for name in (*skeleton.imus, *skeleton.tree.unplaced_imus) if name in row_of]
+    ordered = dict.fromkeys([*skeleton.imus, *skeleton.soft, *skeleton.tree.unplaced_imus])
+    imus = [name for name in ordered if name in row_of]
     numbered = enumerate((*skeleton.joints, *skeleton.tree.unplaced_joints), 1)
     numbers = {name: number for number, name in numbered if name in column_of}
     if not imus or not numbers:
@@ -73,9 +76,9 @@ def heat_map(scene: Scene, dependencies: Dependencies, width: float, height: flo
             marks += [Text(at, f"{score:.2f}", 11, ink, "middle")] * bool(np.isfinite(score))
     beyond = _rows_beyond(skeleton, imus)
     for column, name in enumerate(numbers):
-        if beyond.get(name):
+        for first, stop in runs(np.isin(np.arange(len(imus)), beyond.get(name, []))):
             xs = (left + wide * column, left + wide * (column + 1))
-            ys = (_TOP + tall * min(beyond[name]), _TOP + tall * (max(beyond[name]) + 1))
+            ys = (_TOP + tall * first, _TOP + tall * stop)
             marks.append(_outline(xs, ys, min(1.6, wide / 12)))
     right = max(left + wide * len(numbers), _LEGEND_WIDTH)
     x, y = min(left, right - _LEGEND_WIDTH), bottom + 20
@@ -84,19 +87,18 @@ def heat_map(scene: Scene, dependencies: Dependencies, width: float, height: flo
         Pixels((x + 12, y - 5), (60, 10), _colours(np.linspace(0, 1, 30)[None])),
         Text((x + 77, y), "1: networks' score", 11.5, MUTED),
         _outline((x + 208, x + 220), (y - 6, y + 6), 1.6),
-        Text((x + 227, y), "final tree", 11.5, MUTED),
+        Text((x + 227, y), "depends on", 11.5, MUTED),
     ]
     return Drawing(right + 8, bottom + _LEGEND, marks)
 
 
 def _rows_beyond(skeleton: Skeleton, imus: list[str]) -> dict[str, list[int]]:
-    """The rows of the IMUs that each joint carries; in the tree's order they are neighbours."""
+    """The rows of the IMUs that each encoder moves."""
     rows: dict[str, list[int]] = {}
+    moved_by = depends_on(skeleton.schema)
     for row, name in enumerate(imus):
-        joint = skeleton.schema.imus[name].joint if name in skeleton.imus else None
-        while joint is not None:
-            rows.setdefault(joint, []).append(row)
-            joint = skeleton.schema.joints[joint].parent_joint
+        for encoder in moved_by[name] or ():
+            rows.setdefault(encoder, []).append(row)
     return rows
 
 

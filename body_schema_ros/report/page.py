@@ -14,7 +14,7 @@ from body_schema_ros.report.odometry import odometry_lines
 from body_schema_ros.report.skeleton_figure import SkeletonFigure
 from body_schema_ros.report.traces import trace_figure
 from body_schema_ros.report.tree_figure import tree_figure
-from body_schema_ros.report.words import doubts, geometry_verdict, some_of, verdict
+from body_schema_ros.report.words import doubts, geometry_verdict, part_lines, some_of, verdict
 
 
 def to_html(contents: Contents) -> str:
@@ -31,6 +31,7 @@ def to_html(contents: Contents) -> str:
     sections = [
         _doubts,
         _body,
+        _parts,
         _odometry,
         _transmissions,
         _dependencies,
@@ -77,7 +78,7 @@ def _body(contents: Contents) -> str:
     classes = "scroll long" if tree.height > 900 else "scroll"
     content = f'<div class="{classes}">{tree.svg("The tree of joints and IMUs")}</div>'
     note = ""
-    if scene.skeleton.joints:
+    if scene.skeleton.has_shape:
         content += SkeletonFigure(scene, 1040 - tree.width, min(max(tree.height, 480), 720)).svg()
         note = (
             "Each length runs from the joint before. A link and its IMUs (squares) share a colour; "
@@ -85,6 +86,12 @@ def _body(contents: Contents) -> str:
             "Drag the skeleton to turn it."
         )
     return _section("body", "Tree and skeleton", note, f'<div class="pair">{content}</div>')
+
+
+def _parts(contents: Contents) -> str:
+    lines = part_lines(contents.scene.skeleton.schema)
+    listing = "".join(f"<li>{escaped(line)}</li>" for line in lines)
+    return _section("parts", "Soft parts and loops", "", f"<ul>{listing}</ul>") if lines else ""
 
 
 def _odometry(contents: Contents) -> str:

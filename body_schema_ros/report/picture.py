@@ -48,12 +48,12 @@ def to_picture(contents: Contents) -> bytes:
     height = max(tree.height / 2 - 20 if stacked else tree.height, 520.0 if stacked else 440.0)
     left = tree.width + 2.2 * _MARGIN
     room = _WIDTH - _MARGIN - left - (0 if stacked else _MATRIX + _MARGIN)
-    if scene.skeleton.joints:
+    if scene.skeleton.has_shape:
         skeleton = SkeletonFigure(scene, room, height).drawing()
         bottom = max(bottom, panel(left, _TOP, "Skeleton, joint axes and IMUs", skeleton))
     if contents.dependencies is not None:
         x, y = (left, _TOP + height + 40) if stacked else (_WIDTH - _MARGIN - _MATRIX, _TOP)
-        x = x if scene.skeleton.joints else left
+        x = x if scene.skeleton.has_shape else left
         matrix = heat_map(scene, contents.dependencies, _WIDTH - _MARGIN - x, height)
         bottom = max(bottom, panel(x, y, "Dependency matrix", matrix))
     if contents.traces:

@@ -12,6 +12,7 @@ from body_schema_ros.schema.frames import Skeleton
 from body_schema_ros.schema.visuals import Colour, Solid, link_colours, rod_width, solids_of
 
 RED: Colour = (0.92, 0.08, 0.08)
+SOFT: Colour = (0.13, 0.66, 0.60)
 FAINT = 0.3  # the opacity of a doubtful part
 _AXIS_TIP = 3.6  # rod widths from a joint's origin to the positive end of its drawn axis
 
@@ -44,6 +45,19 @@ class Scene:
         links = self.skeleton.poses(positions)
         return np.array([links[solid.link] for solid in self.solids]) @ self._local
 
+    def soft_shapes(self, count: int) -> Array:
+        """(lines, 2, 3) from each soft IMU to its source, in some poses that were learned."""
+        skeleton, positions = self.skeleton, dict[str, Array]()
+        for part in skeleton.schema.parts:
+            some = part.poses[np.linspace(0, len(part.poses) - 1, count).astype(int)]
+            positions |= dict(zip(part.features.encoders, some.T, strict=True))
+        links = skeleton.poses(positions)
+        ends = (
+            np.stack(np.broadcast_arrays(links[own.parent_link], links[own.link]), axis=1)
+            for own in skeleton.soft.values()
+        )
+        return np.reshape([own[..., :3, 3] for own in ends], (-1, 2, 3))
+
     def looks(
         self, damaged_joints: Collection[str] = (), damaged_imus: Collection[str] = ()
     ) -> list[Look]:
@@ -57,6 +71,9 @@ class Scene:
                 damaged, status = solid.joint in damaged_joints, schema.joints[solid.joint].status
             else:
                 damaged, status = False, "resolved"
-            opacity = 1.0 if damaged or status == "resolved" else FAINT
-            looks.append(Look(RED if damaged else self.colours[solid.joint], opacity))
+            soft = solid.imu in self.skeleton.soft
+            opacity = 1.0 if damaged or soft or status == "resolved" else FAINT
+            looks.append(
+                Look(RED if damaged else SOFT if soft else self.colours[solid.joint], opacity)
+            )
         return looks

@@ -28,6 +28,7 @@ from body_schema_ros.schema.visuals import Solid
 
 _PITCH = 0.3  # rad, how far the view looks down
 _MARGIN = 14.0
+_SHAPES, _PALE = 16, "#b5e0dc"  # of a soft body, drawn behind it
 _MOST_NUMBERED = 40
 _BEHIND, _IN_FRONT = -1e4, 1e4
 
@@ -51,7 +52,8 @@ class SkeletonFigure:
         poses = scene.poses({})
         halves = np.array([solid.size[2] / 2 * (solid.shape != "box") for solid in scene.solids])
         ends = poses[:, None, :3, 3] + poses[:, None, :3, 2] * np.outer(halves, [-1, 1])[..., None]
-        points = ends.reshape(-1, 3)
+        shapes = scene.soft_shapes(_SHAPES)
+        points = np.concatenate([ends, shapes]).reshape(-1, 3)
         low, high = points.min(axis=0), points.max(axis=0)
         self._centre = (low + high) / 2
         tips = ends[[solid.role in ("hub", "axis") for solid in scene.solids], 1]
@@ -59,6 +61,7 @@ class SkeletonFigure:
         self._size = (round(width), round(height))
         floor = low[2] - scene.width
         self._strokes, self._cell = _floor(low, high, floor)
+        self._strokes += [_Stroke(pair, [_line(_PALE, 2.0)], -scene.width) for pair in shapes]
         drawn = np.concatenate([points, *(stroke.ends for stroke in self._strokes)])
         flat = (drawn - self._centre) @ _camera(self._yaw)[:2].T
         self._centre += (flat.min(axis=0) + flat.max(axis=0)) / 2 @ _camera(self._yaw)[:2]
@@ -97,10 +100,13 @@ class SkeletonFigure:
 
     def _note(self) -> Text:
         skeleton = self._skeleton
+        closed = any(part.kind == "cut" for part in skeleton.schema.parts)
         note = f"grid: {1e3 * self._cell:g} mm"
-        if skeleton.schema.base == "fixed" and len(skeleton.tree.children[None]) > 1:
+        if skeleton.schema.base == "fixed" and len(skeleton.tree.children[None]) > 1 and not closed:
             note = f"limbs set side by side by convention; {note}"
-        if all(np.isnan(frame.placement.distance_sd) for frame in skeleton.joints.values()):
+        if skeleton.soft:
+            note = f"motions are measured, and places at rest are conventions; {note}"
+        elif all(np.isnan(frame.placement.distance_sd) for frame in skeleton.joints.values()):
             note = "lengths are not measured"
         return Text((self._size[0] - 4, self._size[1] - 8), note, 11.5, MUTED, "end")
 

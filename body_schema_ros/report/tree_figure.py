@@ -63,7 +63,8 @@ def tree_figure(scene: Scene, most_rows: int | None = None) -> Drawing:
     for number, name in enumerate(unplaced, len(links)):
         marks += badge((12, y), number, UNPLACED, 19)
         marks.append(Text((30, y), shortened(name, 13, width - 110), 13, MUTED))
-        marks.append(Text((width - 4, y), "no place", 12, STATUS_COLOURS["partial"], "end"))
+        word = "bends a soft part" if joints[name].soft else "no place"
+        marks.append(Text((width - 4, y), word, 12, STATUS_COLOURS["partial"], "end"))
         y += 22
     hidden = len(joints) + 1 - len(links) - len(unplaced)
     marks += [Text((30, y), f"and {count(hidden, 'more joint')}", 13, MUTED)] * bool(hidden)

@@ -35,6 +35,10 @@ def _decided(schema: Schema) -> str:
         return f"The data decides no joint's place ({joints}, {imus})."
     sure = schema.base_status == "resolved"
     base = f"{schema.base} base" if sure else f"base that seems {schema.base}"
+    if soft := sum(entry.soft for entry in schema.imus.values()):
+        return (
+            f"Networks give the motion of {soft} of {imus}, which no rigid tree does, on a {base}."
+        )
     resolved_joints = sum(entry.status == "resolved" for entry in schema.joints.values())
     resolved_imus = sum(entry.status == "resolved" for entry in schema.imus.values())
     return (
@@ -61,6 +65,23 @@ def geometry_verdict(skeleton: Skeleton) -> str:
     return sentence if lengths else f"{sentence} No distance between joints is measured.".strip()
 
 
+def part_lines(schema: Schema) -> list[str]:
+    """What the body is where it is no rigid tree."""
+    lines = []
+    for part in schema.parts:
+        ends, encoders = f"{part.source or 'the base'} and {part.imu}", ", ".join(part.depends_on)
+        lines.append(
+            {
+                "soft": f"soft between {ends}, moved by {encoders}",
+                "flex": f"soft between {ends}, where the link of {part.joint} bends",
+                "loop": f"a loop through {encoders} carries {part.imu}",
+                "hinge": f"{part.joint}, between {ends}, is in a loop through {encoders}",
+                "cut": f"a hinge between {ends} closes that loop, and the URDF is cut there",
+            }[part.kind]
+        )
+    return lines
+
+
 def status_of(entry: JointEntry | ImuEntry) -> str:
     """The entry's status, or that it is an IMU off the robot."""
     return "off the robot" if isinstance(entry, ImuEntry) and not entry.on_robot else entry.status
@@ -82,6 +103,7 @@ def notes_of(schema: Schema, remedies: bool = True) -> list[str]:
         notes.append(
             f"{status}: {some_of(list(group), 6)}{f' ({explanation})' * bool(explanation)}"
         )
+    notes += [f"shape: {line}" for line in part_lines(schema)]
     return notes + [f"warning: {warning}" for warning in schema.warnings]
 
 
@@ -89,7 +111,7 @@ def _by_reason(schema: Schema) -> dict[tuple[str, str], dict[str, JointEntry | I
     groups: dict[tuple[str, str], dict[str, JointEntry | ImuEntry]] = {}
     entries: list[tuple[str, JointEntry | ImuEntry]] = [*schema.joints.items()]
     for name, entry in [*entries, *schema.imus.items()]:
-        if status_of(entry) != "resolved":
+        if status_of(entry) != "resolved" and not entry.soft:
             groups.setdefault((status_of(entry), entry.reason.rstrip(".")), {})[name] = entry
     return groups
 

@@ -24,6 +24,7 @@ from body_schema_ros.schema.true_joints import ratios_of, through, true_position
 
 __all__ = ["Frame", "Skeleton", "imu_frames", "roll_pitch_yaw", "skeleton_of"]
 
+_PARALLEL = 0.99  # cosine
 _Z = np.array([0.0, 0.0, 1.0])
 
 
@@ -46,6 +47,20 @@ class Skeleton:
     joints: dict[str, Frame]
     imus: dict[str, Frame]
     soft: dict[str, Frame] = field(default_factory=dict)  # IMUs on no link, at their middle pose
+
+    @property
+    def has_shape(self) -> bool:
+        """Whether there is more to draw than the base."""
+        return bool(self.joints or self.soft)
+
+    def hinge_of(self, cut: Part, imu: str) -> tuple[Array, Array]:
+        """The point and the axis of a cut in the link of one of its IMUs, nearest its origin."""
+        pose, model = self.imus[imu].placement.origin, cut.model
+        end = model.imu_names.index(imu)
+        rotation = pose[:3, :3] @ model.imu_rotation[end].T
+        point = pose[:3, 3] + rotation @ (model.point[0] - model.imu_position[end])
+        axis = rotation @ model.axis[0]
+        return point - axis * (axis @ point), axis
 
     def local_poses(self, positions: Mapping[str, Any]) -> dict[str, tuple[str, Array]]:
         """Each link's parent link and (..., 4, 4) T_parent_link, at (...) positions in rad or m.
@@ -123,6 +138,9 @@ def _close_loop(skeleton: Skeleton, cut: Part, middle: Array) -> None:
         source, target = (poses[skeleton.imus[name].link] for name in ends)
         origin = skeleton.joints[limbs[1][0]].placement.origin
         origin[:] = source @ middle @ np.linalg.solve(target, origin)
+        axis, other = source[:3, :3] @ cut.model.axis[0], skeleton.joints[(limbs[0] or limbs[1])[0]]
+        if abs(axis @ origin[:3, 2]) > _PARALLEL:  # no motion shows a planar loop's depth
+            origin[:3, 3] -= axis * (axis @ (origin - other.placement.origin)[:3, 3])
 
 
 def imu_poses(schema: Schema, positions: Mapping[str, ArrayLike]) -> dict[str, Array]:

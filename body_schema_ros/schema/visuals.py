@@ -84,6 +84,20 @@ def solids_of(skeleton: Skeleton, width: float) -> list[Solid]:
             if length > width / 2:
                 size = (0.16 * width, 0.16 * width, length)
                 solids.append(Solid("stalk", "cylinder", link, pose, size, joint, imu))
+    return solids + _soft_solids(skeleton, width)
+
+
+def _soft_solids(skeleton: Skeleton, width: float) -> list[Solid]:
+    """Each IMU that is on no link, and a rod from its source in two halves that bend apart."""
+    solids = []
+    for imu, frame in skeleton.soft.items():
+        board, origin = (1.1 * width, 0.85 * width, 0.4 * width), frame.placement.origin
+        solids.append(Solid("imu", "box", frame.link, np.eye(4), board, None, imu))
+        ends = {frame.parent_link: origin[:3, 3], frame.link: np.linalg.inv(origin)[:3, 3]}
+        for link, end in ends.items():
+            pose, length = _between(np.zeros(3), end / 2)
+            size = (0.5 * width, 0.5 * width, max(length, 0.5 * width))
+            solids.append(Solid("rod", "cylinder", link, pose, size, None, imu))
     return solids
 
 
@@ -97,6 +111,9 @@ def _rods(skeleton: Skeleton, joint: str | None, width: float) -> list[tuple[Arr
     rods = [
         (zero, _travel(skeleton, child).mean(axis=0)) for child in skeleton.tree.children[joint]
     ]
+    for cut in (part for part in skeleton.schema.parts if part.kind == "cut"):
+        ends = (imu for imu in cut.model.imu_names if imu in skeleton.tree.imus[joint])
+        rods += [(zero, skeleton.hinge_of(cut, imu)[0]) for imu in ends]
     if joint is None and skeleton.schema.base == "fixed":
         height = np.mean([pose[2, 3] for pose in skeleton.poses({}).values()])
         rods.append((zero, np.array([0.0, 0.0, 5 * width * (1 if height < -4 * width else -1)])))

@@ -23,6 +23,7 @@ from body_schema_ros.soft import screen
 from body_schema_ros.soft.entries import with_hinges, with_parts
 from body_schema_ros.soft.fitting import PartFitter
 from body_schema_ros.soft.hinges import loop_hinges
+from body_schema_ros.soft.rivals import is_rigid, only_trembles
 
 Learn = Callable[[Recording], Explanation]
 _MOST_SOURCES = 2  # tried for an IMU
@@ -42,7 +43,7 @@ def with_soft_parts(
         kept = [name for name in found.recording.imu_names if name not in loose]
         rigid = learn(select(found.recording, found.recording.joint_names, kept))
     parts = body.parts(rigid.schema, loose) if 0 < len(loose) <= _MOST_PARTS else []
-    if not parts or not _rule_out(parts, found.schema):
+    if not (parts and _rule_out(parts, found.schema) and body.needs(parts)):
         return found, lambda schema: schema
     return rigid, lambda schema: body.completed(schema, parts, found.schema)
 
@@ -94,6 +95,7 @@ class _Body:
                     screen.follows_encoders(self._signals, self._noise_of[imu], imu, source)
                     for source in [None, *self._nearest(imu, others * (group is not groups[1]))]
                 )
+                if not self._stands_on_the_base(imu)
             ]
             if found:
                 return found
@@ -120,6 +122,10 @@ class _Body:
             waiting.remove(part.imu)
             parts.append(part)
         return parts
+
+    def needs(self, parts: Sequence[Part]) -> bool:
+        """Whether some part closes a loop, or is no rigid joint after all."""
+        return any(self._closes_loop(part) or not is_rigid(part, self._fitter) for part in parts)
 
     def completed(self, rigid: Schema, parts: Sequence[Part], whole: Schema) -> Schema:
         """The schema of the rigid part, with the others. `whole` has every IMU's frame."""
@@ -155,6 +161,9 @@ class _Body:
         if alone is not None and self._closes_loop(alone):  # its links stand in no row
             before = []
         return [*[None] * (alone is not None), *self._nearest(imu, before)]
+
+    def _stands_on_the_base(self, imu: str) -> bool:
+        return (alone := self._alone(imu)) is not None and only_trembles(alone)
 
     def _closes_loop(self, part: Part) -> bool:
         """Whether rigid joints move it that lie on no one way from the base."""

@@ -149,7 +149,8 @@ class PartFitter:
         problem, count = Problem(part.model, signals), len(part.model.coupling)
         fit = problem.evaluate(part.model)
         floor = slight * channel_rms(centred(signals.readings[:, :, 0])) + NOISE_FLOOR
-        weights = Weights(np.repeat(fit.valid / np.sqrt(fit.variance + floor**2), 3, axis=2))
+        slow = np.fmin(fit.variance, 5 * channel_rms(slow_part(slow_part(fit.residual))) ** 2)
+        weights = Weights(np.repeat(fit.valid / np.sqrt(slow + floor**2), 3, axis=2))
         equations = problem.equations(
             fit, weights, lambda _, rows: np.zeros((*weights.rows[rows].shape, 6, 1))
         )

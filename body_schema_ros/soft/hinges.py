@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
 
@@ -71,12 +72,9 @@ def with_hinge(model: BodyModel, part: Part) -> BodyModel:
         "imu_rotation": rotation @ own.imu_rotation[-1],
         "imu_position": origin + rotation @ own.imu_position[-1],
     } | {key: getattr(own, key)[-1] for key in CALIBRATION}
-    return replace(
-        model,
-        joint_names=(*model.joint_names, str(part.joint)),
-        imu_names=(*model.imu_names, part.imu),
-        **{key: np.concatenate([getattr(model, key), [value]]) for key, value in added.items()},
-    )
+    longer: dict[str, Any] = {k: np.concatenate([getattr(model, k), [v]]) for k, v in added.items()}
+    joints, imus = (*model.joint_names, str(part.joint)), (*model.imu_names, part.imu)
+    return replace(model, joint_names=joints, imu_names=imus, **longer)
 
 
 def _stands(hinge: Part, free: dict[str, Part]) -> bool:

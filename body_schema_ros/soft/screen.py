@@ -11,15 +11,15 @@ from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import centred, spread
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.assessment import unexplained
-from body_schema_ros.kinematics.score import slow_part
+from body_schema_ros.kinematics.score import EDIT_COST, MARGIN, slow_part
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.transmission.excerpt import regress
 
 MOST_ENCODERS = 9  # that one part may follow
 FEWEST_SAMPLES = 250  # 25 s; in less, any motion is a function of any other
 _MOST_SAMPLES = 1800
-_LIVELY = 10.0  # times its noise, for a sensor to show anything
-_LEFT = 0.25  # of a lively sensor's motion, at the most
+_NOISE = 2.0  # times its noise, which a sensor may leave in any case
+_LEFT = 0.25  # of a sensor's motion, at the most
 
 
 def excerpt(signals: Signals) -> Signals:
@@ -53,7 +53,7 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
             groups[0].append(name)
         elif geometry is not None and geometry.model.base_imu == [*excess].index(name):
             groups[1] += [name] * geometry.approximate
-        elif excess[name][1]:
+        elif excess[name][1] or not path:  # a platform that never turns can pass for the base
             groups[2].append(name)
     return groups
 
@@ -65,7 +65,7 @@ def likely_encoders(signals: Signals, imu: str) -> list[str]:
         readings = centred(signals.select((), [imu]).readings[:, 0, 0])
         states = centred(np.stack([signals.velocity, signals.acceleration, signals.position], 2))
         unit = [own / (np.linalg.norm(own, axis=0) + 1e-12) for own in (states, readings)]
-        closeness = (np.tensordot(*unit, (0, 0)) ** 2).sum(axis=(1, 2))
+        closeness = (np.tensordot(unit[0], unit[1], (0, 0)) ** 2).sum(axis=(1, 2))
         moving = sorted(moving, key=lambda column: -closeness[column])[:MOST_ENCODERS]
     return [signals.joint_names[column] for column in moving]
 
@@ -80,12 +80,13 @@ def follows_encoders(signals: Signals, noise: Array, imu: str, source: str | Non
     given = own.readings[:, 1:, :2, :].reshape(count, -1, 3)[:, :3].reshape(count, -1)
     causes = np.hstack([given, own.velocity, own.acceleration, pose])
     bent = (pose[:, :, None] * causes[:, None]).reshape(count, -1)
-    design, shares = slow_part(np.hstack([causes, bent])), []
+    design, explained = slow_part(np.hstack([causes, bent])), False
     for values, floor in zip((own.gyro[:, 0], own.accel[:, 0]), noise, strict=True):
-        moved = regress(slow_part(given), slow_part(values))[1]
-        if np.isfinite(moved) and moved > (_LIVELY * floor) ** 2 / 5:
-            shares.append(regress(design, slow_part(values))[1] / moved)
-    return bool(shares) and max(shares) < _LEFT**2
+        moved, left = (regress(x, slow_part(values))[1] for x in (slow_part(given), design))
+        if not left < _LEFT**2 * moved + (_NOISE * floor) ** 2:
+            return False
+        explained |= left * np.exp(MARGIN + EDIT_COST) < moved
+    return explained
 
 
 def moving_together(signals: Signals, encoders: Sequence[str]) -> list[str]:

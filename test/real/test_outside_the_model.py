@@ -70,3 +70,7 @@ def test_hobby_servos_with_a_left_handed_imu(name):
     parents = {name: joint.parent_joint for name, joint in schema.joints.items()}
     assert parents == {"z": None, "y": "z", "x": "y"} and schema.status == "confirmed"
     assert schema.units.gyro_axes == {"ble33": "-x -y -z"}
+
+
+def test_an_uneven_hinge_is_no_soft_part():
+    assert not learned("prosthesis_3").parts

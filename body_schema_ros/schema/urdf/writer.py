@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.schema.frames import Frame, Skeleton, roll_pitch_yaw, skeleton_of
 from body_schema_ros.schema.names import claim, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
@@ -47,7 +48,7 @@ def to_urdf(schema: Schema | Skeleton) -> str:
             lower, upper = (numbers([end]) for end in entry.range)
             SubElement(joint, "limit", lower=lower, upper=upper, effort="0", velocity="0")
         links[frame.link] = SubElement(robot, "link", name=frame.link)
-    for name, frame in skeleton.imus.items():
+    for name, frame in (skeleton.imus | skeleton.soft).items():
         _joint(robot, claim(f"{frame.link}_mount", taken), "fixed", frame, schema.imus[name])
         links[frame.link] = SubElement(robot, "link", name=frame.link)
     for solid in solids_of(skeleton, rod_width(skeleton)):
@@ -68,7 +69,7 @@ def _notes(skeleton: Skeleton) -> list[str]:
         notes.append("Some joints differ from their encoders: use /body_schema/joint_states.")
     if schema.rolling is not None:
         notes.append("The base frame lies midway between the wheels, with x forward and z up.")
-    elif schema.geometry is None:
+    elif schema.geometry is None and not schema.parts:
         notes.append("No geometry was fitted: only the tree is learned, not an axis or a length.")
     if schema.geometry is not None and schema.geometry.approximate:
         notes.append("No rigid model fits the data well: the geometry is approximate.")
@@ -76,7 +77,19 @@ def _notes(skeleton: Skeleton) -> list[str]:
         *((name, schema.joints[name]) for name in skeleton.tree.unplaced_joints),
         *((name, schema.imus[name]) for name in skeleton.tree.unplaced_imus),
     ]
+    for cut in (part for part in schema.parts if part.kind == "cut"):
+        notes.append(_cut(skeleton, cut))
+    left_out = [(name, entry) for name, entry in left_out if name not in skeleton.soft]
     return notes + [f"Left out: {name}. {entry.reason}".strip() for name, entry in left_out]
+
+
+def _cut(skeleton: Skeleton, cut: Part) -> str:
+    source, target = (skeleton.imus[name] for name in cut.model.imu_names)
+    point, axis = skeleton.hinge_of(cut, str(cut.source))
+    return (
+        f"A loop is cut here: the hinge {cut.joint} joins {target.parent_link} to "
+        f'{source.parent_link}, at xyz="{numbers(point)}" with axis="{numbers(axis)}" on that.'
+    )
 
 
 def _transmission(entry: JointEntry) -> str:
@@ -90,7 +103,9 @@ def _joint(
     robot: Element, name: str, kind: str, frame: Frame, entry: JointEntry | ImuEntry
 ) -> Element:
     joint = SubElement(robot, "joint", name=name, type=kind)
-    if entry.status == "ambiguous":
+    if entry.soft:
+        joint.append(comment("Not rigid: this is its middle pose. imu_poses gives any other."))
+    elif entry.status == "ambiguous":
         joint.append(comment(f"Ambiguous: this parent is a best guess. {entry.reason}".strip()))
     placement = frame.placement
     drawn = [axis for axis, sd in zip("xyz", placement.position_sd, strict=True) if np.isnan(sd)]
