@@ -27,11 +27,12 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- torch, PuLP, rosbags, lz4, python-fcl, urchin and MuJoCo come from pip: see docs/install.md. -->
+  <!-- torch, PuLP, rosbags, lz4, python-fcl, msgspec, charset-normalizer and MuJoCo come from pip: see docs/install.md. -->
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-pil</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-sklearn</exec_depend>
+  <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>liburdfdom-tools</test_depend>

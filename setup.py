@@ -41,7 +41,9 @@ setup(
     python_requires=">=3.10",
     install_requires=[
         'backports.zstd; python_version < "3.14"',
+        "charset-normalizer>=3",
         "lz4",
+        "msgspec>=0.18",
         "numpy>=1.21",
         "pillow>=9",
         "pulp>=2.7,<4",
@@ -51,10 +53,9 @@ setup(
         "scikit-learn>=1.1",
         "scipy>=1.8",
         "torch>=2.2,<3",
+        "tqdm",
         "trimesh",
-        # On Humble's NumPy 1.21, urchin does not import with a later trimesh.
-        'trimesh<4.6; python_version < "3.11"',
-        "urchin>=0.0.29",
+        'trimesh<4.6; python_version < "3.11"',  # for Humble's NumPy 1.21
     ],
     extras_require={
         "ros-wheels": ROS_WHEELS,
@@ -64,10 +65,13 @@ setup(
             "hypothesis",
             "matplotlib",
             "mypy",
+            "pin",
             "pytest",
             "pytest-xdist",
             "ruff",
             "types-PyYAML",
+            "types-tqdm",
+            "urchin",
         ],
     },
     entry_points={

@@ -24,7 +24,7 @@ from body_schema_ros.io.reader import read_chunks
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import read_urdf
+from body_schema_ros.schema.urdf.reader import read_urdf
 from body_schema_ros.settings import Settings
 
 WATCHED = 30.0  # s after a shift

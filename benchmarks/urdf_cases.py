@@ -14,7 +14,8 @@ from body_schema_ros.core.recording import Recording
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.prior.calibrated import calibrated_urdf
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf, read_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf, read_urdf
 from body_schema_ros.schema.urdf.variants import moved
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich

@@ -22,7 +22,7 @@ from benchmarks.urdf_cases import (
 from body_schema_ros.io.reader import read_recording
 from body_schema_ros.prior.calibrated import calibrated_urdf
 from body_schema_ros.prior.conclusion import DIFFERS
-from body_schema_ros.schema.urdf.nominal import read_urdf
+from body_schema_ros.schema.urdf.reader import read_urdf
 
 
 def aubo() -> None:

@@ -12,7 +12,8 @@ from body_schema_ros.compare.comparison import compare_resolved
 from body_schema_ros.core.tree import rooted_at
 from body_schema_ros.prior.conclusion import DIFFERS
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import read_urdf
 from body_schema_ros.schema.urdf.variants import moved, renamed, reversed_axis, swapped
 from body_schema_ros.sim.motions import Rich
 from body_schema_ros.sim.robot import pose_of

@@ -18,7 +18,8 @@ from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.dependencies import with_dependencies
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import Nominal, read_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import read_urdf
 from body_schema_ros.schema.urdf.variants import without_wheels
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict

@@ -6,74 +6,36 @@ unless a command has called `shown`, so the library and the nodes stay silent.
 
 from __future__ import annotations
 
-import shutil
-import sys
-import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TextIO, TypeVar
 
+from tqdm import tqdm
+
 _Item = TypeVar("_Item")
-_REFRESH = 0.1  # s
-_CELLS = 24
-
-
-class _Bar:
-    def __init__(self, stream: TextIO) -> None:
-        self._stream = stream
-        self._length = 0  # of the text on the screen
-        self._drawn = -_REFRESH
-
-    def draw(self, label: str, share: float, elapsed: float) -> None:
-        if self._length and time.monotonic() - self._drawn < _REFRESH:
-            return
-        text = f"[{'#' * int(share * _CELLS):.<{_CELLS}}] {share:4.0%} {label}"
-        if share > 0 and elapsed > 1:
-            text += f", {elapsed * (1 - share) / share:.0f} s left"
-        self._write(text[: shutil.get_terminal_size().columns - 1])
-        self._drawn = time.monotonic()
-
-    def clear(self) -> None:
-        if self._length:
-            self._write("")
-
-    def _write(self, text: str) -> None:
-        self._stream.write(f"\r{text:<{self._length}}\r")
-        self._stream.flush()
-        self._length = len(text)
-
-
-_BAR: ContextVar[_Bar | None] = ContextVar("bar", default=None)
+_FORMAT = "{desc} {percentage:3.0f}% |{bar:24}| {remaining} left"
+_SHOWN: ContextVar[bool] = ContextVar("shown", default=False)
 
 
 @contextmanager
 def shown() -> Iterator[None]:
     """Draw the tasks that run within, if standard error is a terminal."""
-    token = _BAR.set(_Bar(sys.stderr) if sys.stderr.isatty() else None)
+    token = _SHOWN.set(True)
     try:
         yield
     finally:
-        clear()
-        _BAR.reset(token)
+        _SHOWN.reset(token)
 
 
 @contextmanager
-def task(label: str, total: float = 1.0) -> Iterator[Callable[[float], None]]:
+def task(label: str, total: float = 1.0) -> Iterator[Callable[[float], object]]:
     """A piece of work. Call the function that it gives with how much of `total` is done."""
-    bar, started = _BAR.get(), time.monotonic()
-
-    def report(done: float) -> None:
-        if bar is not None:
-            share = min(max(0.0, done / total), 1.0) if total > 0 else 0.0
-            bar.draw(label, share, time.monotonic() - started)
-
-    clear()
-    report(0.0)
-    try:
-        yield report
-    finally:
-        clear()
+    if not _SHOWN.get():
+        yield lambda done: None
+        return
+    with tqdm(desc=label, total=total, leave=False, disable=None, bar_format=_FORMAT) as bar:
+        yield lambda done: bar.update(min(done, total) - bar.n)
 
 
 def tracked(items: Collection[_Item], label: str) -> Iterator[_Item]:
@@ -84,8 +46,7 @@ def tracked(items: Collection[_Item], label: str) -> Iterator[_Item]:
             report(done)
 
 
-def clear() -> None:
-    """Take the bar off the screen until its next step. Call this before printing a line."""
-    bar = _BAR.get()
-    if bar is not None:
-        bar.clear()
+def say(line: str, stream: TextIO) -> None:
+    """Print a line at once, above any bar."""
+    tqdm.write(line, stream)
+    stream.flush()

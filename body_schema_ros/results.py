@@ -21,6 +21,7 @@ _MARKS = {
     "health.json": _JSON_KEYS % b"history",
     "robot.urdf": rb"<!-- Learned by body_schema_ros\.",
     "calibrated.urdf": rb"<!-- Added by body_schema_ros:",
+    "calibration.yaml": rb"# Written by body_schema_ros:",
     "report.html": rb"<footer>Made by body_schema_ros |" + _HEALTH_PAGE,
     "health.html": _HEALTH_PAGE,
 }

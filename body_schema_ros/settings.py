@@ -21,7 +21,7 @@ def setting(
 class Settings:
     """What a user may choose. The defaults need no change on a typical robot."""
 
-    joint_topic: str = setting("", "The joint state topic; empty finds it.")
+    joint_topic: str = setting("", "The joint state topic; empty finds it, or merges several.")
     imu_topics: tuple[str, ...] = setting((), "The IMU topics; empty takes every one found.")
     imu_include: tuple[str, ...] = setting((), "Glob patterns; only matching IMUs are used.")
     imu_exclude: tuple[str, ...] = setting((), "Glob patterns of IMUs to leave out.")

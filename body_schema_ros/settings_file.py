@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from body_schema_ros.core.limits import MAX_SETTINGS_BYTES
+from body_schema_ros.core.limits import MAX_SETTINGS_BYTES, MAX_SETTINGS_ITEMS
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.text import open_text
 from body_schema_ros.settings import Settings
@@ -25,8 +25,13 @@ def load_settings(path: Path | str, base: Settings | None = None) -> Settings:
     try:
         if path.stat().st_size > MAX_SETTINGS_BYTES:
             raise InputError("it is over the limit of 1 MiB. Name a YAML file of settings.")
-        with open_text(path, "Save it as UTF-8.") as lines:
+        with open_text(path) as lines:
             text = "".join(lines).translate(_QUOTES).expandtabs(4)
+        if sum(map(text.count, (",", "\n", "- ", "["))) > MAX_SETTINGS_ITEMS:
+            raise InputError(
+                f"it is over the limit of {MAX_SETTINGS_ITEMS:,} lines and list entries. "
+                "Choose many IMUs by a pattern in imu_include."
+            )
         # Every value stays text until its setting says what it is, so `010` and `no` are safe.
         documents = list(yaml.compose_all(text, Loader=yaml.BaseLoader))
         values: dict[str, Any] = {}
@@ -50,7 +55,7 @@ def load_settings(path: Path | str, base: Settings | None = None) -> Settings:
 
 def _plain(node: yaml.Node, depth: int, count: list[int]) -> Any:
     count[0] += 1
-    if depth > _DEEPEST or count[0] > MAX_SETTINGS_BYTES // 8:
+    if depth > _DEEPEST or count[0] > 2 * MAX_SETTINGS_ITEMS:
         raise InputError("it nests too much. Write `name: value` on each line.")
     if isinstance(node, yaml.ScalarNode):
         return None if node.value in _NULLS and not node.style else node.value

@@ -1,7 +1,10 @@
 """The progress bar, on a real pseudo-terminal."""
 
+import fcntl
 import os
+import struct
 import sys
+import termios
 
 import pytest
 
@@ -14,9 +17,9 @@ def terminal(monkeypatch):
 
     def run(work):
         reader, writer = os.openpty()
+        fcntl.ioctl(writer, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
         with open(writer, "w") as stream, monkeypatch.context() as patch:
             patch.setattr(sys, "stderr", stream)
-            patch.setattr(progress, "_REFRESH", 0.0)
             work()
             print("end", file=stream, flush=True)
             written = b""
@@ -34,8 +37,8 @@ def loop():
 
 def test_a_terminal_shows_the_share_done_and_is_left_clean(terminal):
     frames = [frame for frame in terminal(progress.shown()(loop)).split("\r") if frame]
-    assert frames[2] == "[############............]  50% reading"
-    assert frames[-1] == " " * len(frames[-2])
+    assert frames[0].startswith("reading   0% |")
+    assert not frames[-1].strip()
 
 
 def test_an_error_leaves_the_terminal_clean(terminal):

@@ -1,4 +1,4 @@
-"""Programs written against release 5d59fef keep working."""
+"""Programs that follow the manual of release 6bb8b2b keep working."""
 
 import ast
 import json
@@ -15,7 +15,7 @@ import body_schema_ros
 from body_schema_ros.settings_values import with_values
 
 ROOT = Path(__file__).parents[1]
-RELEASED = json.loads((ROOT / "test/data/surface_5d59fef.json").read_text())
+RELEASED = json.loads((ROOT / "test/data/surface_6bb8b2b.json").read_text())
 POSITIONAL = {
     "learn": "bag",
     "monitor": "bag --schema s",
@@ -47,6 +47,8 @@ def test_every_name_takes_its_arguments_in_their_order():
     today = surface.python_names()
     assert not RELEASED["python"].keys() - today.keys()
     for name, released in RELEASED["python"].items():
+        if not released:  # the manual shows no way to call it
+            continue
         if name == "Settings":  # documented as taking keywords
             assert set(released) <= set(today[name])
             continue

@@ -58,7 +58,7 @@ def test_every_form_reads_the_same(tmp_path, content):
         ("imu_exclude: *_raw", "line 1: .*quote a pattern"),
         ("imu_topics: &loop [*loop]", "nests too much"),
         ("[" * 5000, "not YAML"),
-        ("base_imu: é".encode("cp1252"), "Save it as UTF-8"),
+        (b"imu_topics: [" + b"a," * 400_000 + b"]", "limit of 16,384"),
     ],
     ids=lambda value: str(value)[:16],
 )

@@ -13,7 +13,7 @@ from body_schema_ros.compare.schemas import compare_schemas
 from body_schema_ros.compare.wording import amount
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.json.format import load_schema
-from body_schema_ros.schema.urdf.nominal import read_urdf
+from body_schema_ros.schema.urdf.reader import read_urdf
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,10 +16,10 @@ from body_schema_ros.cli.options import (
 )
 from body_schema_ros.cli.training import training_process
 from body_schema_ros.errors import InputError
-from body_schema_ros.progress import clear
+from body_schema_ros.progress import say
 from body_schema_ros.results import check_replaceable, write_results
 
-OUTPUTS = ("schema.json", "robot.urdf", "report.html", "report.png")
+OUTPUTS = ("schema.json", "robot.urdf", "calibration.yaml", "report.html", "report.png")
 _REPLACED = (*OUTPUTS, "calibrated.urdf")  # the last is written only with --urdf
 UNDETERMINED = 3
 FAILED = "undetermined"  # the subfolder for such a result, where it would displace a better one
@@ -57,8 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
     started = time.monotonic()
 
     def progress(message: str) -> None:
-        clear()
-        print(f"{time.monotonic() - started:5.1f} s  {printable(message)}", file=sys.stderr)
+        say(f"{time.monotonic() - started:5.1f} s  {printable(message)}", sys.stderr)
 
     # Each stage imports only when it is reached, so that bad input is refused at once.
     with training_process() as train:

@@ -94,8 +94,7 @@ def _say(line: str) -> None:
     from body_schema_ros.report.terminal import for_encoding
     from body_schema_ros.schema.names import printable
 
-    progress.clear()
-    print(for_encoding(printable(line), sys.stdout.encoding), flush=True)
+    progress.say(for_encoding(printable(line), sys.stdout.encoding), sys.stdout)
 
 
 def _output_names(folder: Path) -> tuple[str, ...]:
@@ -125,5 +124,4 @@ def _with_warnings_shown(chunks: Iterable[Recording]) -> Iterator[Recording]:
 def _note(text: str) -> None:
     from body_schema_ros.schema.names import printable
 
-    progress.clear()
-    print(printable(text), file=sys.stderr)
+    progress.say(printable(text), sys.stderr)

@@ -14,7 +14,7 @@ from body_schema_ros.compare.wording import amount
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import parse_urdf
+from body_schema_ros.schema.urdf.reader import parse_urdf
 from body_schema_ros.schema.urdf.writer import to_urdf
 
 _DEVIATIONS = 4.0

@@ -13,6 +13,13 @@ MAX_BAG_BYTES = 2**40
 MAX_CSV_BYTES = 2**36
 MAX_LINE_LENGTH = 2**22  # characters in a row of a CSV file
 MAX_SETTINGS_BYTES = 2**20
+MAX_SETTINGS_ITEMS = 2**14  # lines and list entries
+MAX_URDF_BYTES = 2**24
+MAX_URDF_TAGS = 400_000  # with the attributes
+MAX_URDF_JOINTS = MAX_JOINTS + MAX_IMUS  # the fixed ones too
+MAX_URDF_VALUE = 1e6  # m or rad in an origin or an axis
+MAX_SCHEMA_BYTES = 2**26  # 1,000 IMUs take about 12 MB
+MAX_JSON_VALUES = 3_000_000
 MAX_STAMP = 2.0**32  # s
 MAX_VALUE = 1e12  # a larger reading counts as NaN
 

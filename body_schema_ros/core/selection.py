@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 
 from body_schema_ros.core.findings import name_some
@@ -56,8 +56,11 @@ def choose_imu_topics(topics: Sequence[str], settings: Settings) -> list[str]:
     return chosen
 
 
-def choose_joint_topic(topics: Sequence[str], settings: Settings) -> str:
-    """The one topic, among at least one of type JointState, that holds the robot's state."""
+def choose_joint_topics(topics: Iterable[str], settings: Settings) -> list[str]:
+    """Those that hold the robot's state, among at least one of type JointState.
+
+    That is `/joint_states`, or else all that end in that name, or else all.
+    """
     topics = sorted({topic for topic in topics if not is_own_output(topic)})
     if not topics or is_own_output(settings.joint_topic):
         raise InputError(
@@ -67,17 +70,23 @@ def choose_joint_topic(topics: Sequence[str], settings: Settings) -> str:
     if settings.joint_topic:
         for topic in topics:
             if topic.lstrip("/") == settings.joint_topic.lstrip("/"):
-                return topic
+                return [topic]
         raise InputError(
             f"joint_topic is {settings.joint_topic}, but the joint state topics are "
             f"{name_some(topics)}. Choose one of those."
         )
     standard = [topic for topic in topics if topic.lstrip("/") == "joint_states"]
     namespaced = [topic for topic in topics if topic.endswith("/joint_states")]
-    candidates = standard or namespaced or topics
-    if len(candidates) > 1:
-        raise InputError(
-            f"there are several joint state topics: {name_some(candidates)}. "
-            "Choose one with the joint_topic setting."
-        )
-    return candidates[0]
+    return standard or namespaced or topics
+
+
+def check_disjoint(names: Mapping[str, Iterable[str]]) -> None:
+    """Refuse to merge topics, given with their joints' names, if two have a joint in common."""
+    owners: dict[str, str] = {}
+    for topic, own in sorted(names.items()):
+        for name in own:
+            if owners.setdefault(name, topic) != topic:
+                raise InputError(
+                    f"there are several joint state topics, and both {owners[name]} and {topic} "
+                    f"have the joint {name!r}. Choose one with the joint_topic setting."
+                )

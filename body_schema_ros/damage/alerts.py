@@ -6,22 +6,11 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
+import msgspec
+
 from body_schema_ros.errors import InputError
 
 Category = Literal["damage", "input"]
-_NOTHING = type(None)
-_FIELD_TYPES: dict[str, tuple[type, ...]] = {
-    "time": (int, float),
-    "kind": (str,),
-    "joint": (str, _NOTHING),
-    "imu": (str, _NOTHING),
-    "message": (str,),
-    "size": (int, float, _NOTHING),
-    "unit": (str,),
-    "id": (str,),
-    "onset": (int, float),
-    "evidence": (str, _NOTHING),
-}
 
 
 @dataclass(frozen=True)
@@ -64,18 +53,11 @@ class Alert:
     @classmethod
     def from_dict(cls, values: Any) -> Alert:
         """The reverse of `to_dict`."""
-        if not isinstance(values, dict) or values.get("class") not in ("damage", "input"):
-            raise InputError("an alert must be an object whose class is damage or input")
-        incident = {"id": "", "onset": values.get("time"), "evidence": None}
-        values = {"size": None, "unit": "", "alternatives": []} | incident | values
-        for name, types in _FIELD_TYPES.items():
-            if name not in values or not isinstance(values[name], types):
-                raise InputError(f"an alert's {name} is missing or of the wrong type")
-        others = values["alternatives"]
-        if not isinstance(others, list) or not all(isinstance(key, str) for key in others):
-            raise InputError("an alert's alternatives must be a list of texts")
-        fields = {name: values[name] for name in _FIELD_TYPES}
-        return cls(category=values["class"], alternatives=tuple(others), **fields)
+        try:
+            fields = msgspec.convert(values, dict[str, Any])
+            return msgspec.convert(fields | {"category": fields.get("class")}, cls)
+        except msgspec.ValidationError as error:
+            raise InputError(f"an alert is not valid: {error}") from error
 
 
 def alert_key(kind: str, joint: str | None, imu: str | None) -> str:

@@ -3,23 +3,37 @@
 from __future__ import annotations
 
 import json
-import math
 from dataclasses import astuple, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from msgspec import Struct, field, to_builtins
 
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.health import JointHealth
 from body_schema_ros.damage.impacts import Impact
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
+from body_schema_ros.schema.json.fields import Number, read
 
 FORMAT = 1
 MOST_ENTRIES, MOST_ALERTS = 400, 200
 Health = dict[str, JointHealth]
 _FIELDS = [item.name for item in fields(JointHealth)]
+
+
+class _Entry(Struct):
+    time: Number
+    joints: Health
+
+
+class _Stored(Struct):
+    format: Literal[1]
+    joints: Health
+    alerts: list[Any] = field(default_factory=list)
+    impacts: list[Impact] = field(default_factory=list)
+    history: list[_Entry] = field(default_factory=list)
 
 
 class HealthLog:
@@ -82,44 +96,17 @@ def load_health(path: Path) -> HealthLog:
     """A stored log, or an empty one if there is no file. A bad file raises `InputError`."""
     log, remedy = HealthLog(), "It was left untouched. Move it away to start a new history."
     try:
-        content = json.loads(path.read_bytes())
-        if content["format"] != FORMAT:
-            raise ValueError(f"it has format {content['format']}, and this version reads {FORMAT}")
-        log.joints = _read_health(content["joints"])
-        log.alerts = [Alert.from_dict(alert) for alert in content.get("alerts", [])]
-        for each in content.get("impacts", []):
-            verdict = {name: str(word) for name, word in each["verdict"].items()}
-            time, peak = _finite(each["time"]), _finite(each["peak"])
-            log.impacts.append(Impact(time, str(each["imu"]), peak, verdict))
-        for entry in content.get("history", []):
-            log.entries.append((_finite(entry["time"]), _read_health(entry["joints"])))
+        stored = read(json.loads(path.read_bytes()), _Stored, "")
+        json.dumps(to_builtins(stored), allow_nan=False)  # refuses NaN
+        log.joints, log.impacts = stored.joints, stored.impacts
+        log.alerts = [Alert.from_dict(alert) for alert in stored.alerts]
+        log.entries = [(entry.time, entry.joints) for entry in stored.history]
     except (FileNotFoundError, NotADirectoryError):
         pass
-    except (
-        OSError,
-        ValueError,
-        TypeError,
-        KeyError,
-        AttributeError,
-        RecursionError,
-        InputError,
-    ) as error:
+    except (OSError, ValueError, RecursionError, InputError) as error:
         raise InputError(f"{path} cannot be read ({error}). {remedy}") from error
     return log
 
 
 def _rounded(joint: JointHealth) -> dict[str, float | None]:
     return {k: v and float(f"{v:.4g}") for k, v in zip(_FIELDS, astuple(joint), strict=True)}
-
-
-def _read_health(joints: Any) -> Health:
-    return {
-        name: JointHealth(*(None if values[k] is None else _finite(values[k]) for k in _FIELDS))
-        for name, values in joints.items()
-    }
-
-
-def _finite(value: Any) -> float:
-    if not isinstance(value, int | float) or not abs(value) < 1e300 or math.isnan(value):
-        raise ValueError(f"{value!r} is not a number")
-    return float(value)

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import msgspec
+
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.faults import DAMAGE_KINDS, Fault
 from body_schema_ros.damage.wording import INPUT_FAULTS
@@ -34,22 +36,22 @@ def read_state(
         ):
             raise ValueError("an alert names no joint of the baseline")
         return findings, alerts
-    except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
+    except (
+        AttributeError,
+        KeyError,
+        TypeError,
+        ValueError,
+        OverflowError,
+        msgspec.ValidationError,
+    ) as error:
         raise InputError(f"the monitor's saved state is damaged ({error})") from error
 
 
 def _fault(values: Any, model: BodyModel) -> Fault:
-    fault = Fault(
-        kind=values["kind"],
-        joint=values["joint"],
-        imu=values["imu"],
-        joints=tuple(values["joints"]),
-        imus=tuple(values["imus"]),
-        motion=_numbers(values["motion"], 6),
-        centre=_numbers(values["centre"], 3),
-        size=_numbers([values["size"]], 1)[0],
-        detail=str(values["detail"]),
-    )
+    fault = msgspec.convert(values, Fault)
+    numbers = [*fault.motion, *fault.centre, fault.size]
+    if (len(fault.motion), len(fault.centre)) != (6, 3) or not all(map(math.isfinite, numbers)):
+        raise ValueError("a fault's motion and centre are not 6 and 3 finite numbers")
     if fault.kind not in (*DAMAGE_KINDS, *INPUT_FAULTS):
         raise ValueError(f"{fault.kind!r} is no kind of fault")
     if (
@@ -63,13 +65,6 @@ def _fault(values: Any, model: BodyModel) -> Fault:
         (fault.imu, fault.imus, model.imu_names),
     ):
         for part in parts if blamed is None else (blamed, *parts):
-            if type(part) is not int or not 0 <= part < len(names):
+            if not 0 <= part < len(names):
                 raise ValueError(f"{part!r} is no part of the baseline")
     return fault
-
-
-def _numbers(values: Any, count: int) -> tuple[float, ...]:
-    numbers = tuple(float(value) for value in values)
-    if len(numbers) != count or not all(math.isfinite(number) for number in numbers):
-        raise ValueError(f"{values!r} are not {count} finite numbers")
-    return numbers

@@ -16,7 +16,8 @@ from body_schema_ros.errors import InputError
 from body_schema_ros.excitation.solids import solids_of
 from body_schema_ros.kinematics.poses import chain_poses, joint_steps
 from body_schema_ros.schema.urdf.document import Document
-from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf
 from body_schema_ros.schema.urdf.variants import leader_of, named_like
 
 

@@ -17,8 +17,6 @@ from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.variation import Variation
 from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights, Weights
 
-__all__ = ["NOISE_FLOOR", "Fit", "Problem"]
-
 _LONGEST_MEMORY = 15.0  # samples
 _SETTLED = 0.25  # of the tolerance; an undamped step that gains less needs no second
 _ATTEMPTS = 8  # at a step, each damped ten times as much
@@ -114,7 +112,7 @@ class Problem:
             equations = self.equations(fit, weights, _as_sets(whitened))
             pull = equations.gradient - (slope * away)[:, None]
             if priors.joints is not None:
-                off, by_joints = priors.joints(fit.model)
+                off, by_joints = priors.joints(fit.model, priors.doubt)
                 equations.add_prior(by_joints)
                 pull[: by_joints.shape[1], 0] -= off @ by_joints
                 cost += off @ off
@@ -156,7 +154,7 @@ class Problem:
     def _cost(self, fit: Fit, weights: Weights, priors: Priors) -> float:
         away = self.prior_terms(fit, priors)[0]
         if priors.joints is not None:
-            away = np.append(away, priors.joints(fit.model)[0])
+            away = np.append(away, priors.joints(fit.model, priors.doubt)[0])
         return float((weights.whitened(fit.residual) ** 2).sum() + away @ away)
 
 

@@ -20,7 +20,7 @@ from body_schema_ros.kinematics.levelling import turned_up
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import FORCE
 from body_schema_ros.kinematics.priors import JointPrior, Priors, refined
-from body_schema_ros.kinematics.uncertainty import draw_errors, model_error_share
+from body_schema_ros.kinematics.uncertainty import ABSORBED, draw_errors, model_error_share
 from body_schema_ros.kinematics.whole_fit import fit_all
 from body_schema_ros.sync.lag import shift_imus
 
@@ -49,6 +49,7 @@ def measure(
     with progress.task("measuring the geometry", 3) as report:
         whole = fit_all(start, signals, Priors(length=1.0, joints=joint_prior))
         fit, priors, late = whole.fit, whole.priors, np.zeros(len(start.imu_names))
+        as_read = signals
         if recording is not None and start.base_imu is not None:
             late, signals = fit.model.delay, _in_step(signals, recording, fit.model.delay)
             problem = Problem(start, signals, robust=True)
@@ -74,7 +75,8 @@ def measure(
 
         model = replace(fit.model, coupling=lasting + passing)
         problem = Problem(replace(start, coupling=model.coupling), loaded, robust=True)
-        fit = problem.solve(model, priors, _STEPS, _TOLERANCE, fit.variation)
+        firmer = replace(priors, doubt=1.0 if ideal else 1 + ABSORBED * share.mean(0).max())
+        fit = problem.solve(model, firmer, _STEPS, _TOLERANCE, fit.variation)
         if start.base_imu is not None:
             up = fit.motions[BASE][:, FORCE].mean(0) + np.array([0, 0, 1e-9])
             fit = problem.evaluate(turned_up(fit.model, up), fit.variation)
@@ -84,8 +86,10 @@ def measure(
 
     signals = problem.variation.removed(signals, fit.variation)
     model, deviations = scaled_by_gravity(fit.model, deviations[:, : fit.model.size], signals, seed)
-    geometry = assess(model, deviations, np.sqrt(fit.variance), signals, noise)
-    return replace(geometry, model=replace(model, delay=model.delay + late))
+    if late.any():  # its neighbours are compared as the monitor will, by the series
+        model = replace(model, delay=model.delay + late)
+        signals = problem.variation.removed(as_read, fit.variation)
+    return assess(model, deviations, np.sqrt(fit.variance), signals, noise)
 
 
 def _in_step(signals: Signals, recording: Recording, delay: Array) -> Signals:

@@ -36,3 +36,10 @@ def sensor_noise(recording: Recording) -> Array:
             level = np.minimum(above, _HIDDEN_BY_FILTER * highest) * np.linalg.norm(wide)
             noise[:, sensor] = np.where(count(values[:, :, 0]) > 0, level, np.nan)
     return noise
+
+
+def noise_density(smoothed: Array) -> Array:
+    """White noise as Kalibr gives it, per √Hz, from the RMS that `smooth` leaves of it."""
+    period = 0.01  # the filter's band is the same at any rate
+    kernel = filter_kernels(round(HALF_WINDOW / period), period)[0]
+    return np.asarray(smoothed * np.sqrt(period) / np.linalg.norm(kernel))

@@ -18,7 +18,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.coupling import TRAVEL, Coupling
 from body_schema_ros.kinematics.features import Features
-from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.model import BASE, BodyModel, ideal_imus
 from body_schema_ros.kinematics.motion import measured, predict_between
 
 # `loop` is a link of a closed chain whose hinges are not known. A `cut` closes a loop of `hinge`s.
@@ -125,3 +125,21 @@ def output_layer(weights: Array, widths: Array) -> Coupling:
     joint, feature = np.indices(weights.shape).reshape(2, -1)
     order = np.full(len(joint), TRAVEL)
     return Coupling(joint, len(weights) + feature, order, weights.ravel(), widths.ravel())
+
+
+def joints_in_a_row(imus: tuple[str, ...], axes: Array, gravity: float) -> BodyModel:
+    """A part's model with ideal IMUs: one hinge, or three sliders and then three hinges."""
+    count = len(axes)
+    return BodyModel(
+        joint_names=tuple(map(str, range(count))),
+        parent=np.arange(count) - 1,
+        prismatic=np.arange(count) < count // 2,
+        reference=np.zeros(count),
+        axis=axes,
+        point=np.zeros((count, 3)),
+        imu_names=imus,
+        imu_link=np.array([BASE, count - 1][-len(imus) :]),
+        gravity=gravity,
+        base_imu=0 if len(imus) > 1 else None,
+        **ideal_imus(len(imus)),
+    )

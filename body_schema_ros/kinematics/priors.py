@@ -10,7 +10,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.model import BodyModel
 
-JointPrior = Callable[[BodyModel], tuple[Array, Array]]
+JointPrior = Callable[[BodyModel, float], tuple[Array, Array]]
 
 SCALES = np.array([12, 16, 20, 21, 22, 23])  # the diagonals of both gains, among an IMU's entries
 CROSS_AXIS = np.array([13, 14, 15, 17, 18, 19, 24, 25, 26])
@@ -37,6 +37,7 @@ class Priors:
     # More that is known of the joints, as from a URDF: a model's whitened residuals (R,), and
     # their (R, JOINT_SIZE·J) slopes by the joints' entries of a change vector.
     joints: JointPrior | None = None
+    doubt: float = 1.0  # by this factor the data is worth less than its residual says, for `joints`
 
     def widths(self, model: BodyModel) -> Array:
         """The standard deviation of each entry of a change vector."""

@@ -13,7 +13,7 @@ from body_schema_ros.kinematics.weights import NOISE_FLOOR, SpectralWeights
 # The fit absorbs model error that no residual shows: this many times the variance that the visible
 # part would cause if it were random. A short recording visits few poses, so more of it is absorbed:
 # twice as much at `_SHORT` samples. Both are set on the real logs of benchmarks.error_bars.
-_ABSORBED, _SHORT = 7.0, 150
+ABSORBED, _SHORT = 7.0, 150
 _NOISE_MARGIN = 1.25  # `sensor_noise` is good to about a fifth
 _PARTS = 4  # of the recording, whose model errors are taken as independent
 
@@ -45,7 +45,7 @@ def draw_errors(
     weights = problem.spectral_weights(fit)
     bands, whitened = weights.bands, weights.whitened(fit.residual)
     share = model_error_share(fit.model, weights, noise)
-    absorbed = _ABSORBED * (1 + _SHORT / weights.rows.size) * share
+    absorbed = ABSORBED * (1 + _SHORT / weights.rows.size) * share
     scattered, in_place = (
         whitened * np.repeat(np.sqrt(variance), 3, axis=2)[bands.of]
         for variance in (bands.boost * (1 + absorbed), share)
@@ -69,7 +69,7 @@ def draw_errors(
     away, slope = problem.prior_terms(fit, priors)
     right = equations.gradient + slope[:, None] * with_draws(away)
     if priors.joints is not None:
-        away, by_joints = priors.joints(fit.model)
+        away, by_joints = priors.joints(fit.model, priors.doubt)
         equations.add_prior(by_joints)
         right[: by_joints.shape[1]] += by_joints.T @ with_draws(away)
     solved = equations.solve(slope**2, right)[: fit.model.size].T

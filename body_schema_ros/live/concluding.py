@@ -11,7 +11,7 @@ from body_schema_ros.live.worker import serve
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.json.format import to_json
-from body_schema_ros.schema.urdf.nominal import parse_urdf
+from body_schema_ros.schema.urdf.reader import parse_urdf
 
 NICENESS = 5
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from body_schema_ros.prior.calibrated import CALIBRATED, calibrated_urdf, check_source
+from body_schema_ros.prior.calibrated import check_source, files_on
 from body_schema_ros.schema.schema import Schema
-from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf, urdf_bytes
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf, urdf_bytes
 from body_schema_ros.settings import Settings
 
 MARK = b"urdf:"  # starts the part of a worker's request that holds the URDF
@@ -50,14 +51,18 @@ class Description:
         self.is_new = False
         return [MARK + self.content] if self.content else []
 
-    def files(self, schema: Schema, folder: Path, beside: tuple[str, ...]) -> dict[str, bytes]:
-        """calibrated.urdf by its name, if there is a URDF.
+    def files(
+        self, schema: Schema, folder: Path, beside: tuple[str, ...]
+    ) -> dict[str, str | bytes]:
+        """calibrated.urdf, and calibration.yaml on its links, if there is a URDF.
 
         Raises `InputError` if that file or one `beside` it would replace the URDF itself.
         """
         if not self.topic:
             check_source(self._settings, folder, beside)
-        if not self.content or schema.status == "undetermined":
-            return {}
-        corrections, source = self._settings.urdf_corrections, self._settings.urdf
-        return {CALIBRATED: calibrated_urdf(schema, self.content, corrections, source)}
+        settings = self._settings
+        return (
+            files_on(schema, self.content, settings.urdf_corrections, settings.urdf)
+            if self.content
+            else {}
+        )

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from body_schema_ros.core.selection import choose_joint_topic, is_own_output, matches
+from body_schema_ros.core.selection import choose_joint_topics, is_own_output, matches
 from body_schema_ros.settings import Settings
 
 # A leading underscore hides a topic, so that `ros2 bag record --all` leaves these out.
@@ -72,16 +72,14 @@ def imu_topics(present: Iterable[str], namespace: str, settings: Settings) -> li
     )
 
 
-def joint_topic(present: Iterable[str], namespace: str, settings: Settings) -> str | None:
-    """The chosen joint state topic; None while there is none. Raises if there are several."""
+def joint_topics(present: Iterable[str], namespace: str, settings: Settings) -> list[str]:
+    """The chosen joint state topics; none while there is none."""
     if settings.joint_topic:
-        return absolute(settings.joint_topic, namespace)
+        return [absolute(settings.joint_topic, namespace)]
     prefix = absolute("", namespace)
     present = [topic for topic in present if topic.startswith(prefix) and not is_own_output(topic)]
     own = ["/" + topic.removeprefix(prefix) for topic in present]
-    if not own:
-        return None
-    return prefix + choose_joint_topic(own, settings)[1:]
+    return [prefix + topic[1:] for topic in choose_joint_topics(own, settings)] if own else []
 
 
 def frame_prefix(namespace: str) -> str:

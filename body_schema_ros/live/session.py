@@ -23,6 +23,8 @@ from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.prior.calibrated import CALIBRATED
 from body_schema_ros.report.health_page import health_page
 from body_schema_ros.results import write_results
+from body_schema_ros.schema.calibration_file import CALIBRATION, calibration_files
+from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.json.format import from_json, to_json
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.writer import to_urdf
@@ -154,6 +156,7 @@ class Session:
         files: dict[str, str | bytes] = {
             "schema.json": to_json(self.schema),
             "robot.urdf": to_urdf(self.schema),
+            **calibration_files(skeleton_of(self.schema)),
         }
         files |= self.description.files(self.schema, self._folder, tuple(files))
         if self.watch.baseline is not None:
@@ -162,7 +165,7 @@ class Session:
             smallest = math.radians(self._settings.smallest_damage)
             page = health_page(self.wear.log, self.watch.baseline, smallest, str(self._folder))
             files["health.html"] = page
-        kept, (*names, last) = write_results(self._folder, files, [CALIBRATED]), files
+        kept, (*names, last) = write_results(self._folder, files, [CALIBRATED, CALIBRATION]), files
         earlier = f" The earlier files are in {kept}." if kept else ""
         return f"Saved {', '.join(names)} and {last} in {self._folder}.{earlier}"
 

@@ -18,7 +18,7 @@ from body_schema_ros.live.naming import Wiring
 from body_schema_ros.nodes.command_channel import parent_of
 from body_schema_ros.nodes.messages import LATCHED
 from body_schema_ros.nodes.runtime import BaseNode
-from body_schema_ros.schema.urdf.nominal import urdf_bytes
+from body_schema_ros.schema.urdf.reader import urdf_bytes
 
 DISCOVERY = 3.0  # s after a controller shows, in which the rest of its robot's topics have too
 _ASKING_PERIOD = 1.0  # s; an answer can be lost while the nodes still discover each other

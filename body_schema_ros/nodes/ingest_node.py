@@ -30,7 +30,7 @@ class IngestNode(BaseNode):
         wiring = read_wiring(self)
         self._intake = Intake(self, read_parameters(self, Settings()), wiring.private)
         self._since = time.monotonic()
-        self._announced: tuple[str | None, int] = (None, 0)
+        self._announced: tuple[str, int] = ("", 0)
         self._rows = 0
         samples, pulse = (wiring.share_topic(self._share, leaf) for leaf in ("samples", "pulse"))
         self._samples = self.create_publisher(UInt8MultiArray, samples, SAMPLES)
@@ -54,7 +54,7 @@ class IngestNode(BaseNode):
                 f"another ingest node has the share {self._share}, or has just been killed. "
                 "Give each running node a share of its own."
             )
-        found = (intake.joint_topic, len(intake.imu_topics))
+        found = (", ".join(intake.joint_topics), len(intake.imu_topics))
         summary = f"reading {found[0]} and {found[1]} IMUs"
         if problem and now - self._since > PATIENCE:
             self.warn_once(problem)

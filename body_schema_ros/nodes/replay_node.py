@@ -65,15 +65,15 @@ class ReplayNode(BaseNode):
         """The message type of each topic that a node with these settings would subscribe to."""
         namespace = self.get_namespace()
         imus, joints = ([t for t in kinds if kinds[t] is kind] for kind in (Imu, JointState))
-        chosen = naming.joint_topic(joints, namespace, settings)
+        chosen = [t for t in naming.joint_topics(joints, namespace, settings) if t in joints]
         imus = [topic for topic in naming.imu_topics(imus, namespace, settings) if topic in imus]
-        if chosen not in joints or not imus:
+        if not chosen or not imus:
             raise InputError(
-                f"{self._files[0]} has no {'IMU' if chosen in joints else 'joint state'} topic for "
+                f"{self._files[0]} has no {'IMU' if chosen else 'joint state'} topic for "
                 f"the namespace {namespace}. Check namespace, joint_topic and the IMU patterns."
             )
         urdf = self.resolve_topic_name(settings.urdf) if names_a_topic(settings.urdf) else ""
-        topics = [chosen, *imus, *[urdf] * (kinds.get(urdf) is String)]
+        topics = [*chosen, *imus, *[urdf] * (kinds.get(urdf) is String)]
         return {topic: kinds[topic] for topic in topics}
 
     def _play(self) -> Generator[None, None, None]:

@@ -32,7 +32,6 @@ TILT, ZERO, SHIFT, SIZE = slice(0, 3), 3, slice(4, 7), 7
 # A right URDF is within `compare`'s tolerances, at two widths. Zeros are set by hand, to a degree.
 ZERO_WIDTH = float(np.radians(1.0))
 _WIDTHS = np.array([*[ANGLE_TOLERANCE / 2] * 3, ZERO_WIDTH, *[LENGTH_TOLERANCE / 2] * 3])
-NEGLIGIBLE = np.array([*[ANGLE_TOLERANCE] * 4, *[LENGTH_TOLERANCE] * 3]) / 10
 # Each departure follows a Student's t of this many degrees of freedom. So a mistake of any size
 # costs about the same, stays in one place, and is hardly pulled back towards the claim.
 _TAIL = 2.0
@@ -88,25 +87,31 @@ class Alignment:
                 break
         return self._departures(frames)
 
-    def prior(self, model: BodyModel) -> tuple[Array, Array]:
-        """Residuals whose squares sum to -2 log prior, and their derivative by the joints."""
+    def prior(self, model: BodyModel, doubt: float = 1.0) -> tuple[Array, Array]:
+        """Residuals whose squares sum to -2 log prior, and their derivative by the joints.
+
+        The prior counts `doubt` times. Sag and gear error pass for a zero above all, so the zeros
+        are narrowed by as much again.
+        """
         if self._last is None or self._last[0] is not model:  # a fit asks twice about each model
             self._last = model, self.lay(model)
         laid = self._last[1]
-        widths = np.tile(_WIDTHS, len(self._rows))
+        widths = np.tile(
+            _WIDTHS / np.where(np.arange(SIZE) == ZERO, doubt**0.5, 1), len(self._rows)
+        )
         away = laid.departure.ravel() / widths + 1e-12
         residual = np.sign(away) * np.sqrt((_TAIL + 1) * np.log1p(away**2 / _TAIL))
         gain = (_TAIL + 1) * away / (_TAIL + away**2) / residual
-        scale = gain / widths
-        return residual, scale[:, None] * (laid.by_twist @ self._twists(model, laid, scale))
+        scale = doubt**0.5 * gain / widths
+        return doubt**0.5 * residual, scale[:, None] * (
+            laid.by_twist @ self._twists(model, laid, scale)
+        )
 
-    def errors(self, model: BodyModel, laid: LinkFrames, changes: Array) -> tuple[Array, Array]:
-        """For (K, size) small changes, the frames' (K, J + 1, 6) and departures' (K, J, SIZE)."""
+    def errors(self, model: BodyModel, laid: LinkFrames, changes: Array) -> Array:
+        """(K, J + 1, 6) how the frames turn and shift with (K, size) small changes."""
         scale = 1 / np.sqrt(_TAIL * _WIDTHS**2 + laid.departure**2).ravel()
         by_change = self._twists(model, laid, scale)
-        twists = changes[:, : by_change.shape[1]] @ by_change.T
-        departures = twists @ laid.by_twist.T
-        return twists.reshape(len(changes), -1, 6), departures.reshape(len(changes), -1, SIZE)
+        return (changes[:, : by_change.shape[1]] @ by_change.T).reshape(len(changes), -1, 6)
 
     def _twists(self, model: BodyModel, laid: LinkFrames, scale: Array) -> Array:
         """How the frames follow the joints' changes, if each departure weighs as its `scale`."""

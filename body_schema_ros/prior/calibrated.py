@@ -15,23 +15,36 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH
 from body_schema_ros.prior.overlay import ImuFrame, Overlay, overlay
-from body_schema_ros.schema.frames import roll_pitch_yaw
+from body_schema_ros.schema.calibration_file import calibration_files
+from body_schema_ros.schema.frames import roll_pitch_yaw, skeleton_of
 from body_schema_ros.schema.names import claim, printable
 from body_schema_ros.schema.schema import ImuEntry, Schema
-from body_schema_ros.schema.urdf.document import Document, child, comment, numbers, origin_of
-from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf, urdf_bytes
+from body_schema_ros.schema.urdf.document import Document, comment, numbers, origin_of
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf, urdf_bytes
 from body_schema_ros.schema.urdf.variants import named_like
 from body_schema_ros.settings import Settings
 
 CALIBRATED = "calibrated.urdf"
 
 
-def calibrated_files(schema: Schema, settings: Settings) -> dict[str, bytes]:
-    """calibrated.urdf by its name; nothing without `settings.urdf`, or with no joint resolved."""
-    if not settings.urdf or schema.status == "undetermined":
+def calibrated_files(schema: Schema, settings: Settings) -> dict[str, str | bytes]:
+    """The `files_on` the URDF of the settings, if they name one."""
+    if not settings.urdf:
         return {}
-    content = urdf_bytes(settings.urdf)
-    return {CALIBRATED: calibrated_urdf(schema, content, settings.urdf_corrections, settings.urdf)}
+    return files_on(schema, urdf_bytes(settings.urdf), settings.urdf_corrections, settings.urdf)
+
+
+def files_on(
+    schema: Schema, content: bytes, corrections: bool, source: str
+) -> dict[str, str | bytes]:
+    """calibrated.urdf, and calibration.yaml on its links; nothing with no joint resolved."""
+    if schema.status == "undetermined":
+        return {}
+    frames = overlay(schema, parse_urdf(content, source)).imus
+    places = {name: (frame.link, frame.pose) for name, frame in frames.items()}
+    urdf = calibrated_urdf(schema, content, corrections, source)
+    return {CALIBRATED: urdf, **calibration_files(skeleton_of(schema), places)}
 
 
 def check_source(settings: Settings, folder: Path, outputs: Iterable[str]) -> None:
@@ -98,8 +111,8 @@ def _correct(document: Document, stated: Nominal, named: Nominal, laid: Overlay)
     """Edit the joints in place, and give a comment for each edit with what stood there before."""
     elements = {
         link.get("link"): joint
-        for joint in document.robot
-        if joint.tag.endswith("joint") and (link := child(joint, "child")) is not None
+        for joint in document.robot.iterfind("joint")
+        if (link := joint.find("child")) is not None
     }
     spelling = {new.name: old.name for old, new in zip(stated.joints, named.joints, strict=True)}
     notes = []
@@ -113,14 +126,11 @@ def _correct(document: Document, stated: Nominal, named: Nominal, laid: Overlay)
             edits.append("its axis is reversed; check its limits")
         if old.link in laid.corrections:
             before = origin_of(element)
-            after = dict(
-                zip(("xyz", "rpy"), _xyz_rpy(before @ laid.corrections[old.link]), strict=True)
-            )
             was = dict(zip(("xyz", "rpy"), _xyz_rpy(before), strict=True))
-            changed = {key: value for key, value in after.items() if value != was[key]}
-            if "rpy" in changed and (origin := child(element, "origin")) is not None:
+            xyz, rpy = _xyz_rpy(before @ laid.corrections[old.link])
+            if (origin := element.find("origin")) is not None:
                 document.remove(origin, "quat_xyzw")
-            _set(document, element, "origin", **changed)
+            _set(document, element, "origin", xyz=xyz, rpy=rpy)
             edits.append(f"its origin was xyz {was['xyz']}, rpy {was['rpy']}")
         if edits:
             notes.append(_comment(f"Corrected {old.name}: {'; '.join(edits)}."))
@@ -128,7 +138,7 @@ def _correct(document: Document, stated: Nominal, named: Nominal, laid: Overlay)
 
 
 def _set(document: Document, joint: Element, tag: str, **attributes: str) -> None:
-    element = child(joint, tag)
+    element = joint.find(tag)
     if element is None:
         document.insert(joint, tostring(Element(tag, attributes), encoding="unicode"))
         return

@@ -14,16 +14,12 @@ from body_schema_ros.core.rotations import about_axis, from_vector
 from body_schema_ros.core.tree import ancestors, rooted_at
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
-from body_schema_ros.prior.alignment import NEGLIGIBLE, SHIFT, TILT, ZERO, Alignment
+from body_schema_ros.prior.alignment import SHIFT, TILT, ZERO, Alignment
 from body_schema_ros.prior.matching import driven_by
 from body_schema_ros.prior.repairs import differences_from, repaired, repairs_for
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.variants import mirrored, mirrored_pose, named_like, welded
-
-# A departure is significant beyond this many standard deviations. Normal errors pass it for one
-# right URDF of six joints in 400.
-_SIGNIFICANT = 4.0
 
 
 @dataclass(frozen=True)
@@ -43,7 +39,7 @@ class Overlay:
     nominal: Nominal  # under the schema's names, with swaps and reversed axes repaired
     imus: dict[str, ImuFrame] = field(default_factory=dict)
     differences: list[Difference] = field(default_factory=list)
-    # For the joint that drives each link, the (4, 4) change of its origin, where significant.
+    # For the joint that drives each link, the (4, 4) change of its origin. They belong together.
     corrections: dict[str, Array] = field(default_factory=dict)
 
 
@@ -115,7 +111,7 @@ def _fill(
     model, joints = geometry.model, nominal.joints
     alignment = Alignment(nominal, model, [old for old, new in links.items() if old and old != new])
     laid = alignment.lay(model)
-    twists, departures = alignment.errors(model, laid, geometry.deviations)
+    twists = alignment.errors(model, laid, geometry.deviations)
     rows = {None: -1} | {joint.name: row for row, joint in enumerate(joints)}
     for imu, (name, index) in enumerate(zip(model.imu_names, model.imu_link, strict=True)):
         link = links[None if index == BASE else model.joint_names[index]]
@@ -131,13 +127,10 @@ def _fill(
         turn, shift = (_worst(errors[:, part : part + 3]) for part in (0, 3))
         held = nominal.links[own][1] if own in nominal.links else np.eye(4)
         result.imus[name] = ImuFrame(own, np.linalg.solve(frame @ held, pose), shift, turn)
-    limits = _SIGNIFICANT * np.sqrt((departures**2).mean(0)) + NEGLIGIBLE
-    for joint, departure, limit in zip(joints, laid.departure, limits, strict=True):
-        kept = np.where(np.abs(departure) > limit, departure, 0.0)
-        if kept.any():
-            change = result.corrections[joint.link] = np.eye(4)
-            change[:3, :3] = from_vector(kept[TILT]) @ about_axis(joint.axis, kept[ZERO])
-            change[:3, 3] = kept[SHIFT]
+    for joint, departure in zip(joints, laid.departure, strict=True):
+        change = result.corrections[joint.link] = np.eye(4)
+        change[:3, :3] = from_vector(departure[TILT]) @ about_axis(joint.axis, departure[ZERO])
+        change[:3, 3] = departure[SHIFT]
 
 
 def _worst(errors: Array) -> float:

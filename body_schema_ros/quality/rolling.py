@@ -15,7 +15,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import centred, correlations, extent, mean, spread
 from body_schema_ros.core.unit_names import DEGREE, unit_factors
-from body_schema_ros.quality.drives import find_drives
+from body_schema_ros.quality.drives import Drive, find_drives
 
 WHEEL_TRAVEL = np.pi  # rad; wheels that have turned less are not told from hinges
 _SHARES = 0.01, 0.6  # rad of yaw for a rad of one wheel: from a large mecanum base to a toy
@@ -42,8 +42,9 @@ def find_wheels(signals: Signals, factors: Sequence[Array] | None = None) -> Whe
     endless = np.flatnonzero(extent(signals.position) > WHEEL_TRAVEL)
     if len(endless) < 2:
         return Wheels([], [])
-    found = []
-    for imu, drive in enumerate(find_drives(signals.velocity, signals.gyro)):
+    found, drives = [], find_drives(signals.velocity, signals.gyro)
+    endless = np.setdiff1d(endless, _turntables(signals, drives))
+    for imu, drive in enumerate(drives):
         units = np.ones(1) if factors is None else factors[imu]
         joints = np.union1d(endless, drive.joints).astype(int)
         wheels, others, explained = _turning(signals, imu, joints, units)
@@ -58,6 +59,19 @@ def find_wheels(signals: Signals, factors: Sequence[Array] | None = None) -> Whe
     alike &= np.abs(np.log(sizes[:, None] / sizes[own])) < 2 * _HINGE
     chassis = [imu for others, _, imu, _ in sorted(found, key=lambda each: each[:3]) if not others]
     return Wheels(endless[alike.any(axis=1)].tolist(), chassis, nearest)
+
+
+def _turntables(signals: Signals, drives: Sequence[Drive]) -> list[int]:
+    """The encoders that some gyro follows one to one about the vertical, in rad or in degrees."""
+    found = []
+    for imu, drive in enumerate(drives):
+        if drive.clear and drive.shares[0] > _ALIKE**2:
+            turn = centred(signals.velocity[:, drive.joints[0]]) @ centred(signals.gyro[:, imu])
+            felt = mean(signals.accel[:, imu], empty=0.0)
+            upright = abs(felt @ turn) > _UPRIGHT * np.linalg.norm(felt) * np.linalg.norm(turn)
+            plain = np.abs(drive.gains[0] * np.array([1, DEGREE, 1 / DEGREE]) - 1) < _HINGE
+            found += [drive.joints[0]] * bool(upright and plain.any())
+    return found
 
 
 def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> tuple[Array, int, float]:

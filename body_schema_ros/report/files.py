@@ -10,6 +10,7 @@ from body_schema_ros.report.contents import contents_of
 from body_schema_ros.report.page import to_html
 from body_schema_ros.report.picture import to_picture
 from body_schema_ros.report.words import some_of
+from body_schema_ros.schema.calibration_file import calibration_files
 from body_schema_ros.schema.frames import skeleton_of
 from body_schema_ros.schema.json.format import to_json
 from body_schema_ros.schema.schema import Schema
@@ -23,7 +24,7 @@ def result_files(
     skeleton = skeleton_of(schema)
     files: dict[str, str | bytes] = {"schema.json": to_json(skeleton)}
     if schema.status != "undetermined":
-        files["robot.urdf"] = to_urdf(skeleton)
+        files |= {"robot.urdf": to_urdf(skeleton), **calibration_files(skeleton)}
     source = some_of([path.resolve().name for path in sources], 4)
     contents = contents_of(skeleton, recording, dependencies, source)
     return files | {"report.html": to_html(contents), "report.png": to_picture(contents)}

@@ -16,13 +16,11 @@ from body_schema_ros.core.tree import ancestors
 from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.part import Part
 from body_schema_ros.schema.dependencies import depends_on
-from body_schema_ros.schema.names import imu_frames, link_names, printable
+from body_schema_ros.schema.names import link_names, printable
 from body_schema_ros.schema.placement import Placement, joint_step, place
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.tree import PlacedTree, tree_of
 from body_schema_ros.schema.true_joints import ratios_of, through, true_positions
-
-__all__ = ["Frame", "Skeleton", "imu_frames", "roll_pitch_yaw", "skeleton_of"]
 
 _PARALLEL = 0.99  # cosine
 _Z = np.array([0.0, 0.0, 1.0])

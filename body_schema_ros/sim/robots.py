@@ -13,7 +13,8 @@ from scipy.spatial.transform import Rotation
 
 from body_schema_ros.errors import InputError
 from body_schema_ros.schema.schema import JointType
-from body_schema_ros.schema.urdf.nominal import Joint, Mass, read_urdf
+from body_schema_ros.schema.urdf.nominal import Joint, Mass
+from body_schema_ros.schema.urdf.reader import read_urdf
 from body_schema_ros.sim.driving import DRIVES, wheeled
 from body_schema_ros.sim.mounting import mount
 from body_schema_ros.sim.robot import Robot, Stray, pose_of

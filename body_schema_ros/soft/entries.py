@@ -52,7 +52,11 @@ def with_parts(schema: Schema, parts: Sequence[Part], signals: Signals) -> Schem
     """
     joints, imus, warnings = dict(schema.joints), dict(schema.imus), list(schema.warnings)
     for part in parts:
-        link = None if part.source is None else imus[part.source].joint
+        before = [
+            own for own in parts[: parts.index(part)] if {*own.depends_on} <= {*part.depends_on}
+        ]
+        nearest = max(before, key=lambda own: len(own.depends_on)).imu if before else part.source
+        link = None if nearest is None else imus[nearest].joint
         for name in part.depends_on:
             if name in joints and joints[name].status == "unobserved":
                 joints[name] = replace(

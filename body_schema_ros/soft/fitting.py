@@ -16,8 +16,8 @@ from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.assessment import channel_rms
 from body_schema_ros.kinematics.features import Features
 from body_schema_ros.kinematics.fit import Fit, Problem
-from body_schema_ros.kinematics.model import BASE, BodyModel, ideal_imus
-from body_schema_ros.kinematics.part import Part, output_layer
+from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.part import Part, joints_in_a_row, output_layer
 from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.score import MARGIN, slow_part
 from body_schema_ros.kinematics.weights import NOISE_FLOOR, Weights
@@ -86,30 +86,17 @@ class PartFitter:
         return self.assessed(self.fitted(self.grown(part, dict.fromkeys(encoders, 2)))[0])
 
     def chain(self, source: str | None, imu: str, axes: Array, rotation: Array) -> BodyModel:
-        """One hinge, or three sliders and three hinges, from the source to the target."""
-        names, count = (imu,) if source is None else (source, imu), len(axes)
-        imus = ideal_imus(len(names))
-        imus["imu_rotation"][-1] = rotation
-        imus["gyro_offset"] = mean(self.signals.select((), names).gyro, empty=0.0)
-        imus["accel_delay"] = np.zeros(len(names))
+        """A model from the source to the target, which is turned by R_source_imu."""
+        names = (imu,) if source is None else (source, imu)
+        model = joints_in_a_row(names, axes, self.signals.gravity)
+        model.imu_rotation[-1] = rotation
+        model.gyro_offset[:] = mean(self.signals.select((), names).gyro, empty=0.0)
         if source is not None:
             known = self._placed[source]
             for key in CALIBRATION:
-                imus[key][0] = getattr(known, key)[known.imu_names.index(source)]
-            imus["delay"][1] = imus["delay"][0]
-        return BodyModel(
-            joint_names=tuple(map(str, range(count))),
-            parent=np.arange(count) - 1,
-            prismatic=np.arange(count) < count // 2,
-            reference=np.zeros(count),
-            axis=axes,
-            point=np.zeros((count, 3)),
-            imu_names=names,
-            imu_link=np.array([BASE, count - 1][-len(names) :]),
-            gravity=self.signals.gravity,
-            base_imu=None if source is None else 0,
-            **imus,
-        )
+                getattr(model, key)[0] = getattr(known, key)[known.imu_names.index(source)]
+            model.delay[1] = model.delay[0]
+        return model
 
     def grown(self, start: Part | BodyModel, degrees: dict[str, int]) -> Part:
         """With the features of these encoders and degrees; those that it had keep their weights."""

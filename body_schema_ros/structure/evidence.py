@@ -10,8 +10,8 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import LEAST_TRAVEL
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import mean, median
-from body_schema_ros.kinematics.fit import NOISE_FLOOR
 from body_schema_ros.kinematics.score import FEWEST_SAMPLES, slow_part
+from body_schema_ros.kinematics.weights import NOISE_FLOOR
 from body_schema_ros.structure.similarity import Similarity
 
 WORLD = 0  # the node of a fixed base; IMU i is node i + 1

@@ -6,7 +6,7 @@ from dataclasses import replace
 from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE
-from body_schema_ros.schema.frames import imu_frames
+from body_schema_ros.schema.names import imu_frames
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict

@@ -17,7 +17,7 @@ from body_schema_ros.kinematics.odometry import fit_rolling
 from body_schema_ros.kinematics.rolling import HALF_WINDOW, Rolling
 from body_schema_ros.quality.drives import find_drives
 from body_schema_ros.quality.rolling import WHEEL_TRAVEL, find_wheels
-from body_schema_ros.schema.frames import imu_frames
+from body_schema_ros.schema.names import imu_frames
 from body_schema_ros.schema.schema import EntryStatus, ImuEntry, JointEntry, Schema
 
 _OFF_THE_CHASSIS = "no IMU is seen to move with the chassis alone; add an IMU to the chassis"

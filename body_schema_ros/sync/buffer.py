@@ -7,13 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.chunks import concatenate, merge
+from body_schema_ros.core.chunks import concatenate
 from body_schema_ros.core.findings import first_of_each
 from body_schema_ros.core.recording import Event, Recording
 from body_schema_ros.core.statistics import count, spread
 from body_schema_ros.settings import Settings
-
-__all__ = ["MotionBuffer", "concatenate", "merge"]
 
 _BLOCK = 2.5  # s; motion is kept or dropped in blocks this long
 _SHORTEST, _LONGEST = 120.0, 1800.0  # s held where `buffer_seconds` is 0

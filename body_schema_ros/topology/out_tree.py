@@ -53,13 +53,6 @@ class OutTree:
         """Whether nothing hangs from a node."""
         return all(parent != node for parent, _ in self.nodes.values())
 
-    def semi_equivalent(self, other: OutTree) -> bool:
-        """Whether every node has the same parent in both trees, by whichever edge."""
-        ours, theirs = (
-            {node: parent for node, (parent, _) in tree.nodes.items()} for tree in (self, other)
-        )
-        return ours == theirs
-
 
 def count_trees(nodes: int) -> int:
     """How many trees there are with this many nodes beside the root: (N+1)^(N-1)·N!."""

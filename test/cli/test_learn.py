@@ -58,7 +58,7 @@ def texts(folder):
     return {path.name: path.read_text("latin-1") for path in folder.iterdir() if path.is_file()}
 
 
-def test_a_bag_becomes_four_files_and_a_tree(tmp_path, out):
+def test_a_bag_becomes_its_files_and_a_tree(tmp_path, out):
     recording = simulated().recording
     names = tuple(name.replace("elbow", "肘 <&>") for name in recording.joint_names)
     write_bag(tmp_path / "bag", replace(recording, joint_names=names), epoch=1_700_000_000)
@@ -100,7 +100,10 @@ def test_no_motion_gives_status_3_and_displaces_no_result_nor_any_file_of_the_us
 
     (tmp_path / "calibrated.urdf").write_text("mine")
     assert learn(tmp_path / "bag", "--out", tmp_path).returncode == 3
-    assert texts(tmp_path).keys() == {*OUTPUTS, "calibrated.urdf"} - {"robot.urdf"}
+    assert texts(tmp_path).keys() == {*OUTPUTS, "calibrated.urdf"} - {
+        "robot.urdf",
+        "calibration.yaml",
+    }
     assert texts(tmp_path)["calibrated.urdf"] == "mine"
 
 

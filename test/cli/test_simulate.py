@@ -14,7 +14,7 @@ from body_schema_ros.cli.main import main
 from body_schema_ros.compare.shape import nominal_lines
 from body_schema_ros.core.tree import rooted_at
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
-from body_schema_ros.schema.urdf.nominal import parse_urdf
+from body_schema_ros.schema.urdf.reader import parse_urdf
 from body_schema_ros.sim.bag import write_bag
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score

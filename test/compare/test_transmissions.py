@@ -9,7 +9,8 @@ import pytest
 from body_schema_ros.compare.comparison import compare
 from body_schema_ros.errors import InputError
 from body_schema_ros.pipeline import conclude
-from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf
 from body_schema_ros.schema.urdf.variants import moved, named_like, renamed, reversed_axis
 from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings

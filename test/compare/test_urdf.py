@@ -14,7 +14,8 @@ from body_schema_ros.cli.main import main
 from body_schema_ros.compare.comparison import compare
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.schema.json.format import save_schema
-from body_schema_ros.schema.urdf.nominal import Joint, Nominal, parse_urdf
+from body_schema_ros.schema.urdf.nominal import Joint, Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf
 from body_schema_ros.schema.urdf.variants import moved, reversed_axis, swapped
 from body_schema_ros.schema.urdf.writer import to_urdf
 from body_schema_ros.settings import Settings
@@ -194,7 +195,7 @@ ENDS = '<parent link="a"/><child link="b"/>'
         ('<robot xmlns:xacro="http://wiki.ros.org/xacro"><xacro:arm/></robot>', "xacro file"),
         (two_links(f'<joint name="${{prefix}}j" type="continuous">{ENDS}</joint>'), "xacro file"),
         (two_links(f'<joint name="j" type="revolute">{ENDS}</joint>'), "limit"),
-        (two_links(f'<joint name="j" type="planar">{ENDS}</joint>'), "planar"),
+        (two_links(f'<joint name="j" type="ball">{ENDS}</joint>'), "it is ball"),
         (two_links(f'<joint name="j" type="fixed">{ENDS}</joint>'), "no joint that moves"),
         (two_links(f'<joint name="j" type="continuous">{ENDS}<axis xyz="0 0 0"/></joint>'), "axis"),
         (two_links(f'<joint name="j" type="continuous">{ENDS}</joint>'), "no joint of the URDF"),

@@ -9,16 +9,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from messages import ur5e
-from rosbags.typesys import Stores, get_typestore
 
 from body_schema_ros.cli.main import main
 from body_schema_ros.core.chunks import concatenate, select
-from body_schema_ros.core.selection import choose_joint_topic
+from body_schema_ros.core.selection import choose_joint_topics
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.reader import read_chunks, read_recording
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.bag import write_bag
-from body_schema_ros.sync.decode import decode_imu, decode_joints
 from body_schema_ros.sync.synchroniser import Synchroniser
 
 KINDS = [
@@ -142,37 +140,8 @@ def test_a_namespaced_joint_topic_is_found_but_not_guessed(tmp_path):
     assert_same(found, short())
     assert "/ur5e/joint_states is taken" in found.warnings[0]
     two = ["/left/joint_states", "/right/joint_states", "/joint_commands"]
-    assert choose_joint_topic(two, Settings(joint_topic="right/joint_states")) == two[1]
-    with pytest.raises(InputError, match="several joint state topics"):
-        choose_joint_topic(two, Settings())
-
-
-@pytest.mark.parametrize("encoding", ["little", "big", "ros1"])
-def test_decoding_agrees_with_rosbags_at_every_alignment(encoding):
-    ros1 = encoding == "ros1"
-    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
-
-    def make(kind, *values):
-        return store.types[kind.replace("/", "/msg/")](*values)
-
-    def encode(message):
-        if ros1:
-            return bytes(store.serialize_ros1(message, message.__msgtype__))
-        little = encoding == "little"
-        return bytes(store.serialize_cdr(message, message.__msgtype__, little_endian=little))
-
-    for length in range(9):
-        stamp = make("builtin_interfaces/Time", 7, 250_000_000)
-        header = make("std_msgs/Header", *[3] * ros1, stamp, "f" * length)
-        names, rates = ["肘" + "x" * length, "<b>"], np.array([3.0, 4.0][: 2 * (length % 2)])
-        joints = make("sensor_msgs/JointState", header, names, np.array([1.0, 2.0]), rates, rates)
-        assert decode_joints(encode(joints), ros1) == (7.25, tuple(names), (1, 2), tuple(rates))
-        vector, unknown = make("geometry_msgs/Vector3", 1.0, 2.0, 3.0), np.zeros(9)
-        level, absent = make("geometry_msgs/Quaternion", 0.0, 0.0, 0.0, 1.0), -np.eye(1, 9)[0]
-        imu = make("sensor_msgs/Imu", header, level, absent, vector, unknown, vector, absent)
-        time, gyro, accel = decode_imu(encode(imu), ros1)
-        assert (time, gyro) == (7.25, (1, 2, 3))
-        assert np.isnan(accel).all()
+    assert choose_joint_topics(two, Settings(joint_topic="right/joint_states")) == two[1:2]
+    assert choose_joint_topics(two, Settings()) == two[:2]
 
 
 def test_doctor_passes_a_good_recording(tmp_path, capsys):
@@ -229,7 +198,7 @@ def test_an_unrelated_topic_without_a_type_definition_is_no_damage(tmp_path, enc
 
 def test_the_package_never_reads_its_own_joint_states():
     own = "/robot/body_schema/joint_states"
-    assert choose_joint_topic([own, "/arm/state"], Settings()) == "/arm/state"
+    assert choose_joint_topics([own, "/arm/state"], Settings()) == ["/arm/state"]
     for topics, settings in (([own], Settings()), ([own, "/a"], Settings(joint_topic=own))):
         with pytest.raises(InputError, match="this package's output"):
-            choose_joint_topic(topics, settings)
+            choose_joint_topics(topics, settings)

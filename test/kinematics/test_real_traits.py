@@ -129,7 +129,7 @@ def test_an_encoder_that_leads_is_kept_in_the_model_and_in_the_file():
     assert stored.model.coupling == geometry.model.coupling
     np.testing.assert_array_equal(stored.model.accel_delay, geometry.model.accel_delay)
     np.testing.assert_allclose(stored.deviations, geometry.deviations, rtol=1e-6, atol=1e-30)
-    section.value["additions"]["coupling"][0]["value"] = 0.0
+    section["additions"]["coupling"][0]["value"] = 0.0
     with pytest.raises(FieldError, match="changed"):
         read_model(section)
 

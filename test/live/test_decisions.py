@@ -4,11 +4,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pytest
 from bodies import schema_of, ur5e_model
 
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.errors import InputError
 from body_schema_ros.live import naming
 from body_schema_ros.live.liveness import FAULTS, Liveness
 from body_schema_ros.live.schedule import Schedule
@@ -99,12 +97,11 @@ def test_imus_are_discovered_only_inside_the_namespace():
 
 def test_the_joint_topic_is_the_robots_own():
     present = ["/a/joint_states", "/a/gripper/joint_states", "/b/arm/joint_states"]
-    assert naming.joint_topic(present, "/a", Settings()) == present[0]
-    assert naming.joint_topic(present, "/b", Settings()) == present[2]
-    assert naming.joint_topic(present, "/c", Settings()) is None
-    assert naming.joint_topic([], "/c", Settings(joint_topic="arm")) == "/c/arm"
-    with pytest.raises(InputError, match="joint_topic"):
-        naming.joint_topic(present, "/", Settings())
+    assert naming.joint_topics(present, "/a", Settings()) == present[:1]
+    assert naming.joint_topics(present, "/b", Settings()) == present[2:]
+    assert naming.joint_topics(present, "/c", Settings()) == []
+    assert naming.joint_topics([], "/c", Settings(joint_topic="arm")) == ["/c/arm"]
+    assert naming.joint_topics(present, "/", Settings()) == sorted(present)
 
 
 def test_frames_baselines_and_shares_differ_between_namespaces(monkeypatch):

@@ -203,3 +203,31 @@ def test_doctor_listens_to_the_live_topics(graph):
     assert graph.run("doctor", command).wait() in (0, 1)
     assert "/imu_05/data_raw" in graph.log("doctor") and "elbow_joint" in graph.log("doctor")
     assert "Traceback" not in graph.log("doctor")
+
+
+@pytest.mark.parametrize("second", ["right_joint", "left_joint"])
+def test_joint_states_on_two_topics_are_merged_unless_they_clash(graph, second):
+    from sensor_msgs.msg import Imu, JointState
+
+    with observe() as player:
+        node, names = (
+            player.node,
+            {"/left/joint_states": "left_joint", "/right/joint_states": second},
+        )
+        joints = {name: node.create_publisher(JointState, name, 10) for name in names}
+        imu = node.create_publisher(Imu, "/imu", 10)
+        graph.start("ingest")
+
+        def publish():
+            stamp = node.get_clock().now().to_msg()
+            for topic, publisher in joints.items():
+                message = JointState(name=[names[topic]], position=[1e-9 * stamp.nanosec])
+                message.header.stamp = stamp
+                publisher.publish(message)
+            imu.publish(Imu(header=message.header))
+
+        node.create_timer(0.02, publish)
+        wanted = "have the joint" if second == "left_joint" else "joint states ("
+        expect(graph, player, lambda: wanted in str(player.diagnostics))
+        assert (samples_ingested(player) > 0) == (second == "right_joint")
+    assert_clean_end(graph)

@@ -10,7 +10,7 @@ from urdfs import added_to, run_of, schema_of
 from benchmarks.urdf_cases import learn_from, shipped
 from body_schema_ros.cli.main import main
 from body_schema_ros.prior.calibrated import calibrated_urdf
-from body_schema_ros.schema.urdf.nominal import parse_urdf
+from body_schema_ros.schema.urdf.reader import parse_urdf
 
 TEXT = shipped("ur5").read_text()
 BODY = TEXT[TEXT.index("<robot") :]

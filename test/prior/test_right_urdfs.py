@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from urdfs import added_to, complaints, not_given, run_of, schema_of, stated
 
+from benchmarks.corrections import simulated_errors
 from benchmarks.urdf_cases import (
     FINGERS,
     UR_POSE,
@@ -63,7 +64,7 @@ def test_shipped_urdfs(name, seconds, tmp_path):
     assert (not_given(schema), complaints(schema)) == (set(), [])
     assert {n: entry.parent_joint for n, entry in schema.joints.items()} == stated(name).parents
     source = shipped(name).read_bytes()
-    calibrated = calibrated_urdf(schema, source, corrections=True)  # of which there must be none
+    calibrated = calibrated_urdf(schema, source)
     assert (imu_errors(calibrated, schema, run.truth) < [0.01, np.radians(1)]).all()
     assert added_to(source, calibrated).count(b'type="fixed"') == len(schema.imus)
     if not shutil.which("check_urdf"):
@@ -142,3 +143,8 @@ def test_sliders_and_an_imu_that_is_not_on_the_robot():
     assert (not_given(schema), complaints(schema)) == (set(), [])
     placed = {name: e.joint for name, e in schema.imus.items() if e.status == "resolved"}
     assert placed == run.truth.imu_joint
+
+
+def test_a_factorys_errors_are_corrected():
+    nominal, corrected = simulated_errors(0, realistic=False, seconds=60.0)
+    assert corrected < nominal / 2

@@ -10,7 +10,8 @@ from benchmarks.urdf_cases import imu_errors, learn_from, shipped
 from benchmarks.urdf_wrong import falsely_resolved
 from body_schema_ros.compare.comparison import compare
 from body_schema_ros.prior.calibrated import calibrated_urdf
-from body_schema_ros.schema.urdf.nominal import Nominal, parse_urdf
+from body_schema_ros.schema.urdf.nominal import Nominal
+from body_schema_ros.schema.urdf.reader import parse_urdf
 from body_schema_ros.schema.urdf.variants import renamed, reversed_axis
 from body_schema_ros.sim import mechanisms
 from body_schema_ros.sim.robots import make_robot

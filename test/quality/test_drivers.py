@@ -13,7 +13,6 @@ from body_schema_ros.core.recording import RawRecording, Units
 from body_schema_ros.errors import InputError
 from body_schema_ros.quality.conversion import to_si
 from body_schema_ros.quality.normalise import normalise
-from body_schema_ros.schema.json.fields import Field
 from body_schema_ros.schema.json.units import read_units, write_units
 from body_schema_ros.settings_values import make_settings
 from body_schema_ros.sim.drivers import in_halves, with_axes
@@ -32,7 +31,7 @@ def mended(raw, **settings):
     """Also checks that the stored units alone take a later chunk to the same samples."""
     raw = RawRecording(**vars(raw))
     found = normalise(raw, make_settings({"clock": "stamps", **settings}))
-    units = read_units(Field(write_units(found.units)))
+    units = read_units(write_units(found.units))
     again = select(to_si(raw, units), found.joint_names, found.imu_names)
     for field in ("position", "gyro", "accel"):
         np.testing.assert_equal(getattr(again, field), getattr(found, field))

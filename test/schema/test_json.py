@@ -91,6 +91,7 @@ def test_the_stored_file_opens():
     assert {entry.type for entry in schema.joints.values()} == {"revolute", "prismatic"}
     assert not all(entry.on_robot for entry in schema.imus.values())
     written = json.loads(to_json(schema))
+    assert all(entry.pop("depends_on", 0) != 0 for entry in written["imus"].values())
     assert all(written[key] == stored[key] for key in ("joints", "imus", "model", "settings"))
     skeleton = skeleton_of(schema)
     for name, figures in stored["geometry"]["joints"].items():
@@ -115,19 +116,23 @@ def test_key_order_layout_and_added_keys_do_not_matter():
     ("old", "new", "cause"),
     [
         ('"format": 1', '"format": 2', "has format 2.*Upgrade"),
-        ('"format": 1', '"format": true', "format must be a whole number"),
+        ('"format": 1', '"format": true', "format: Expected `int`"),
         ('"confirmed"', '"partial"', "the entries make it confirmed"),
-        ('"fixed"', '"wheels"', "base must be one of fixed, floating"),
+        ('"fixed"', '"wheels"', "base: Invalid enum value"),
         ('"parent_joint": null', '"parent_joint": "lift"', "loop"),
         ('"joint": "lift"', '"joint": "knee"', "knee.*not a joint"),
         ('"pan": {', '"lift": {', "appears twice"),
-        ('"type": "revolute", ', "", "type is missing"),
+        ('"type": "revolute", ', "", "missing required field `type`"),
         ('"type"', '"range": [NaN, 1], "type"', "NaN is not a number"),
-        ('"type"', '"range": [0, 1e999], "type"', "finite"),
+        ('"type"', '"range": [0, 1e999], "type"', "lift.*Expected `float` <"),
         ('"type"', '"range": [1, 0], "type"', "lower end first"),
         ('"imu_00"', '""', "frame of their own"),
         ('"warnings": []', '"warnings": ' + "[" * 100_000, "not valid JSON"),
-        ('"warnings": []', '"settings": {"a": ' + "[" * 300 + "]" * 300 + "}", "too deeply"),
+        (
+            '"warnings": []',
+            '"settings": {"a": ' + "[" * 300 + "]" * 300 + "}",
+            "settings.*got `array`",
+        ),
     ],
     ids=lambda text: text[:24],
 )
@@ -149,7 +154,11 @@ def test_a_changed_figure_or_tree_is_refused():
 
 def test_what_is_not_a_text_file_is_refused(tmp_path):
     (tmp_path / "binary").write_bytes(b"\x89PNG\xff\x00")
-    for name, cause in (("absent", "No such file"), ("", "directory"), ("binary", "not UTF-8")):
+    for name, cause in (
+        ("absent", "No such file"),
+        ("", "directory"),
+        ("binary", "not text|not valid JSON"),
+    ):
         with pytest.raises(InputError, match=cause):
             load_schema(tmp_path / name)
 

@@ -21,8 +21,8 @@ from urchin import URDF
 
 from body_schema_ros.core.rotations import from_vector
 from body_schema_ros.kinematics import model as layout
-from body_schema_ros.schema.frames import imu_frames, roll_pitch_yaw, skeleton_of
-from body_schema_ros.schema.names import printable
+from body_schema_ros.schema.frames import roll_pitch_yaw, skeleton_of
+from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.urdf.writer import to_urdf
 
 
@@ -147,7 +147,7 @@ def test_limits_types_and_what_has_no_place(tmp_path):
     limit = robot.joint_map["elbow_joint"].limit
     assert (limit.lower, limit.upper) == schema.joints["elbow_joint"].range
     assert robot.joint_map["wrist_2_joint"].joint_type == "continuous"
-    assert robot.joint_map["wrist_2_joint"].limit is None
+    assert robot.joint_map["wrist_2_joint"].limit.lower is None
     assert "finger" not in robot.joint_map and "table" not in robot.link_map
     assert all(link.visuals for link in robot.links)
     for remark in ("NOT safety limits", "Left out: finger", "Left out: /table", "Ambiguous"):

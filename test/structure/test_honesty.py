@@ -148,8 +148,8 @@ def test_a_flexible_body_keeps_the_nearest_tree():
         accel[:, column] = turn(back, accel[:, column])
     schema = learn(replace(recording, gyro=gyro, accel=accel)).schema
     assert score(schema, truth).exact
-    assert schema.geometry.approximate
-    assert any("geometry is approximate" in warning for warning in schema.warnings)
+    assert {name: [*imu.depends_on] for name, imu in schema.imus.items()} == truth.depends_on
+    assert {part.kind for part in schema.parts} == {"soft"}
 
 
 def test_the_papers_method_resolves_nothing():

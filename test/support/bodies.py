@@ -12,7 +12,7 @@ from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE, BodyModel
 from body_schema_ros.kinematics.motion import predict
 from body_schema_ros.networks.dependencies import Dependencies
-from body_schema_ros.schema.frames import imu_frames
+from body_schema_ros.schema.names import imu_frames
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 
 UR5E_JOINTS = tuple(

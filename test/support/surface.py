@@ -1,4 +1,4 @@
-"""The package's public surface as plain data. test/data has that of each release, never redone."""
+"""The package's public surface as plain data. test/data has what the released manual names."""
 
 import argparse
 import dataclasses
@@ -22,7 +22,6 @@ DOCUMENTED = {  # beside the package's own `__all__`
     "topology.clustering": "cluster_rows",
     "topology.completion": "complete Completion",
     "topology.correction": "correct Correction",
-    "topology.proposal": "propose Proposal",
 }
 PARAMETERS = (Settings, ShareSettings, SimulationSettings, ExcitationSettings)
 

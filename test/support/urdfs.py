@@ -4,7 +4,7 @@ from functools import cache
 
 from benchmarks.urdf_cases import learn_from, shipped, shipped_run, tool_imu_run
 from body_schema_ros.prior.conclusion import DIFFERS
-from body_schema_ros.schema.urdf.nominal import read_urdf
+from body_schema_ros.schema.urdf.reader import read_urdf
 
 
 @cache

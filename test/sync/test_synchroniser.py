@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from messages import EPOCH, Messages
 
-from body_schema_ros.core.chunks import select
+from body_schema_ros.core.chunks import concatenate, merge, select
 from body_schema_ros.core.limits import MAX_IMUS, MAX_JOINTS, MAX_RATE
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
 from body_schema_ros.settings import Settings
-from body_schema_ros.sync.buffer import MotionBuffer, concatenate, merge
+from body_schema_ros.sync.buffer import MotionBuffer
 from body_schema_ros.sync.synchroniser import Synchroniser
 
 FIELDS = ("position", "velocity", "gyro", "accel")

@@ -92,14 +92,6 @@ def test_column_sets_and_unique_element_sets():
     assert [matrix.unique_element_set(edge) for edge in matrix.columns] == [{"a"}, {"c"}, {"b"}]
 
 
-def test_trees_that_differ_only_in_edges_are_semi_equivalent():
-    chain = OutTree({"a": Attachment(None, "e1"), "b": Attachment("a", "e2")})
-    relabelled = OutTree({"a": Attachment(None, "e2"), "b": Attachment("a", "e1")})
-    assert chain.semi_equivalent(relabelled)
-    assert to_matrix(chain) != to_matrix(relabelled)
-    assert not chain.semi_equivalent(absorb_tree(chain, "b", "a"))
-
-
 @pytest.mark.parametrize(("size", "expected"), [(1, 1), (2, 6), (3, 96), (4, 3000)])
 def test_the_matrices_that_satisfy_p_are_as_many_as_the_trees(size, expected):
     found = set()

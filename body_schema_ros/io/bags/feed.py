@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
-from contextlib import ExitStack, nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,19 @@ from typing import Any
 from body_schema_ros import progress
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_BAG_BYTES, check_size
-from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic, is_own_output
+from body_schema_ros.core.selection import (
+    check_disjoint,
+    choose_imu_topics,
+    choose_joint_topics,
+    is_own_output,
+)
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.bags.cut_mcap import CutMcap
 from body_schema_ros.io.bags.mcap import has_ordered_chunks, read_mcap
 from body_schema_ros.io.bags.storage import REPAIRS, bag_format, open_bag_file
 from body_schema_ros.settings import Settings
-from body_schema_ros.sync.batch import Batch
+from body_schema_ros.sync.batch import ZSTD_MAGIC, Batch, zstd
+from body_schema_ros.sync.decode import decode_joints
 from body_schema_ros.sync.synchroniser import Synchroniser
 
 _IMU = "sensor_msgs/msg/Imu"
@@ -55,8 +61,13 @@ def feed_bag(
             synchroniser.expect_imu(name)
         total, done = sum(link.msgcount for link in connections if link.topic in streams), 0
         report = stack.enter_context(progress.task("reading", total))
+        joints = [topic for topic in streams if streams[topic] is None]
+        names: dict[str, Iterable[str]] = {}
         for file in files:
             with nullcontext(first) if file is files[0] else open_bag_file(file) as reader:
+                if len(joints) > 1:
+                    names |= _joint_names(reader, joints)
+                    check_disjoint(names)
                 for batch in _batches(reader, streams):
                     synchroniser.add_batch(batch.unpacked())
                     report(done := done + len(batch))
@@ -79,20 +90,19 @@ def topics_of(files: list[Path], first: Any, warnings: list[str]) -> list[Any]:
 
 
 def _batches(reader: Any, streams: dict[str, str | None]) -> Iterator[Batch]:
-    index = {topic: number for number, topic in enumerate(streams)}
+    index = {name: number for number, name in enumerate(dict.fromkeys(streams.values()))}
     connections = [
         connection
         for connection in reader.connections
         if connection.topic in streams and connection.msgtype in (_IMU, _JOINT_STATE)
     ]
-    numbers = {connection.id: index[connection.topic] for connection in connections}
-    names, size = tuple(streams.values()), max(_BATCH, 150 * len(streams))
+    numbers = {connection.id: index[streams[connection.topic]] for connection in connections}
+    names, size = tuple(index), max(_BATCH, 150 * len(streams))
     if has_ordered_chunks(reader):
         return read_mcap(reader, numbers, names, size)
-    ros1 = "rosbag1" in type(reader).__module__
     messages = reader.messages(connections) if connections else iter(())
     return (
-        Batch.of([(numbers[link.id], *rest) for link, *rest in group], names, ros1)
+        Batch.of([(numbers[link.id], *rest) for link, *rest in group], names, _is_ros1(reader))
         for group in iter(lambda: list(islice(messages, size)), [])
     )
 
@@ -111,10 +121,28 @@ def _choose_streams(
                 f"{path} has no {label} topic ({kind}) with messages; its topics are: {others}. "
                 "Record the joint states and every IMU together."
             )
-    joints = choose_joint_topic(found[_JOINT_STATE], settings)
-    if not settings.joint_topic and (joints != "/joint_states" or len(found[_JOINT_STATE]) > 1):
-        warnings.append(f"{joints} is taken as the joint states; joint_topic chooses another.")
-    return {joints: None, **{topic: topic for topic in choose_imu_topics(found[_IMU], settings)}}
+    joints = choose_joint_topics(found[_JOINT_STATE], settings)
+    if not settings.joint_topic and found[_JOINT_STATE] != ["/joint_states"]:
+        taken = f"{name_some(joints)} {'are' if len(joints) > 1 else 'is'} taken"
+        warnings.append(f"{taken} as the joint states; joint_topic chooses another.")
+    return dict.fromkeys(joints) | {name: name for name in choose_imu_topics(found[_IMU], settings)}
+
+
+def _joint_names(reader: Any, topics: list[str]) -> dict[str, Iterable[str]]:
+    """The joints in each topic's first message in a file."""
+    names: dict[str, Iterable[str]] = {}
+    links = [link for link in reader.connections if link.topic in topics and link.msgcount]
+    for link, _, data in reader.messages(links) if links else ():
+        with suppress(InputError):
+            data = zstd.decompress(data) if bytes(data[:4]) == ZSTD_MAGIC else bytes(data)
+            names.setdefault(link.topic, decode_joints(data, _is_ros1(reader))[1])
+        if len(names) == len({link.topic for link in links}):
+            break
+    return names
+
+
+def _is_ros1(reader: Any) -> bool:
+    return "rosbag1" in type(reader).__module__
 
 
 def _check_listed(folder: Path) -> None:

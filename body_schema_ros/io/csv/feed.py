@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from body_schema_ros import progress
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.limits import MAX_CSV_BYTES, check_size
-from body_schema_ros.core.selection import choose_imu_topics, choose_joint_topic
+from body_schema_ros.core.selection import check_disjoint, choose_imu_topics, choose_joint_topics
 from body_schema_ros.errors import InputError
 from body_schema_ros.io.csv.long_form import widened
 from body_schema_ros.io.csv.messages import FileMessages
@@ -63,11 +63,18 @@ def feed_csv(
 def _feed_tables(
     tables: Sequence[CsvTable], settings: Settings, synchroniser: Synchroniser, warnings: list[str]
 ) -> Iterator[None]:
-    topic, imus = _choose_streams(tables, settings)
+    topics, imus = _choose_streams(tables, settings)
     for name in imus:
         synchroniser.expect_imu(name)
     lines = max(_CELLS // sum(len(table.header.headings) for table in tables), 50)
-    sources = [FileMessages(table, topic, imus, lines) for table in tables]
+    sources = []
+    for table in tables:
+        first, *more = [topic for topic in topics if topic in table.columns.positions] or topics[:1]
+        sources.append(FileMessages(table, first, imus, lines))
+        sources += [
+            FileMessages(CsvTable(table.path, settings.csv_encoding), topic, [], lines)
+            for topic in more
+        ]
     sources = [source for source in sources if source.has_joints or source.imus]
     for source in sources:
         source.find_time_unit(settings.time_unit)
@@ -85,7 +92,7 @@ def _feed_tables(
     _note_left_out(tables, warnings)
 
 
-def _choose_streams(tables: Sequence[CsvTable], settings: Settings) -> tuple[str, list[str]]:
+def _choose_streams(tables: Sequence[CsvTable], settings: Settings) -> tuple[list[str], list[str]]:
     where = tables[0].path if len(tables) == 1 else tables[0].path.parent
     topics = [topic for table in tables for topic in table.columns.positions]
     imus = [name for table in tables for name in table.columns.imus]
@@ -93,16 +100,23 @@ def _choose_streams(tables: Sequence[CsvTable], settings: Settings) -> tuple[str
         raise InputError(f"{where} has no joint column. Head each one `JOINT/position`.")
     if not imus:
         raise InputError(f"{where} has no IMU columns. Head them `IMU/gx` to `IMU/az`.")
-    topic = "" if set(topics) == {""} else choose_joint_topic(topics, settings)
-    joints = [name for table in tables for name in table.columns.positions.get(topic, {})]
-    for names in (joints, imus):
+    topics = [""] if set(topics) == {""} else choose_joint_topics(topics, settings)
+    joints = {
+        own: [n for table in tables for n in table.columns.positions.get(own, {})] for own in topics
+    }
+    listed = (table for table in tables if table.columns.listed and len(topics) > 1)
+    for table in listed:  # its joints' names are in its rows
+        named = [name for block in islice(table.blocks(1), 1) for name in block.joints[0][0]]
+        joints |= dict.fromkeys(table.columns.positions.keys() & topics, named)
+    check_disjoint(joints)
+    for names in (*joints.values(), imus):
         if len(set(names)) < len(names):
             twice = sorted({name for name in names if names.count(name) > 1})
             raise InputError(
                 f"{name_some(twice)} is in two files of {where}. Name one file, or keep one "
                 "recording in each folder."
             )
-    return topic, choose_imu_topics(imus, settings)
+    return topics, choose_imu_topics(imus, settings)
 
 
 def _share_clock(sources: Sequence[FileMessages]) -> list[str]:

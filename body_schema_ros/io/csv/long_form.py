@@ -21,7 +21,7 @@ def widened(path: Path, folder: Path, code_page: str) -> list[Path]:
 
     The export has no joint names, so joints are called `joint_0` and so on, in their order.
     """
-    with open_text(path, "Save it as UTF-8, or set csv_encoding.", code_page) as lines:
+    with open_text(path, code_page) as lines:
         first = next(lines, "")
         delimiter = max(",;\t", key=first.count)
         headings = [heading.strip(' "\r\n').lower() for heading in first.split(delimiter)]

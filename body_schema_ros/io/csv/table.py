@@ -74,8 +74,7 @@ class CsvTable:
                     yield block
 
     def _lines(self) -> AbstractContextManager[Iterator[str]]:
-        remedy = "If it is CSV, save it as UTF-8, or set csv_encoding (such as cp1252)."
-        return open_text(self.path, remedy, self._code_page)
+        return open_text(self.path, self._code_page)
 
     def _read_plain(self, lines: list[str]) -> Block | None:
         """Several times faster, for lines that hold nothing but numbers with decimal points."""

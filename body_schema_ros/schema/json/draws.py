@@ -10,18 +10,41 @@ from __future__ import annotations
 import base64
 import zlib
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from msgspec import Meta, Struct
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.coupling import LEAD, TRAVEL, Coupling
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import ACCEL_DELAY, BodyModel
-from body_schema_ros.schema.json.fields import Field
+from body_schema_ros.schema.json.fields import FieldError, Number, check_names, table
 
 _ORDERS = {"travel": TRAVEL, "lead": LEAD}
-_MOST_DRAWS = 100_000
+
+
+class _Term(Struct):
+    joint: str
+    source: str
+    kind: Literal["travel", "lead"]
+    value: Number
+    prior_sd: Number
+
+
+class _Additions(Struct):
+    accel_delay: list[Number]
+    coupling: list[_Term]
+    crc32: int
+    deviations: bytes
+
+
+class Draws(Struct, kw_only=True):
+    """These members of the `model` section. Bytes are base64."""
+
+    draws: Annotated[int, Meta(gt=0, le=100_000)]
+    deviations: bytes
+    additions: _Additions | None = None
 
 
 def write_draws(geometry: Geometry) -> dict[str, Any]:
@@ -49,18 +72,18 @@ def write_draws(geometry: Geometry) -> dict[str, Any]:
     return section
 
 
-def read_draws(section: Field, model: BodyModel) -> tuple[BodyModel, Array]:
+def read_draws(section: Draws, model: BodyModel) -> tuple[BodyModel, Array]:
     """The model with its additions, and (K, size) draws of its error."""
-    draws, additions = section.get("draws").integer(), section.get("additions", None)
-    first = _unpacked(section.get("deviations"), draws, int((~_added_entries(model)).sum()))
-    added = np.zeros((draws, len(model.imu_names)))
-    if additions.value is not None:
-        accel_delay = additions.get("accel_delay").numbers(len(model.imu_names))
-        coupling = _read_coupling(additions.get("coupling"), model.joint_names)
+    draws, additions = section.draws, section.additions
+    first = _unpacked(section.deviations, "model", draws, int((~_added_entries(model)).sum()))
+    added, place = np.zeros((draws, len(model.imu_names))), "model.additions"
+    if additions is not None:
+        accel_delay = table(additions.accel_delay, f"{place}.accel_delay", len(model.imu_names))
+        coupling = _read_coupling(additions.coupling, model.joint_names)
         model = replace(model, accel_delay=accel_delay, coupling=coupling)
-        added = _unpacked(additions.get("deviations"), draws, len(accel_delay) + len(coupling))
-        if additions.get("crc32").integer() != _additions_checksum(model, added):
-            raise additions.error("has numbers that were changed after it was written")
+        added = _unpacked(additions.deviations, place, draws, len(accel_delay) + len(coupling))
+        if additions.crc32 != _additions_checksum(model, added):
+            raise FieldError(f"{place} has numbers that were changed after it was written")
     deviations, entries = np.empty((draws, model.size)), _added_entries(model)
     deviations[:, ~entries], deviations[:, entries] = first, added
     return model, deviations
@@ -87,16 +110,12 @@ def _additions_checksum(model: BodyModel, added: Array) -> int:
     return checksum([model.accel_delay, *vars(model.coupling).values(), added.astype("<f4")])
 
 
-def _read_coupling(listed: Field, joints: tuple[str, ...]) -> Coupling:
+def _read_coupling(terms: list[_Term], joints: tuple[str, ...]) -> Coupling:
+    ends = (name for term in terms for name in (term.joint, term.source))
+    check_names(ends, joints, "model.additions.coupling", "a joint of the model")
     rows = [
-        [
-            joints.index(term.get("joint").choice(*joints)),
-            joints.index(term.get("source").choice(*joints)),
-            _ORDERS[term.get("kind").choice(*_ORDERS)],
-            float(term.get("value").numbers()),
-            float(term.get("prior_sd").numbers()),
-        ]
-        for term in listed.elements()
+        [joints.index(t.joint), joints.index(t.source), _ORDERS[t.kind], t.value, t.prior_sd]
+        for t in terms
     ]
     joint, source, order, value, sd = np.array(rows).reshape(-1, 5).T
     return Coupling(joint.astype(int), source.astype(int), order.astype(int), value, sd)
@@ -106,15 +125,10 @@ def _packed(draws: Array) -> str:
     return base64.b64encode(draws.astype("<f4").tobytes()).decode()
 
 
-def _unpacked(packed: Field, draws: int, size: int) -> Array:
-    text = packed.text()
-    try:
-        data = base64.b64decode(text, validate=True)
-    except ValueError as error:
-        raise packed.error("is not base64") from error
-    if not 0 < draws <= _MOST_DRAWS or len(data) != 4 * draws * size:
-        raise packed.error(f"must hold {draws} draws of {size} numbers")
+def _unpacked(data: bytes, place: str, draws: int, size: int) -> Array:
+    if len(data) != 4 * draws * size:
+        raise FieldError(f"{place}.deviations must hold {draws} draws of {size} numbers")
     deviations = np.frombuffer(data, dtype="<f4").reshape(draws, size)
     if not np.isfinite(deviations).all():
-        raise packed.error("must hold finite numbers")
+        raise FieldError(f"{place}.deviations must hold finite numbers")
     return deviations.astype(float)

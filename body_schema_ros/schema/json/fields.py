@@ -1,18 +1,24 @@
-"""Strict JSON: reading that checks every value and names its place, and legible writing."""
+"""Strict JSON: reading that names the place of a wrong value, and legible writing."""
 
 from __future__ import annotations
 
 import json
 import math
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import Annotated, Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.limits import MAX_JSON_VALUES
 
-_LARGEST = 1e15  # no figure of a robot is larger, and products of these cannot overflow
-_REQUIRED = object()
+# No figure of a robot is larger, and products of these cannot overflow.
+Number = Annotated[float, msgspec.Meta(gt=-1e15, lt=1e15)]
+Vector = tuple[Number, Number, Number]
+Matrix = tuple[Vector, Vector, Vector]
+Levels = tuple[Number | None, Number | None]  # of a gyro and an accelerometer
+_Read = TypeVar("_Read")
 _LINE_WIDTH = 110
 
 
@@ -20,98 +26,35 @@ class FieldError(ValueError):
     """A value that is missing or wrong. The message says where."""
 
 
-class Field:
-    """A JSON value and its place in the document."""
-
-    def __init__(self, value: Any, place: str = "") -> None:
-        self.value = value
-        self.place = place
-
-    def error(self, problem: str) -> FieldError:
-        """The exception to raise about this value."""
-        return FieldError(f"{self.place or 'the document'} {problem}")
-
-    def get(self, key: str, default: Any = _REQUIRED) -> Field:
-        """A member of this object, which must be there unless a default is given."""
-        members = self._expect(dict, "an object")
-        member = Field(members.get(key, default), f"{self.place}.{key}".removeprefix("."))
-        if member.value is _REQUIRED:
-            raise member.error("is missing")
-        return member
-
-    def members(self) -> dict[str, Field]:
-        """The members of this object."""
-        members = self._expect(dict, "an object")
-        return {key: Field(value, f"{self.place}[{key!r}]") for key, value in members.items()}
-
-    def elements(self) -> list[Field]:
-        """The elements of this list."""
-        elements = self._expect(list, "a list")
-        return [Field(value, f"{self.place}[{index}]") for index, value in enumerate(elements)]
-
-    def text(self) -> str:
-        """This string."""
-        return str(self._expect(str, "a string"))
-
-    def flag(self) -> bool:
-        """This boolean."""
-        return bool(self._expect(bool, "true or false"))
-
-    def integer(self) -> int:
-        """This whole number."""
-        return int(self._expect(int, "a whole number"))
-
-    def choice(self, *valid: str) -> Any:
-        """This string, which is one of `valid`."""
-        if self.value not in valid:
-            raise self.error(f"must be one of {', '.join(valid)}, not {self._shown()}")
-        return self.value
-
-    def name_in(self, known: Collection[str], what: str) -> str | None:
-        """This string, which is one of `known`, or None for null."""
-        if self.value is not None and self.text() not in known:
-            raise self.error(f"names {self._shown()}, which is not {what}")
-        return None if self.value is None else self.text()
-
-    def numbers(self, *shape: int, nullable: bool = False) -> Array:
-        """These nested lists of finite numbers. With `nullable`, null reads as NaN."""
-        values = [self.value]
-        for length in shape:
-            if any(type(value) is not list or len(value) != length for value in values):
-                raise self.error(f"must hold {' by '.join(map(str, shape))} numbers")
-            values = [element for value in values for element in value]
-        for value in values:
-            number = type(value) in (int, float) and abs(value) < _LARGEST
-            if not (number or (nullable and value is None)):
-                raise self.error(f"must hold finite numbers, not {Field(value)._shown()}")
-        return np.array(values, dtype=float).reshape(shape)
-
-    def width(self) -> int:
-        """The length of the first of these lists."""
-        return len(self.elements()[0].elements()) if self.elements() else 0
-
-    def plain(self, depth: int = 8) -> Any:
-        """This value, whatever it is, if it is nested no deeper than `depth`."""
-        if depth < 0:
-            raise self.error("is nested too deeply")
-        if isinstance(self.value, dict):
-            return {key: member.plain(depth - 1) for key, member in self.members().items()}
-        if isinstance(self.value, list):
-            return [element.plain(depth - 1) for element in self.elements()]
-        return self.value
-
-    def _expect(self, kind: type, wanted: str) -> Any:
-        if type(self.value) is not kind:
-            raise self.error(f"must be {wanted}, not {self._shown()}")
-        return self.value
-
-    def _shown(self) -> str:
-        if isinstance(self.value, dict | list):
-            return "an object" if isinstance(self.value, dict) else "a list"
-        return json.dumps(self.value)[:60]
+def read(value: Any, kind: type[_Read], place: str) -> _Read:
+    """JSON values as a type."""
+    try:
+        return msgspec.convert(value, kind)
+    except (msgspec.ValidationError, UnicodeError, RecursionError) as error:
+        problem, _, within = str(error).partition(" - at `$")
+        where = f"{place}{within.rstrip('`')}".lstrip(".") or "the document"
+        raise FieldError(f"{where}: {problem[:200]}") from error
 
 
-def parse(text: str) -> Field:
+def table(rows: Iterable[Any], place: str, *shape: int) -> Array:
+    """Nested numbers as an array, whose shape may have one -1. None is NaN."""
+    try:
+        values = np.array([*rows], dtype=float)
+        if len(values) and values.shape != values.reshape(shape).shape:
+            raise ValueError
+        return values.reshape(shape)
+    except ValueError:
+        raise FieldError(f"{place} must hold {' by '.join(map(str, shape))} numbers") from None
+
+
+def check_names(names: Iterable[str | None], known: Collection[str], place: str, what: str) -> None:
+    """Refuse a name that is neither known nor None."""
+    for name in names:
+        if name is not None and name not in known:
+            raise FieldError(f"{place} names {name[:60]!r}, which is not {what}")
+
+
+def parse(text: str) -> Any:
     """A document without NaN, infinities or repeated keys."""
 
     def refuse_constant(name: str) -> None:
@@ -125,8 +68,10 @@ def parse(text: str) -> Field:
             members[key] = value
         return members
 
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise FieldError(f"it is over the limit of {MAX_JSON_VALUES:,} values")
     try:
-        return Field(json.loads(text, parse_constant=refuse_constant, object_pairs_hook=unique))
+        return json.loads(text, parse_constant=refuse_constant, object_pairs_hook=unique)
     except (ValueError, RecursionError) as error:
         raise FieldError(f"it is not valid JSON ({error})") from error
 

@@ -8,14 +8,18 @@ from __future__ import annotations
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
+from msgspec import Meta, Struct, field
+
+from body_schema_ros.core.limits import MAX_IMUS, MAX_SCHEMA_BYTES
 from body_schema_ros.errors import InputError
 from body_schema_ros.files import write_atomically
+from body_schema_ros.io.text import encoding_of
 from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.schema.dependencies import with_dependencies
 from body_schema_ros.schema.frames import Skeleton, skeleton_of
-from body_schema_ros.schema.json.fields import Field, FieldError, dump, parse
+from body_schema_ros.schema.json.fields import FieldError, Number, check_names, dump, parse, read
 from body_schema_ros.schema.json.figures import write_calibration, write_geometry
 from body_schema_ros.schema.json.model import read_model, write_model
 from body_schema_ros.schema.json.odometry import read_rolling, write_odometry, write_rolling
@@ -25,9 +29,27 @@ from body_schema_ros.schema.names import imu_frames, printable
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 
 FORMAT = 1
-LARGEST_FILE = 256 * 2**20  # bytes; 1,000 IMUs take about 12 MB
-_STATUSES = ("resolved", "ambiguous", "unobserved")
 _REMEDY = "Restore the file, or write it again with `body-schema learn`."
+_Setting = str | int | float | bool | None
+
+
+class _Version(Struct):
+    format: Annotated[int, Meta(ge=1)]
+
+
+class _Document(Struct):
+    status: Literal["confirmed", "partial", "undetermined"]
+    base: Literal["fixed", "floating"]
+    joints: dict[str, dict[str, Any]]
+    imus: dict[str, dict[str, Any]]
+    warnings: tuple[str, ...] = ()
+    jolt: Number | None = None
+    settings: dict[str, _Setting | list[_Setting]] = field(default_factory=dict)
+    units: Any = field(default_factory=dict)
+    model: Any = None
+    odometry: Any = None
+    rolling: Any = None
+    parts: Any = ()
 
 
 def to_json(schema: Schema | Skeleton) -> str:
@@ -63,15 +85,13 @@ def from_json(text: str, source: str = "the schema") -> Schema:
     """The schema in a text, or an `InputError` that names `source` and what is wrong with it."""
     try:
         document = parse(text.removeprefix("\ufeff"))
-        version = document.get("format").integer()
+        version = read(document, _Version, "").format
         if version > FORMAT:
             raise InputError(
                 f"{source} has format {version}, and this version of body_schema_ros reads format "
                 f"{FORMAT}. Upgrade body_schema_ros, or learn the body again."
             )
-        if version < 1:
-            raise document.get("format").error("must be 1 or more")
-        return _read(document)
+        return _read(read(document, _Document, ""))
     except FieldError as error:
         problem = printable(str(error))
         raise InputError(f"{source} is damaged or is not a schema: {problem}. {_REMEDY}") from error
@@ -86,21 +106,16 @@ def load_schema(path: str | os.PathLike[str]) -> Schema:
     """Read schema.json, leaving it untouched whatever it holds."""
     try:
         with open(path, "rb") as file:
-            data = file.read(LARGEST_FILE + 1)
+            data = file.read(MAX_SCHEMA_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"cannot read {path}: {error.strerror}. "
             "Give the path of a schema.json that `body-schema learn` wrote."
         ) from error
-    if len(data) > LARGEST_FILE:
-        raise InputError(f"{path} is over {LARGEST_FILE >> 20} MB: it is not a schema. {_REMEDY}")
-    try:
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8")
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"{path} is damaged or is not a schema: it is not UTF-8 text. {_REMEDY}"
-        ) from error
-    return from_json(text, str(path))
+    source = str(path)
+    if len(data) > MAX_SCHEMA_BYTES:
+        raise InputError(f"{source} is over the limit of {MAX_SCHEMA_BYTES >> 20} MiB. {_REMEDY}")
+    return from_json(data.decode(encoding_of(data, source)), source)
 
 
 def _write_entry(entry: JointEntry | ImuEntry) -> dict[str, Any]:
@@ -124,104 +139,72 @@ def _write_entry(entry: JointEntry | ImuEntry) -> dict[str, Any]:
     return keys | {key: value for key, value in doubts.items() if value}
 
 
-def _read(document: Field) -> Schema:
-    joints, imus = document.get("joints").members(), document.get("imus").members()
-    frames = imu_frames(imus)
-    model, units = document.get("model", None), document.get("units", {})
-    jolt, rolling = document.get("jolt", None), document.get("rolling", None)
+def _read(document: _Document) -> Schema:
+    if max(len(document.joints), len(document.imus)) > MAX_IMUS:
+        raise FieldError(f"it is over the limit of {MAX_IMUS:,} joints or IMUs")
+    frames, model, rolling = imu_frames(document.imus), document.model, document.rolling
     schema = Schema(
-        base=document.get("base").choice("fixed", "floating"),
-        joints={name: _read_joint(entry, joints) for name, entry in joints.items()},
-        imus={name: _read_imu(entry, joints, frames[name]) for name, entry in imus.items()},
-        warnings=tuple(line.text() for line in document.get("warnings", []).elements()),
-        geometry=None if model.value is None else read_model(model),
-        units=read_units(units),
-        jolt=None if jolt.value is None else float(jolt.numbers()),
-        rolling=None if rolling.value is None else read_rolling(rolling, document.get("odometry")),
-        settings={
-            name: setting.plain()
-            for name, setting in document.get("settings", {}).members().items()
+        base=document.base,
+        joints={n: read(own, JointEntry, f"joints[{n!r}]") for n, own in document.joints.items()},
+        imus={
+            name: read({"frame": frames[name]} | own, ImuEntry, f"imus[{name!r}]")
+            for name, own in document.imus.items()
         },
+        warnings=document.warnings,
+        geometry=None if model is None else read_model(model),
+        units=read_units(document.units),
+        jolt=document.jolt,
+        rolling=None if rolling is None else read_rolling(rolling, document.odometry),
+        settings=document.settings,
     )
-    schema = replace(schema, parts=read_parts(document.get("parts", []), schema))
-    status = document.get("status")
-    if status.choice("confirmed", "partial", "undetermined") != schema.status:
-        raise status.error(f"is {status.value}, but the entries make it {schema.status}")
-    _check_tree(schema, document)
-    _check_model(schema, model)
-    if schema.rolling and not (
-        set(schema.rolling.wheels) <= joints.keys() and schema.rolling.poses.keys() <= imus.keys()
-    ):
-        raise rolling.error("names a joint or an IMU that has no entry")
+    _check_entries(schema)
+    schema = replace(schema, parts=read_parts(document.parts, schema))
+    if document.status != schema.status:
+        raise FieldError(f"status is {document.status}, but the entries make it {schema.status}")
+    _check_tree(schema)
+    _check_model(schema)
+    if schema.rolling:
+        check_names(schema.rolling.wheels, schema.joints, "rolling", "a joint")
+        check_names(schema.rolling.poses, schema.imus, "rolling", "an IMU")
     return with_dependencies(schema)
 
 
-def _read_joint(entry: Field, joints: dict[str, Field]) -> JointEntry:
-    lower, upper = entry.get("range", [0, 0]).numbers(2).tolist()
-    if lower > upper:
-        raise entry.get("range").error("must give its lower end first")
-    ratios, varying = entry.get("transmission", None), entry.get("ratio_range", None)
-    return JointEntry(
-        parent_joint=entry.get("parent_joint").name_in(joints, "a joint"),
-        type=entry.get("type").choice("revolute", "continuous", "prismatic"),
-        range=(lower, upper),
-        transmission=None if ratios.value is None else _read_ratios(ratios),
-        transmission_sd=_read_ratios(entry.get("transmission_sd", {})),
-        ratio_range=None if varying.value is None else tuple(varying.numbers(2).tolist()),
-        given=entry.get("given", False).flag(),
-        soft=entry.get("soft", False).flag(),
-        wheel=entry.get("wheel", False).flag(),
-        **_read_status(entry, joints),
-    )
+def _check_entries(schema: Schema) -> None:
+    for name, joint in schema.joints.items():
+        place = f"joints[{name!r}]"
+        check_names([joint.parent_joint, *joint.alternatives], schema.joints, place, "a joint")
+        ratios = [*(joint.transmission or {}).values(), *joint.transmission_sd.values()]
+        read([*joint.range, *ratios, *(joint.ratio_range or ())], list[Number], place)
+        if joint.range[0] > joint.range[1]:
+            raise FieldError(f"{place}.range must give its lower end first")
+    for name, imu in schema.imus.items():
+        check_names([imu.joint, *imu.alternatives], schema.joints, f"imus[{name!r}]", "a joint")
 
 
-def _read_ratios(ratios: Field) -> dict[str, float]:
-    return {name: float(ratio.numbers()) for name, ratio in ratios.members().items()}
-
-
-def _read_imu(entry: Field, joints: dict[str, Field], default_frame: str) -> ImuEntry:
-    return ImuEntry(
-        joint=entry.get("joint").name_in(joints, "a joint"),
-        frame=entry.get("frame", default_frame).text(),
-        soft=entry.get("soft", False).flag(),
-        on_robot=entry.get("on_robot", True).flag(),
-        **_read_status(entry, joints),
-    )
-
-
-def _read_status(entry: Field, joints: dict[str, Field]) -> dict[str, Any]:
-    alternatives = entry.get("alternatives", []).elements()
-    return {
-        "status": entry.get("status").choice(*_STATUSES),
-        "reason": entry.get("reason", "").text(),
-        "alternatives": tuple(other.name_in(joints, "a joint") for other in alternatives),
-    }
-
-
-def _check_tree(schema: Schema, document: Field) -> None:
+def _check_tree(schema: Schema) -> None:
     rooted: set[str | None] = {None}
     for name in schema.joints:
         path: set[str] = set()
         joint: str | None = name
         while joint is not None and joint not in rooted:
             if joint in path:
-                raise document.get("joints").error(f"form a loop through {joint!r}")
+                raise FieldError(f"joints form a loop through {joint!r}")
             path.add(joint)
             joint = schema.joints[joint].parent_joint
         rooted |= path
     frames = {printable(entry.frame) for entry in schema.imus.values()}
     if len(frames) < len(schema.imus) or "" in frames:
-        raise document.get("imus").error("must each have a frame of their own")
+        raise FieldError("imus must each have a frame of their own")
 
 
-def _check_model(schema: Schema, section: Field) -> None:
+def _check_model(schema: Schema) -> None:
     """The model must be of the tree that the entries state."""
     if schema.geometry is None:
         return
     model = schema.geometry.model
     links: dict[int, str | None] = {BASE: None, **dict(enumerate(model.joint_names))}
     if (model.base_imu is None) != (schema.base == "fixed"):
-        raise section.error(f"disagrees with the base, which is {schema.base}")
+        raise FieldError(f"model disagrees with the base, which is {schema.base}")
     for index, name in enumerate(model.joint_names):
         joint = schema.joints.get(name)
         fitted = (links[model.parent[index]], model.prismatic[index])
@@ -229,8 +212,8 @@ def _check_model(schema: Schema, section: Field) -> None:
             joint.status != "unobserved"
             and (joint.parent_joint, joint.type == "prismatic") != fitted
         ):
-            raise section.error(f"disagrees with the tree about joint {name!r}")
+            raise FieldError(f"model disagrees with the tree about joint {name!r}")
     for name, link in zip(model.imu_names, model.imu_link, strict=True):
         imu = schema.imus.get(name)
         if imu is None or (imu.status != "unobserved" and imu.joint != links[link]):
-            raise section.error(f"disagrees with the tree about IMU {name!r}")
+            raise FieldError(f"model disagrees with the tree about IMU {name!r}")

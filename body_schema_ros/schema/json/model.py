@@ -5,12 +5,22 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BASE, BodyModel
-from body_schema_ros.schema.json.draws import checksum, first_draws, read_draws, write_draws
-from body_schema_ros.schema.json.fields import Field
+from body_schema_ros.schema.json.draws import Draws, checksum, first_draws, read_draws, write_draws
+from body_schema_ros.schema.json.fields import (
+    FieldError,
+    Levels,
+    Matrix,
+    Number,
+    Vector,
+    check_names,
+    read,
+    table,
+)
 
 # These names, shapes and their order are part of format 1.
 _JOINT_FIGURES = {"reference": (), "axis": (3,), "point": (3,)}
@@ -25,6 +35,40 @@ _IMU_FIGURES = {
 }
 _NOISE_FIGURES = ("residual", "noise", "pair_residual")
 _TOLERANCE = 1e-4
+
+
+class _Joint(Struct):
+    name: str
+    parent_joint: str | None
+    prismatic: bool
+    reference: Number
+    axis: Vector
+    point: Vector
+
+
+class _Imu(Struct):
+    name: str
+    joint: str | None
+    imu_rotation: Matrix
+    imu_position: Vector
+    gyro_offset: Vector
+    accel_offset: Vector
+    gyro_gain: Matrix
+    accel_gain: Matrix
+    delay: Number
+    residual: Levels
+    noise: Levels
+    pair_residual: Levels
+    pair_source: str | None
+
+
+class _Model(Draws):
+    approximate: bool
+    gravity: Number
+    base_imu: str | None
+    joints: list[_Joint]
+    imus: list[_Imu]
+    crc32: int
 
 
 def write_model(geometry: Geometry) -> dict[str, Any]:
@@ -60,14 +104,15 @@ def write_model(geometry: Geometry) -> dict[str, Any]:
     }
 
 
-def read_model(section: Field) -> Geometry:
+def read_model(values: Any) -> Geometry:
     """The section, checked in itself."""
-    joints, imus = section.get("joints").elements(), section.get("imus").elements()
+    section = read(values, _Model, "model")
+    joints, imus, base_imu = section.joints, section.imus, section.base_imu
     joint_index, imu_index = _indices(joints), _indices(imus)
     parent = _references(joints, "parent_joint", joint_index, "a joint of the model")
     if (parent >= np.arange(len(joints))).any():
-        raise section.get("joints").error("must list parents before their children")
-    base_imu = section.get("base_imu").name_in(imu_index, "an IMU of the model")
+        raise FieldError("model.joints must list parents before their children")
+    check_names([base_imu], imu_index, "model.base_imu", "an IMU of the model")
     figures: dict[str, Any] = {
         **{key: _stack(joints, key, shape) for key, shape in _JOINT_FIGURES.items()},
         **{key: _stack(imus, key, shape) for key, shape in _IMU_FIGURES.items()},
@@ -75,10 +120,10 @@ def read_model(section: Field) -> Geometry:
     model = BodyModel(
         joint_names=tuple(joint_index),
         parent=parent,
-        prismatic=np.array([joint.get("prismatic").flag() for joint in joints], dtype=bool),
+        prismatic=np.array([joint.prismatic for joint in joints], dtype=bool),
         imu_names=tuple(imu_index),
         imu_link=_references(imus, "joint", joint_index, "a joint of the model"),
-        gravity=float(section.get("gravity").numbers()),
+        gravity=section.gravity,
         base_imu=None if base_imu is None else imu_index[base_imu],
         **figures,
     )
@@ -87,16 +132,16 @@ def read_model(section: Field) -> Geometry:
         model=model,
         deviations=deviations,
         pair_source=_references(imus, "pair_source", imu_index, "an IMU of the model"),
-        approximate=section.get("approximate").flag(),
-        **{key: _stack(imus, key, (2,), nullable=True) for key in _NOISE_FIGURES},
+        approximate=section.approximate,
+        **{key: _stack(imus, key, (2,)) for key in _NOISE_FIGURES},
     )
-    if section.get("crc32").integer() != model_checksum(geometry):
-        raise section.error("has numbers that were changed after it was written")
-    _check_physics(geometry, section)
+    if section.crc32 != model_checksum(geometry):
+        raise FieldError("model has numbers that were changed after it was written")
+    _check_physics(geometry)
     return geometry
 
 
-def _check_physics(geometry: Geometry, section: Field) -> None:
+def _check_physics(geometry: Geometry) -> None:
     model = geometry.model
     rotation = model.imu_rotation
     gains = np.concatenate([model.gyro_gain, model.accel_gain])
@@ -116,7 +161,7 @@ def _check_physics(geometry: Geometry, section: Field) -> None:
     }
     for problem, found in wrong.items():
         if np.any(found):
-            raise section.error(f"has {problem}")
+            raise FieldError(f"model has {problem}")
 
 
 def model_checksum(geometry: Geometry) -> int:
@@ -130,19 +175,19 @@ def _name(names: tuple[str, ...], index: int | None) -> str | None:
     return None if index is None or index < 0 else names[index]
 
 
-def _indices(items: list[Field]) -> dict[str, int]:
+def _indices(items: list[Any]) -> dict[str, int]:
     indices: dict[str, int] = {}
     for index, item in enumerate(items):
-        if indices.setdefault(item.get("name").text(), index) != index:
-            raise item.get("name").error("appears twice")
+        if indices.setdefault(item.name, index) != index:
+            raise FieldError(f"model has {item.name[:60]!r} twice")
     return indices
 
 
-def _references(items: list[Field], key: str, known: dict[str, int], what: str) -> Array:
-    names = [item.get(key).name_in(known, what) for item in items]
+def _references(items: list[Any], key: str, known: dict[str, int], what: str) -> Array:
+    names = [getattr(item, key) for item in items]
+    check_names(names, known, f"a {key} in model", what)
     return np.array([BASE if name is None else known[name] for name in names], dtype=int)
 
 
-def _stack(items: list[Field], key: str, shape: tuple[int, ...], nullable: bool = False) -> Array:
-    rows = [item.get(key).numbers(*shape, nullable=nullable) for item in items]
-    return np.array(rows).reshape(len(items), *shape)
+def _stack(items: list[Any], key: str, shape: tuple[int, ...]) -> Array:
+    return table((getattr(item, key) for item in items), key, len(items), *shape)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any, get_args
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta, Struct
 
 from body_schema_ros.kinematics.rolling import Drive, Rolling
-from body_schema_ros.schema.json.fields import Field
+from body_schema_ros.schema.json.fields import Levels, Number, Vector, check_names, read, table
 
 _ALWAYS_WRITTEN = ("radius_over_separation", "wheel_radius", "wheel_separation")
 
@@ -29,28 +30,43 @@ def write_rolling(rolling: Rolling) -> dict[str, Any]:
     return {name: getattr(rolling, name) for name in plain} | {"travel": travel}
 
 
-def read_rolling(section: Field, odometry: Field) -> Rolling:
+class _Odometry(Struct):
+    drive: Drive
+    imu: str
+
+
+class _Rolling(Struct):
+    wheels: Annotated[tuple[str, ...], Meta(min_length=2)]
+    poses: dict[str, list[list[Number]]]
+    yaw: list[Number]
+    travel: list[tuple[Number, Number]]
+    modes: list[list[Number]]
+    noise: Vector
+    sensor_noise: Levels
+    gravity: Number
+    lag: Annotated[int, Meta(ge=-1000, le=1000)]
+
+
+def read_rolling(section: Any, odometry: Any) -> Rolling:
     """From both sections."""
-    wheels = tuple(name.text() for name in section.get("wheels").elements())
-    poses = {name: pose.numbers(4, 4) for name, pose in section.get("poses").members().items()}
-    count, members = len(wheels), odometry.members()
-    if count < 2:
-        raise section.get("wheels").error("must name two or more")
+    own, named = read(section, _Rolling, "rolling"), read(odometry, _Odometry, "odometry")
+    check_names([named.imu], own.poses, "odometry.imu", "on the chassis")
+    count, shown = (
+        len(own.wheels),
+        (name for name in odometry if odometry.get(f"{name}_sd") is not None),
+    )
+    figures = {name: (odometry[name], odometry[f"{name}_sd"]) for name in shown}
     return Rolling(
-        drive=odometry.get("drive").choice(*get_args(Drive)),
-        wheels=wheels,
-        imu=odometry.get("imu").choice(*poses),
-        poses=poses,
-        yaw=section.get("yaw").numbers(count),
-        travel=section.get("travel").numbers(count, 2) @ [1, 1j],
-        modes=section.get("modes").numbers(count, section.get("modes").width()),
-        noise=section.get("noise").numbers(3),
-        sensor_noise=section.get("sensor_noise").numbers(2, nullable=True),
-        gravity=float(section.get("gravity").numbers()),
-        lag=section.get("lag").integer(),
-        figures={
-            name: (float(value.numbers()), float(members[f"{name}_sd"].numbers()))
-            for name, value in members.items()
-            if f"{name}_sd" in members and value.value is not None
-        },
+        drive=named.drive,
+        wheels=own.wheels,
+        imu=named.imu,
+        poses={name: table(pose, "rolling.poses", 4, 4) for name, pose in own.poses.items()},
+        yaw=table(own.yaw, "rolling.yaw", count),
+        travel=table(own.travel, "rolling.travel", count, 2) @ [1, 1j],
+        modes=table(own.modes, "rolling.modes", count, -1),
+        noise=np.array(own.noise),
+        sensor_noise=np.array(own.sensor_noise, float),
+        gravity=own.gravity,
+        lag=own.lag,
+        figures=read(figures, dict[str, tuple[Number, Number]], "odometry"),
     )

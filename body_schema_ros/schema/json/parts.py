@@ -2,18 +2,58 @@
 
 from __future__ import annotations
 
-from typing import Any, get_args
+from dataclasses import replace
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta, Struct, field
 
+from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics.features import Features
-from body_schema_ros.kinematics.model import BASE, BodyModel, ideal_imus
-from body_schema_ros.kinematics.part import Kind, Part, output_layer
-from body_schema_ros.schema.json.fields import Field
+from body_schema_ros.kinematics.model import ideal_imus
+from body_schema_ros.kinematics.part import Kind, Part, joints_in_a_row, output_layer
+from body_schema_ros.schema.json.fields import (
+    FieldError,
+    Matrix,
+    Number,
+    Vector,
+    check_names,
+    read,
+    table,
+)
 from body_schema_ros.schema.schema import Schema
 
 _IMU_SHAPES = {key: own.shape[1:] for key, own in ideal_imus(1).items()} | {"accel_delay": ()}
-_MOST_PRODUCTS, _HIGHEST_POWER = 1000, 8
+_Rows = Annotated[list[list[Number]], Meta(min_length=1, max_length=1000)]
+
+
+class _Part(Struct):
+    kind: Kind
+    joint: str | None
+    imu: str
+    depends_on: tuple[str, ...]
+    encoders: Annotated[tuple[str, ...], Meta(min_length=1, max_length=32)]
+    centre: list[Number]
+    half_range: list[Annotated[float, Meta(gt=0, lt=1e15)]]
+    powers: Annotated[
+        list[list[Annotated[int, Meta(ge=0, le=8)]]], Meta(min_length=1, max_length=1000)
+    ]
+    weights: _Rows
+    gravity: Number
+    axis: list[Vector]
+    point: list[Vector]
+    imu_rotation: list[Matrix]
+    imu_position: list[Vector]
+    gyro_offset: list[Vector]
+    accel_offset: list[Vector]
+    gyro_gain: list[Matrix]
+    accel_gain: list[Matrix]
+    delay: list[Number]
+    accel_delay: list[Number]
+    residual: _Rows
+    noise: _Rows
+    poses: _Rows
+    source: str | None = field(name="from")
 
 
 def write_part(part: Part) -> dict[str, Any]:
@@ -32,66 +72,47 @@ def write_part(part: Part) -> dict[str, Any]:
     }
 
 
-def read_parts(section: Field, schema: Schema) -> tuple[Part, ...]:
+def read_parts(section: Any, schema: Schema) -> tuple[Part, ...]:
     """The section, checked against the entries of a schema."""
-    parts = tuple(_read(item, schema) for item in section.elements())
+    parts = tuple(_read(item, schema) for item in read(section, list[_Part], "parts"))
     waiting = {name for name, entry in schema.imus.items() if entry.soft}
     for part in (part for part in parts if part.joint is None):
         if part.source in waiting or part.imu not in waiting:
-            raise section.error("must place each soft IMU once, after the one that it is from")
+            raise FieldError("parts must place each soft IMU once, after the one that it is from")
         waiting.remove(part.imu)
     if waiting:
-        raise section.error(f"lacks {min(waiting)!r}")
+        raise FieldError(f"parts lacks {min(waiting)!r}")
     return parts
 
 
-def _read(item: Field, schema: Schema) -> Part:
-    kind, encoders = item.get("kind").choice(*get_args(Kind)), _texts(item.get("encoders"))
-    source = item.get("from").name_in(schema.imus, "an IMU")
-    names = (*[source] * (source is not None), item.get("imu").choice(*schema.imus))
-    size, joints = len(encoders), 1 if kind in ("hinge", "cut") else 6
+def _read(item: _Part, schema: Schema) -> Part:
+    names = (item.imu,) if item.source is None else (item.source, item.imu)
+    check_names(names, schema.imus, "parts", "an IMU")
+    check_names([item.joint] * (item.kind != "cut"), schema.joints, "parts", "a joint")
+    size, joints = len(item.encoders), 1 if item.kind in ("hinge", "cut") else 6
 
-    def rows(key: str) -> np.ndarray:
-        return item.get(key).numbers(len(item.get(key).elements()), size)
+    def numbers(key: str, *shape: int) -> Array:
+        return table(getattr(item, key), f"{key} in parts", *shape)
 
-    ranges, powers = (
-        (item.get(key).numbers(size) for key in ("centre", "half_range")),
-        rows("powers"),
-    )
-    features = Features(encoders, next(ranges), next(ranges), powers.astype(int))
-    sound = 0 < len(powers) <= _MOST_PRODUCTS and np.isin(powers, range(_HIGHEST_POWER)).all()
-    if not (sound and size and (features.half_range > 0).all() and len(rows("poses"))):
-        raise item.error("has no usable network")
-    weights = item.get("weights").numbers(joints, len(features))
-    imus: dict[str, Any] = {k: item.get(k).numbers(len(names), *s) for k, s in _IMU_SHAPES.items()}
+    scaling = numbers("centre", size), numbers("half_range", size)
+    features = Features(item.encoders, *scaling, numbers("powers", -1, size).astype(int))
+    imus: dict[str, Any] = {key: numbers(key, len(names), *own) for key, own in _IMU_SHAPES.items()}
     if (np.abs(np.linalg.det([imus["gyro_gain"], imus["accel_gain"]])) < 1e-12).any():
-        raise item.error("has a gain that cannot be inverted")
-    model = BodyModel(
-        joint_names=tuple(map(str, range(joints))),
-        parent=np.arange(joints) - 1,
-        prismatic=np.arange(joints) < joints // 2,
-        reference=np.zeros(joints),
-        axis=item.get("axis").numbers(joints, 3),
-        point=item.get("point").numbers(joints, 3),
-        imu_names=tuple(map(str, names)),
-        imu_link=np.array([BASE, joints - 1][-len(names) :]),
-        gravity=float(item.get("gravity").numbers()),
-        base_imu=None if source is None else 0,
+        raise FieldError("parts has a gain that cannot be inverted")
+    weights = numbers("weights", joints, len(features))
+    model = replace(
+        joints_in_a_row(names, numbers("axis", joints, 3), item.gravity),
+        point=numbers("point", joints, 3),
         coupling=output_layer(weights, np.ones_like(weights)),
         **imus,
     )
-    joint = item.get("joint")
     return Part(
         features,
         model,
-        kind,
-        joint.text() if kind == "cut" else joint.name_in(schema.joints, "a joint"),
-        _texts(item.get("depends_on")),
-        item.get("residual").numbers(2, 2),
-        item.get("noise").numbers(len(names), 2),
-        rows("poses"),
+        item.kind,
+        item.joint,
+        item.depends_on,
+        numbers("residual", 2, 2),
+        numbers("noise", len(names), 2),
+        numbers("poses", -1, size),
     )
-
-
-def _texts(listed: Field) -> tuple[str, ...]:
-    return tuple(name.text() for name in listed.elements())

@@ -1,11 +1,11 @@
 """The `units` section of schema.json: what takes each raw stream to SI."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from typing import Any
 
 from body_schema_ros.core.axes import ALL_AXES, axes_words
 from body_schema_ros.core.recording import Units
-from body_schema_ros.schema.json.fields import Field
+from body_schema_ros.schema.json.fields import Number, check_names, read
 
 _NUMBERS = ("joint", "gyro", "accel", "delay", "accel_delay", "gyro_span", "accel_span")
 _AXES = tuple(map(axes_words, ALL_AXES))
@@ -17,18 +17,11 @@ def write_units(units: Units) -> dict[str, Any]:
     return {kind: own for kind, own in asdict(units).items() if own or kind in _ALWAYS_WRITTEN}
 
 
-def read_units(section: Field) -> Units:
+def read_units(section: Any) -> Units:
     """The units that a section states."""
-    values: dict[str, Any] = {}
-    for kind in (item.name for item in fields(Units)):
-        members = section.get(kind, {}).members()
-        values[kind] = {name: _read_value(kind, member) for name, member in members.items()}
-    return Units(**values)
-
-
-def _read_value(kind: str, member: Field) -> float | str:
-    if kind in _NUMBERS:
-        return float(member.numbers())
-    if kind.endswith("_axes"):
-        return member.choice(*_AXES)
-    return member.text()
+    units = read(section, Units, "units")
+    for kind in _NUMBERS:
+        read(getattr(units, kind), dict[str, Number], f"units.{kind}")
+    axes = [*units.gyro_axes.values(), *units.accel_axes.values()]
+    check_names(axes, _AXES, "units", "an order of axes")
+    return units

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 from xml.etree.ElementTree import Comment, Element, TreeBuilder
 from xml.parsers import expat
@@ -14,23 +14,34 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.limits import MAX_URDF_BYTES, MAX_URDF_TAGS, MAX_URDF_VALUE
 from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.errors import InputError
+from body_schema_ros.io.text import markup_encoding_of
 from body_schema_ros.schema.names import printable
 
 # ROS accepts `--` in a comment and a declaration that is not first; a strict parser does not.
-_SKIPPED = re.compile(rb"<!\[CDATA\[.*?\]\]>|<!--.*?-->|<\?.*?\?>|\A\xef\xbb\xbf", re.DOTALL)
+_SKIPPED = re.compile(
+    rb"<!\[CDATA\[.*?(?:\]\]>|\Z)|<!--.*?(?:-->|\Z)|<\?.*?(?:\?>|\Z)|\A\xef\xbb\xbf", re.DOTALL
+)
+_BLANKS = bytes(byte if byte == ord("\n") else ord(" ") for byte in range(256))
+# It also accepts an `&` that starts no entity. The parser sees DEL in its place.
+_BARE_AMPERSAND = re.compile(rb"&(?!(?:amp|lt|gt|quot|apos|#\d{1,8}|#x[0-9a-fA-F]{1,8});)")
 _ATTRIBUTE = re.compile(rb"""\s+([^\s=<>/]+)\s*=\s*("[^"]*"|'[^']*')""")
 _START_TAG = re.compile(rb"<[^\s<>/]+((?:%s)*)\s*/?>" % _ATTRIBUTE.pattern)
-_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 
 class Document:
-    """`robot` is the root element. Namespace prefixes stay in the tags, declared or not."""
+    """`robot` is the root element. Prefixes stay in the tags, so such tags are never found."""
 
     def __init__(self, content: bytes, source: str) -> None:
         """`source` names the file in errors."""
-        self._codec = _codec_of(content)
+        if len(content) > MAX_URDF_BYTES or sum(map(content.count, b"<=&")) > MAX_URDF_TAGS:
+            raise InputError(
+                f"{source} is over the limit of {MAX_URDF_BYTES >> 20} MiB or {MAX_URDF_TAGS:,} "
+                "tags and attributes. Give the URDF of one robot, with its meshes in files of their own."
+            )
+        self._codec = markup_encoding_of(content)
         self._text = content.decode(self._codec).encode()
         self._starts: dict[Element, int] = {}
         self._end = 0
@@ -38,6 +49,7 @@ class Document:
         builder, parser = TreeBuilder(), expat.ParserCreate("utf-8")
 
         def start(tag: str, attributes: dict[str, str]) -> None:
+            attributes = {name: value.replace("\x7f", "&") for name, value in attributes.items()}
             self._starts[builder.start(tag, attributes)] = parser.CurrentByteIndex
 
         def end(tag: str) -> None:
@@ -50,11 +62,12 @@ class Document:
         parser.StartElementHandler, parser.EndElementHandler = start, end
         parser.EntityDeclHandler = refuse_entity
         try:
-            parser.Parse(
-                _SKIPPED.sub(lambda part: re.sub(rb"[^\n]", b" ", part[0]), self._text), True
-            )
+            strict = _SKIPPED.sub(lambda part: part[0].translate(_BLANKS), self._text)
+            parser.Parse(_BARE_AMPERSAND.sub(b"\x7f", strict), True)
         except expat.ExpatError as error:
-            raise InputError(f"{source} is not valid XML: {error}. Give a URDF file.") from error
+            unclosed = self._text.rfind(b"<!--") > self._text.rfind(b"-->")
+            cause = "a comment is never closed" if unclosed else error
+            raise InputError(f"{source} is not valid XML: {cause}. Give a URDF file.") from error
         self.robot: Element = builder.close()
 
     def set(self, element: Element, name: str, value: str) -> None:
@@ -100,26 +113,31 @@ class Document:
         return tag
 
 
-def child(element: Element, tag: str) -> Element | None:
-    """The first child with this tag, whatever its namespace prefix."""
-    return next((each for each in element if each.tag.rpartition(":")[2] == tag), None)
-
-
 def origin_of(element: Element) -> Array:
     """(4, 4) the pose in an element's `origin`. Raises `ValueError` if its numbers are faulty."""
-    origin, pose = child(element, "origin"), np.eye(4)
+    origin, pose = element.find("origin"), np.eye(4)
     if origin is not None:
-        xyz, rpy = (
-            np.array(origin.get(n, "0 0 0").split(), float).reshape(3) for n in ("xyz", "rpy")
-        )
-        roll, pitch, yaw = about_axis(np.eye(3), rpy)
-        pose[:3, :3], pose[:3, 3] = yaw @ pitch @ roll, xyz
+        roll, pitch, yaw = about_axis(np.eye(3), vector_of(origin, "rpy"))
+        pose[:3, :3], pose[:3, 3] = yaw @ pitch @ roll, vector_of(origin, "xyz")
         if "quat_xyzw" in origin.attrib:
             if "rpy" in origin.attrib:
-                raise ValueError("it has both rpy and quat_xyzw")
-            quaternion = np.array(origin.attrib["quat_xyzw"].split(), float).reshape(4)
+                raise ValueError("its origin has both rpy and quat_xyzw")
+            quaternion = vector_of(origin, "quat_xyzw", "0 0 0 1")
             pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix()
     return pose
+
+
+def vector_of(element: Element, name: str, default: str = "0 0 0") -> Array:
+    """As many numbers from an attribute as the default has. Raises `ValueError`."""
+    text, count = element.get(name, default), len(default.split())
+    with suppress(ValueError):
+        values = np.array(text.split(maxsplit=count), float).reshape(count)
+        if (np.abs(values) <= MAX_URDF_VALUE).all():
+            return values
+    raise ValueError(
+        f"its {element.tag} has {name}={text[:60]!r}, and needs {count} of at most the limit of "
+        f"{MAX_URDF_VALUE:g} in size"
+    )
 
 
 def comment(text: str) -> Any:
@@ -131,16 +149,3 @@ def comment(text: str) -> Any:
 def numbers(values: Iterable[float]) -> str:
     """An attribute's value, to 1e-8."""
     return " ".join(f"{round(float(value), 8) + 0.0:.12g}" for value in values)
-
-
-def _codec_of(content: bytes) -> str:
-    """The first likely codec that gives the same bytes back. Latin-1 always does."""
-    marks = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
-    declared = _DECLARED.match(content)
-    for codec in marks.get(content[:2]), declared and declared[1].decode(), "utf-8":
-        try:
-            if codec and content.decode(codec).encode(codec) == content:
-                return codec
-        except (LookupError, UnicodeError):
-            continue
-    return "latin-1"

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.schema.urdf.document import Document, child, origin_of
+from body_schema_ros.schema.urdf.document import Document, origin_of
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,11 @@ def shapes_of(content: bytes, folder: Path | None) -> list[Shape]:
 
 def read_shape(link: Element, part: Element, folder: Path | None) -> Shape:
     """A link's `visual` or `collision`. Raises `ValueError` if it is faulty."""
-    geometry = child(part, "geometry")
-    if geometry is None or not len(geometry):
+    geometry = part.find("geometry")
+    forms = [] if geometry is None else [form for form in geometry if ":" not in form.tag]
+    if not forms:
         raise ValueError("it has no geometry")
-    form = geometry[0]
+    form = forms[0]
     try:
         pose, size = origin_of(part), _size(form)
         mesh = _url(form.attrib["filename"], folder) if form.tag == "mesh" else ""

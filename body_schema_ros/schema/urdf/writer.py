@@ -15,6 +15,8 @@ from body_schema_ros.schema.true_joints import mimic_of
 from body_schema_ros.schema.urdf.document import comment, numbers
 from body_schema_ros.schema.visuals import Solid, link_colours, rod_width, solids_of
 
+_PLACEHOLDER_LIMITS = {"effort": "100", "velocity": "1"}
+
 
 def to_urdf(schema: Schema | Skeleton) -> str:
     """The URDF of every joint and IMU that has a place; comments name the others."""
@@ -28,7 +30,7 @@ def to_urdf(schema: Schema | Skeleton) -> str:
         materials[link] = f"colour_{index}"
         material = SubElement(robot, "material", name=materials[link])
         SubElement(material, "color", rgba=numbers([*np.round(colour, 3), 1.0]))
-    links = {skeleton.base_link: SubElement(robot, "link", name=skeleton.base_link)}
+    links = {skeleton.base_link: _heavy_link(robot, skeleton.base_link)}
     taken = {name for name in skeleton.joints if name and printable(name) == name}
     placed = {name: schema.joints[name] for name in skeleton.joints}
     safe_names = {
@@ -44,10 +46,10 @@ def to_urdf(schema: Schema | Skeleton) -> str:
             SubElement(joint, "mimic", joint=leader, multiplier=multiplier, offset="0")
         elif entry.transmission is not None:
             joint.append(comment(_transmission(entry)))
+        limit = SubElement(joint, "limit", _PLACEHOLDER_LIMITS)
         if entry.type != "continuous":
-            lower, upper = (numbers([end]) for end in entry.range)
-            SubElement(joint, "limit", lower=lower, upper=upper, effort="0", velocity="0")
-        links[frame.link] = SubElement(robot, "link", name=frame.link)
+            limit.attrib.update(lower=numbers(entry.range[:1]), upper=numbers(entry.range[1:]))
+        links[frame.link] = _heavy_link(robot, frame.link)
     for name, frame in (skeleton.imus | skeleton.soft).items():
         _joint(robot, claim(f"{frame.link}_mount", taken), "fixed", frame, schema.imus[name])
         links[frame.link] = SubElement(robot, "link", name=frame.link)
@@ -63,7 +65,8 @@ def _notes(skeleton: Skeleton) -> list[str]:
         f"Learned by body_schema_ros. Status: {schema.status}. Base: {schema.base}.",
         "The base frame is a convention. schema.json gives the uncertainty of each figure.",
         "Limits are the range of motion seen. They are NOT safety limits.",
-        "Effort and velocity limits are unknown and written as 0.",
+        "Masses, inertias, and effort and velocity limits are PLACEHOLDERS, so that simulators "
+        "load this file. No IMU shows them.",
     ]
     if any(entry.transmission is not None for entry in schema.joints.values()):
         notes.append("Some joints differ from their encoders: use /body_schema/joint_states.")
@@ -90,6 +93,15 @@ def _cut(skeleton: Skeleton, cut: Part) -> str:
         f"A loop is cut here: the hinge {cut.joint} joins {target.parent_link} to "
         f'{source.parent_link}, at xyz="{numbers(point)}" with axis="{numbers(axis)}" on that.'
     )
+
+
+def _heavy_link(robot: Element, name: str) -> Element:
+    link = SubElement(robot, "link", name=name)
+    inertial = SubElement(link, "inertial")
+    inertial.append(comment("Placeholder."))
+    SubElement(inertial, "mass", value="1")
+    SubElement(inertial, "inertia", ixx="0.01", iyy="0.01", izz="0.01", ixy="0", ixz="0", iyz="0")
+    return link
 
 
 def _transmission(entry: JointEntry) -> str:
