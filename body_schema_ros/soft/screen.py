@@ -8,11 +8,12 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import centred, spread
+from body_schema_ros.core.statistics import centred, rms, spread
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.assessment import unexplained
 from body_schema_ros.kinematics.score import EDIT_COST, MARGIN, slow_part
 from body_schema_ros.schema.schema import Schema
+from body_schema_ros.structure.edge import SOUND
 from body_schema_ros.transmission.excerpt import regress
 
 MOST_ENCODERS = 9  # that one part may follow
@@ -32,22 +33,25 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
     """The IMUs for which the rigid tree is in doubt, in groups from the plainest failure on.
 
     A wrong part spoils the fit of the others, so a later group is only in doubt without the first.
-    Resolved joints that follow their encoders one to one from a fixed base are never in doubt.
+    Resolved joints that follow their encoders one to one from a fixed base, and explain most of an
+    IMU's turning, are not in doubt.
     """
     geometry, joints = schema.geometry, schema.joints
     parents = {name: entry.parent_joint for name, entry in joints.items()}
-    excess = {}
+    excess, mostly = {}, {}
     if geometry is not None:
         own = signals.select((), geometry.model.imu_names)
         left = unexplained(geometry.pair_residual, geometry.noise, own)
         excess = dict(zip(own.imu_names, left > 1, strict=True))
+        sound = geometry.pair_residual[:, 0] < SOUND * rms(spread(own.gyro), axis=1)
+        mostly = dict(zip(own.imu_names, sound, strict=True))
     groups: list[list[str]] = [[], [], []]
     for name, entry in schema.imus.items():
         path = [joints[joint] for joint in ancestors(parents, entry.joint)]
         plain = all(joint.status == "resolved" and joint.transmission is None for joint in path)
         if name not in excess or entry.status == "unobserved":
             groups[0].append(name)
-        elif schema.base == "fixed" and entry.status == "resolved" and plain and path:
+        elif schema.base == "fixed" and entry.status == "resolved" and plain and mostly[name]:
             continue
         elif excess[name][0] or any(joint.transmission == {} for joint in path):
             groups[0].append(name)

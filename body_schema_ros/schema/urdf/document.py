@@ -39,7 +39,7 @@ class Document:
         if len(content) > MAX_URDF_BYTES or sum(map(content.count, b"<=&")) > MAX_URDF_TAGS:
             raise InputError(
                 f"{source} is over the limit of {MAX_URDF_BYTES >> 20} MiB or {MAX_URDF_TAGS:,} "
-                "tags and attributes. Give the URDF of one robot, with its meshes in files of their own."
+                "tags and attributes. Give the URDF of one robot, with meshes in their own files."
             )
         self._codec = markup_encoding_of(content)
         self._text = content.decode(self._codec).encode()
