@@ -6,7 +6,7 @@ and hysteresis are healthy. A pose that it has not learned is not checked.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from body_schema_ros.damage.part_residuals import (
     slopes,
 )
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.kinematics.score import slow_part
 from body_schema_ros.schema.schema import PLAIN_JOINT, Schema
 
@@ -69,6 +70,8 @@ class PartWatch(SampledWatch):
         for at, (name, span) in enumerate(spans.items()):
             own = IMU_CAUSES * len(noise) + ENCODER_CAUSES * at + np.arange(ENCODER_CAUSES)
             soft = schema.joints.get(name, PLAIN_JOINT).soft
+            if not any(name in _driving(part) for part in parts):
+                continue  # it only loads a link, and the rigid tree shows it better
             self._causes.append(Cause("tendon_slack" if soft else "joint_slipped", name, own))
             shift = SMALLEST_LOSS * span if soft else 2 * smallest
             self._least[alert_key(self._causes[-1].kind, name, None)] = np.array(
@@ -200,3 +203,7 @@ class PartWatch(SampledWatch):
             keys,
             onset=tied[0].onset,
         )
+
+
+def _driving(part: Part) -> Sequence[str]:
+    return [str(part.joint)] if part.kind == "flex" else part.features.encoders

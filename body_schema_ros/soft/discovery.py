@@ -20,7 +20,7 @@ from body_schema_ros.progress import tracked
 from body_schema_ros.schema.dependencies import depends_on
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.soft import screen
-from body_schema_ros.soft.entries import with_hinges, with_parts
+from body_schema_ros.soft.entries import with_hinges, with_parts, with_units_as_given
 from body_schema_ros.soft.fitting import PartFitter
 from body_schema_ros.soft.hinges import loop_hinges
 from body_schema_ros.soft.rivals import is_rigid, only_trembles
@@ -38,21 +38,34 @@ def with_soft_parts(
     if _is_plainly_rigid(found.schema):
         return found, lambda schema: schema
     body, rigid, loose = _Body(found.recording), found, list[str]()
-    while more := body.to_take_out(rigid.schema):
+    while more := body.to_take_out(before := rigid.schema):
         loose += more
         kept = [name for name in found.recording.imu_names if name not in loose]
         rigid = learn(select(found.recording, found.recording.joint_names, kept))
+        if _root(before) in more and _root(rigid.schema) and _is_plain(before):
+            return found, lambda schema: schema  # it stands on its legs, and they move its trunk
     parts = body.parts(rigid.schema, loose) if 0 < len(loose) <= _MOST_PARTS else []
     if not (parts and _rule_out(parts, found.schema) and body.needs(parts)):
         return found, lambda schema: schema
-    return rigid, lambda schema: body.completed(schema, parts, found.schema)
+    return rigid, lambda schema: with_units_as_given(body.completed(schema, parts, found.schema))
 
 
 def _is_plainly_rigid(schema: Schema) -> bool:
     geometry = schema.geometry
     fits = geometry is not None and not geometry.approximate
     placed = all(entry.status != "unobserved" for entry in schema.imus.values())
-    return fits and placed and all(entry.transmission != {} for entry in schema.joints.values())
+    driven = all(entry.transmission != {} for entry in schema.joints.values())
+    return fits and placed and (driven if schema.base == "fixed" else _is_plain(schema))
+
+
+def _is_plain(schema: Schema) -> bool:
+    placed = (entry for entry in schema.joints.values() if entry.status != "unobserved")
+    return all(entry.status == "resolved" and entry.transmission is None for entry in placed)
+
+
+def _root(schema: Schema) -> str | None:
+    model = None if schema.geometry is None else schema.geometry.model
+    return None if model is None or model.base_imu is None else model.imu_names[model.base_imu]
 
 
 def _rule_out(parts: Sequence[Part], rigid: Schema) -> bool:
@@ -60,7 +73,7 @@ def _rule_out(parts: Sequence[Part], rigid: Schema) -> bool:
     geometry, names = rigid.geometry, {part.imu for part in parts}
     unplaced = {name for name, entry in rigid.imus.items() if entry.status == "unobserved"}
     free = any(entry.transmission == {} for entry in rigid.joints.values())
-    if geometry is None or free or names & unplaced:
+    if geometry is None or free or names & {*unplaced, _root(rigid)}:
         return True
     left = dict(zip(geometry.model.imu_names, geometry.pair_residual, strict=True))
     gains = [2 * np.log(left[p.imu] / p.residual[0]).sum() for p in parts if p.imu in left]
@@ -143,10 +156,9 @@ class _Body:
                 for name, own in moved_by.items()
                 if name in self._limbs and set(own or ()) <= set(encoders)
             }
-            if hinges := loop_hinges(self._fitter, self._noise, links, [*anchors.values()]):
-                rigid = with_hinges(rigid, hinges, self._signals, self._noise_of)
-            else:
-                rest += links
+            hinges = loop_hinges(self._fitter, self._noise, links, [*anchors.values()])
+            rigid = with_hinges(rigid, hinges, self._signals, self._noise_of) if hinges else rigid
+            rest += [part for part in links if part.imu not in {own.imu for own in hinges}]
         order = [part.imu for part in parts]
         return with_parts(
             rigid, sorted(rest, key=lambda part: order.index(part.imu)), self._signals

@@ -13,7 +13,7 @@ from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.measure import measure
 from body_schema_ros.kinematics.part import Part
 from body_schema_ros.schema.names import claim
-from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
+from body_schema_ros.schema.schema import PLAIN_JOINT, ImuEntry, JointEntry, Schema
 from body_schema_ros.schema.true_joints import is_measured, ratios_of, through
 from body_schema_ros.soft.hinges import with_hinge
 from body_schema_ros.soft.screen import moving_together
@@ -85,6 +85,31 @@ def with_parts(schema: Schema, parts: Sequence[Part], signals: Signals) -> Schem
         warnings=tuple(warnings),
         parts=(*schema.parts, *parts),
     )
+
+
+def with_units_as_given(schema: Schema) -> Schema:
+    """Without the units that were guessed for soft parts' motors, since a drum passes for any."""
+    factors = {
+        n: own
+        for n, own in schema.units.joint.items()
+        if own and schema.joints.get(n, PLAIN_JOINT).soft
+    }
+    guessed = {name: factor for name, factor in factors.items() if factor != 1}
+    if not guessed or schema.settings.get("joint_unit") != "auto":
+        return schema
+    parts, joints = [], dict(schema.joints)
+    for part in schema.parts:
+        own, scale = part.features, np.array([guessed.get(n, 1.0) for n in part.features.encoders])
+        features = replace(own, centre=own.centre / scale, half_range=own.half_range / scale)
+        parts.append(replace(part, features=features, poses=part.poses / scale))
+    for name, factor in guessed.items():
+        low, high = joints[name].range
+        joints[name] = replace(joints[name], range=(low / factor, high / factor))
+    units = replace(schema.units, joint=schema.units.joint | dict.fromkeys(guessed, 1.0))
+    told = (own for own in schema.warnings if ": positions are in " in own)
+    void = {own for own in told if {*own.partition(": ")[0].split(", ")} <= guessed.keys()}
+    warnings = tuple(own for own in schema.warnings if own not in void)
+    return replace(schema, joints=joints, parts=tuple(parts), units=units, warnings=warnings)
 
 
 def _true_signals(signals: Signals, joints: Mapping[str, JointEntry], parts: list[Part]) -> Signals:

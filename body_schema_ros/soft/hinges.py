@@ -19,6 +19,7 @@ from body_schema_ros.soft.fitting import CALIBRATION, PartFitter
 from body_schema_ros.transmission.connections import hinges
 from body_schema_ros.transmission.excerpt import regress, take_excerpt, with_ground
 from body_schema_ros.transmission.hinge import LEVER, Hinge, across
+from body_schema_ros.transmission.ratios import GAIN_ERROR
 from body_schema_ros.transmission.screens import hinge_screen
 
 
@@ -30,7 +31,10 @@ def loop_hinges(
     `anchors` are IMUs on the rigid links that drive it. A hinge is the plainer model, and stands
     unless the free network rules it out.
     """
-    by_imu = {part.imu: part for part in links}
+    by_imu: dict[str, Part] = {}
+    for part in links:  # one for each link
+        if not any(_turn_as_one(fitter, other, part.imu) for other in by_imu):
+            by_imu[part.imu] = part
     pairs = [*product(anchors, by_imu), *combinations(by_imu, 2)]
     fits = {pair: _hinge(fitter, noise, *pair, by_imu[pair[1]]) for pair in pairs}
     found = {pair: part for pair, part in fits.items() if part and _stands(part, by_imu)}
@@ -55,7 +59,7 @@ def loop_hinges(
             tree.append(replace(turned, kind="hinge"))
             reached.append(target)
     cuts = [replace(part, kind="cut") for part in found.values()]
-    return [*tree, *cuts] if len(tree) == len(links) else []
+    return [*tree, *cuts] if len(tree) == len(by_imu) else []
 
 
 def with_hinge(model: BodyModel, part: Part) -> BodyModel:
@@ -75,6 +79,11 @@ def with_hinge(model: BodyModel, part: Part) -> BodyModel:
     longer: dict[str, Any] = {k: np.concatenate([getattr(model, k), [v]]) for k, v in added.items()}
     joints, imus = (*model.joint_names, str(part.joint)), (*model.imu_names, part.imu)
     return replace(model, joint_names=joints, imu_names=imus, **longer)
+
+
+def _turn_as_one(fitter: PartFitter, first: str, second: str) -> bool:
+    apart, own = (fitter.turning_between(source, second)[1] for source in (first, None))
+    return bool(np.linalg.norm(apart) < 2 * GAIN_ERROR * np.linalg.norm(own))
 
 
 def _stands(hinge: Part, free: dict[str, Part]) -> bool:

@@ -35,6 +35,7 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
     A wrong part spoils the fit of the others, so a later group is only in doubt without the first.
     Resolved joints that follow their encoders one to one from a fixed base, and explain most of an
     IMU's turning, are not in doubt.
+    Once other IMUs have gone, a row of geared joints is in doubt, as a slight bend passes for one.
     """
     geometry, joints = schema.geometry, schema.joints
     parents = {name: entry.parent_joint for name, entry in joints.items()}
@@ -51,15 +52,27 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
         plain = all(joint.status == "resolved" and joint.transmission is None for joint in path)
         if name not in excess or entry.status == "unobserved":
             groups[0].append(name)
+        elif len(schema.imus) < len(signals.imu_names) and _is_geared_row(schema, entry.joint):
+            groups[2].append(name)
         elif schema.base == "fixed" and entry.status == "resolved" and plain and mostly[name]:
             continue
         elif excess[name][0] or any(joint.transmission == {} for joint in path):
             groups[0].append(name)
         elif geometry is not None and geometry.model.base_imu == [*excess].index(name):
-            groups[1] += [name] * geometry.approximate
+            groups[1].append(name)
         elif excess[name][1] or not path:  # a platform that never turns can pass for the base
             groups[2].append(name)
     return groups
+
+
+def _is_geared_row(schema: Schema, link: str | None) -> bool:
+    """Whether the joint before a link's has no IMU, and one of the two has a gear or a unit."""
+    row = [link, schema.joints[link].parent_joint] if link else [None]
+    if None in row or row[1] in {entry.joint for entry in schema.imus.values()}:
+        return False
+    return any(
+        schema.joints[n].transmission or schema.units.joint.get(n, 1) != 1 for n in map(str, row)
+    )
 
 
 def likely_encoders(signals: Signals, imu: str) -> list[str]:

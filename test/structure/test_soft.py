@@ -19,11 +19,14 @@ from body_schema_ros import (
     save_schema,
     to_urdf,
 )
+from body_schema_ros.core.recording import RawRecording
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.report.files import result_files
 from body_schema_ros.report.terminal import render_tree
 from body_schema_ros.sim import faults, soft
 from body_schema_ros.sim.motions import Rich
+from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.simulate import simulate
 
 SLOW = pytest.mark.slow
@@ -69,6 +72,25 @@ def test_dependencies_and_shape_survive_the_file(body, kinds, error, tmp_path):
     assert not damage(Monitor(loaded), later(body, 30))
     files = result_files(loaded, run.recording, None, tmp_path)
     assert "Soft parts and loops" in files["report.html"] and "shape: " in render_tree(loaded)
+
+
+@SLOW
+def test_motors_that_wind_a_drum_keep_their_unit():
+    run = simulate("tendon_arm", 60, seed=7)
+    wound = replace(
+        run.recording, position=12 * run.recording.position, velocity=12 * run.recording.velocity
+    )
+    schema = conclude(normalise(RawRecording(**vars(wound)), Settings()), None, Settings())
+    assert schema.base == "fixed" and set(schema.units.joint.values()) <= {1.0}
+    assert {name: [*imu.depends_on] for name, imu in schema.imus.items()} == run.truth.depends_on
+    assert not damage(Monitor(schema), RawRecording(**vars(wound)))
+
+
+@SLOW
+def test_a_platform_that_never_turns_is_no_floating_base():
+    robot = make_robot("delta", seed=7, bare=[f"swing_{number}" for number in range(3)])
+    schema = conclude(simulate(robot, 40, seed=7).recording, None, Settings())
+    assert schema.base == "fixed" and [part.kind for part in schema.parts] == ["loop"]
 
 
 def test_a_loops_limbs_stand_as_far_apart_as_they_do():
