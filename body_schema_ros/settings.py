@@ -66,7 +66,7 @@ class Settings:
     time_unit: str = setting(
         "auto", "The unit of a CSV file's time column.", choices=("auto", "s", "ms", "us", "ns")
     )
-    csv_encoding: str = setting("", "A CSV file's code page, if it is not UTF-8, -16 or -32.")
+    csv_encoding: str = setting("", "A CSV file's code page, if it is neither Unicode nor cp1252.")
     base_imu: str = setting("", "The IMU whose link is the root of a floating body.")
     method: str = setting(
         "default", "`paper` is the method as printed.", choices=("default", "paper")
@@ -78,7 +78,7 @@ class Settings:
     )
     urdf: str = setting("", "The robot's URDF, to start from: a file, or for the nodes a topic.")
     urdf_corrections: bool = setting(
-        False, "Whether `calibrated.urdf` also gets the corrections that are significant."
+        False, "Whether `calibrated.urdf` also gets the measured joint origins."
     )
     smallest_damage: float = setting(
         0.5, "The smallest change that counts as damage.", unit="deg", bounds=(0.01, 90)
