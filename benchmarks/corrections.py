@@ -10,12 +10,13 @@ from scipy.optimize import least_squares
 from benchmarks.real_truth import ROBOTS, real_logs
 from benchmarks.trials import print_table
 from benchmarks.urdf_cases import UR_POSE, learn_from, shipped
-from body_schema_ros import read_recording
+from body_schema_ros import Settings, read_recording
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.recording import RawRecording, Recording
 from body_schema_ros.core.rotations import from_vector, nearest_rotation
 from body_schema_ros.kinematics.poses import joint_steps
 from body_schema_ros.prior.calibrated import calibrated_urdf
+from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.urdf.nominal import Nominal
 from body_schema_ros.schema.urdf.reader import parse_urdf, read_urdf
 from body_schema_ros.schema.urdf.variants import moved
@@ -87,6 +88,7 @@ def simulated_errors(seed: int, realistic: bool, seconds: float = 120.0) -> tupl
     robot = replace(make_robot(urdf, seed=seed, tip_only=True), joints=true.joints)
     rough = {"errors": REALISTIC, "conditions": REALISTIC_CONDITIONS} if realistic else {}
     run = simulate(robot, seconds, Rich(pose=UR_POSE), seed, **rough).recording
+    run = normalise(RawRecording(**vars(run)), Settings())
     home = [UR_POSE.get(joint.name, 0.0) for joint in nominal.joints]
     positions = home + random.uniform(-1, 1, (400, len(home)))
     track = np.arange(400.0), positions, last_link(true, positions)[:, :3] @ [0, 0.15, 0, 1]

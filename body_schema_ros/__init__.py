@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from body_schema_ros.io.pooling import read_recordings
     from body_schema_ros.io.reader import read_chunks, read_recording
     from body_schema_ros.pipeline import learn
-    from body_schema_ros.schema.frames import imu_poses
     from body_schema_ros.schema.json.format import load_schema, save_schema
+    from body_schema_ros.schema.poses import imu_poses
     from body_schema_ros.schema.schema import Schema
     from body_schema_ros.schema.urdf.writer import to_urdf
     from body_schema_ros.settings import Settings
@@ -34,7 +34,7 @@ _HOMES = {
     "Schema": "schema.schema",
     "load_schema": "schema.json.format",
     "save_schema": "schema.json.format",
-    "imu_poses": "schema.frames",
+    "imu_poses": "schema.poses",
     "to_urdf": "schema.urdf.writer",
     "Monitor": "damage.monitor",
     "JointHealth": "damage.health",

@@ -84,7 +84,7 @@ def conclude(
 ) -> Schema:
     """Find the body, measure it, and check that it explains the recording.
 
-    Without `dependencies` the search starts from nothing, which only a flexible body misses.
+    Without `dependencies` the search starts from nothing.
     `nominal` is the URDF of `settings`, if that has been read already.
     """
     return _concluded(recording, dependencies, settings, progress, nominal)[0]

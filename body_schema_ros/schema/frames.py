@@ -7,20 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.findings import name_some
 from body_schema_ros.core.rotations import about_axis
 from body_schema_ros.core.tree import ancestors
-from body_schema_ros.errors import InputError
 from body_schema_ros.kinematics.part import Part
-from body_schema_ros.schema.dependencies import depends_on
 from body_schema_ros.schema.names import link_names, printable
 from body_schema_ros.schema.placement import Placement, joint_step, place
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.tree import PlacedTree, tree_of
-from body_schema_ros.schema.true_joints import ratios_of, through, true_positions
+from body_schema_ros.schema.true_joints import true_positions
 
 _PARALLEL = 0.99  # cosine
 _Z = np.array([0.0, 0.0, 1.0])
@@ -139,31 +135,6 @@ def _close_loop(skeleton: Skeleton, cut: Part, middle: Array) -> None:
         axis, other = source[:3, :3] @ cut.model.axis[0], skeleton.joints[(limbs[0] or limbs[1])[0]]
         if abs(axis @ origin[:3, 2]) > _PARALLEL:  # no motion shows a planar loop's depth
             origin[:3, 3] -= axis * (axis @ (origin - other.placement.origin)[:3, 3])
-
-
-def imu_poses(schema: Schema, positions: Mapping[str, ArrayLike]) -> dict[str, Array]:
-    """Each placed IMU's (T, 4, 4) T_base_imu, in the frame of the URDF's root.
-
-    `positions` maps each encoder's name to (T,) values in rad or m. A joint that no encoder gives
-    stands in the middle of the range seen. A NaN gives NaN for the IMUs that it moves.
-    """
-    skeleton, moved_by = skeleton_of(schema), depends_on(schema)
-    frames = skeleton.imus | skeleton.soft
-    if schema.geometry is None and schema.rolling is None and not schema.parts:
-        raise InputError("the schema has no geometry. Learn it again, with more motion.")
-    if missing := sorted({own for n in frames for own in moved_by[n] or ()} - positions.keys()):
-        raise InputError(f"positions lacks {name_some(missing)}. Give values for each encoder.")
-    values = {name: np.atleast_1d(np.asarray(own, float)) for name, own in positions.items()}
-    if len(shapes := {own.shape for own in values.values()} or {(1,)}) > 1 or len(min(shapes)) > 1:
-        raise InputError(f"positions has the shapes {sorted(shapes)}. Give each encoder T values.")
-    table = np.reshape([*values.values()], (len(values), *min(shapes))).T
-    ratios = [ratios_of(name, schema.joints[name]) for name in skeleton.joints]
-    joints = dict(zip(skeleton.joints, through(ratios, [*values], table).T, strict=True))
-    poses, found = skeleton.poses(values | joints), {}
-    for name, frame in frames.items():
-        unknown = sum((0 * values[own] for own in moved_by[name] or ()), np.zeros(len(table)))
-        found[name] = poses[frame.link] + unknown[:, None, None]
-    return found
 
 
 def roll_pitch_yaw(rotation: Array) -> Array:

@@ -7,7 +7,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -239,9 +238,7 @@ def test_a_soft_arm_is_learned_live(graph):
     start_watchers(graph)
     graph.start("sim", robot="tendon_arm", joint_rate=100)
     with observe() as observer:
-        for _ in range(3):  # each wait has a limit of its own, and a soft part takes 25 s of motion
-            with suppress(AssertionError):
-                expect(graph, observer, lambda: observer.schema and observer.schema["parts"])
+        expect(graph, observer, lambda: observer.schema and observer.schema["parts"])
         assert [part["kind"] for part in observer.schema["parts"]] == ["soft"] * 4
         assert not [alert for alert in observer.raised if alert["class"] == "damage"]
     assert_clean_end(graph)
