@@ -229,7 +229,10 @@ def test_joint_states_on_two_topics_are_merged_unless_they_clash(graph, second):
         node.create_timer(0.02, publish)
         wanted = "have the joint" if second == "left_joint" else "joint states ("
         expect(graph, player, lambda: wanted in str(player.diagnostics))
-        assert (samples_ingested(player) > 0) == (second == "right_joint")
+        if second == "left_joint":
+            assert samples_ingested(player) == 0
+        else:
+            expect(graph, player, lambda: samples_ingested(player) > 0)
     assert_clean_end(graph)
 
 

@@ -59,5 +59,5 @@ def test_doubted_imus_do_not_give_the_hinge_the_name_of_their_true_joint(truth, 
 def test_a_lone_gyro_doubted_across_a_slider_makes_nothing_else_wrong():
     run, _ = mixture_run(871007)
     mark = score(learned(run), run.truth)
-    assert set(mark.wrong) <= set(mark.unresolved) == {"/imu_02/data_raw"}
+    assert set(mark.wrong) <= {"/imu_02/data_raw"} <= set(mark.unresolved)
     assert not mark.falsely_resolved

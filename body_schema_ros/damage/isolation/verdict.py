@@ -112,6 +112,7 @@ def unless_recalibrated(window: Window, verdict: Verdict, smallest: float, onset
     """A verdict on a piece that has moved since block `onset`, or else an accelerometer's step.
 
     Gravity does not tell a small turn from a new offset at once, but the gyros see the turn.
+    They may miss one between two samples, so what is too large for a step is a turn all the same.
     """
     assert verdict.fault is not None
     turn, fault = turn_before(window, onset), replace(verdict.fault, motion=(0.0,) * 6)
@@ -119,6 +120,7 @@ def unless_recalibrated(window: Window, verdict: Verdict, smallest: float, onset
     imus = window.pairs.select(fault.touches(window.pairs)).imus.tolist()
     step = min((streams.new_offsets(window, [imu], STEP) for imu in imus), key=window.cost)
     stepped = fits(window.misfit(step)) and window.cost(step) + unturned < window.cost(moved) + TIE
+    stepped &= verdict.fault.angle * window.robot.model.gravity < 3 * STEP.max()
     return Verdict(step.fault, step, True) if stepped and unturned < LOG_RATIO else verdict
 
 
