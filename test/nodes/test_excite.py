@@ -1,6 +1,7 @@
 """excite_node as a real process, with sim_node as its robot."""
 
 import numpy as np
+import pytest
 from live_arms import PATIENT
 from live_nodes import expect, observe
 
@@ -18,6 +19,7 @@ NOT_MOVING = {
 }
 
 
+@pytest.mark.slow
 def test_nothing_is_sent_unless_asked_and_then_only_what_was_allowed(graph):
     from sensor_msgs.msg import JointState
     from std_msgs.msg import Float64

@@ -41,6 +41,7 @@ def kill(graph, node):
     graph.processes[node].wait()
 
 
+@pytest.mark.slow
 def test_neither_baseline_nor_alert_is_lost_when_any_node_is_killed(graph):
     from diagnostic_msgs.msg import DiagnosticStatus
     from visualization_msgs.msg import MarkerArray
@@ -124,6 +125,7 @@ def test_a_damaged_baseline_and_a_missing_ingest_node_never_look_healthy(graph):
     assert stored.read_text() == '{"format": 99}'
 
 
+@pytest.mark.slow
 def test_two_robots_in_two_namespaces_do_not_mix(graph):
     for seed, namespace in enumerate(("/left", "/right")):
         graph.start("sim", f"sim{seed}", namespace, seed=seed, **SMALL)

@@ -22,6 +22,7 @@ def red_meshes(markers):
     return [marker.mesh_resource for marker in red if marker.mesh_resource]
 
 
+@pytest.mark.slow
 def test_one_imu_and_a_latched_description_that_comes_late(graph):
     from std_msgs.msg import String
     from visualization_msgs.msg import MarkerArray

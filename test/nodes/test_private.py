@@ -15,6 +15,7 @@ from body_schema_ros.live.private_graph import PrivateGraph
 from body_schema_ros.sim.bag import write_bag
 
 
+@pytest.mark.slow
 def test_a_bag_of_everything_reaches_only_the_nodes_and_leaves_their_state_alone(graph, tmp_path):
     write_bag(tmp_path / "bag", run(6.0), "sqlite3", epoch=1_700_000_000)
     others = {
@@ -68,6 +69,7 @@ PROFILE = """<dds xmlns="http://www.eprosima.com"><profiles>
 PLAIN_NODE = "import rclpy, time; rclpy.init(); node = rclpy.create_node('n'); time.sleep(1.5)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ["FASTDDS", "FASTRTPS", "folder"])
 def test_no_profile_leads_a_private_graph_to_a_discovery_server(graph, tmp_path, monkeypatch, way):
     """The server is this test's own socket."""

@@ -37,6 +37,7 @@ def hosts():
             subprocess.run(["ip", "netns", "delete", name], capture_output=True)
 
 
+@pytest.mark.slow
 def test_two_learners_are_merged_and_losing_one_is_a_fault_and_never_damage(hosts):
     scene = Path(__file__).parents[1] / "support" / "two_shares.py"
     command = ["ip", "netns", "exec", hosts[0], sys.executable, scene, *hosts[1:]]

@@ -69,6 +69,7 @@ def stamped(message, seconds):
     return message
 
 
+@pytest.mark.slow
 def test_webots_with_a_reset_gives_the_right_tree(graph):
     from geometry_msgs.msg import Vector3
     from rosgraph_msgs.msg import Clock
@@ -193,6 +194,7 @@ def test_messages_that_a_stalled_ingest_node_misses_are_counted(graph):
     assert_clean_end(graph)
 
 
+@pytest.mark.slow
 def test_doctor_listens_to_the_live_topics(graph):
     command = [sys.executable, "-m", "body_schema_ros", "doctor"]
     assert graph.run("alone", [*command, "--seconds", "1"]).wait() == 2

@@ -111,6 +111,7 @@ def test_encoders_that_run_ahead_are_no_gears():
     assert leads == pytest.approx(expected, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 7])
 def test_links_that_follow_their_commands_late_keep_their_lengths(seed):
     assert length_errors(seed).max() < 8
