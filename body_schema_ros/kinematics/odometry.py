@@ -9,7 +9,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.robust import robust_fit
 from body_schema_ros.core.rotations import about_axis, cross
-from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals
 from body_schema_ros.core.statistics import mean, median, quantile, robust_spread
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.kinematics.priors import Priors
@@ -28,7 +28,7 @@ from body_schema_ros.kinematics.score import rules_out
 _BLOCKS = 12  # stretches of the recording, each left out in turn for the deviations
 _THIRD_WAY = 0.35  # of the second; wheels that turn less in any third way have two sides
 _MEASURED_SHARE = 0.25  # a length with a larger deviation is a guess
-_SMALLEST_WHEEL = 0.01  # m of radius
+_SMALLEST_WHEEL = 0.015  # m of radius
 _LIMITS = {"imu_x": MEASURED_LENGTH, "imu_y": MEASURED_LENGTH, "imu_yaw": MEASURED_ANGLE}
 _Z = np.array([0.0, 0.0, 1.0])
 
@@ -172,7 +172,9 @@ def _fit_force(
     samples: Planar, moved: Array, offset: float, counts: Array | float = 1.0
 ) -> tuple[Array, Array]:
     """The size of each of (N, K) accelerations, some nuisances and the lever; and what is left."""
-    nuisances = [np.gradient(moved, axis=0), samples.rocking]  # a lag, and the IMU's height
+    heading = np.cumsum(np.nan_to_num(samples.yaw - offset)) * SAMPLE_PERIOD
+    # A lag, the IMU's height, and the floor's slope.
+    nuisances = [np.gradient(moved, axis=0), samples.rocking, np.exp(-1j * heading)]
     columns = np.column_stack([moved, *nuisances, samples.by_lever(offset), samples.force])
     quick = in_band(columns)
     return robust_fit(quick[:, :-1], quick[:, -1], counts)

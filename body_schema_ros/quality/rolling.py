@@ -13,7 +13,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import centred, correlations, extent, mean, spread
+from body_schema_ros.core.statistics import centred, correlations, extent, mean, median, spread
 from body_schema_ros.core.unit_names import DEGREE, unit_factors
 from body_schema_ros.quality.drives import Drive, find_drives
 
@@ -21,6 +21,7 @@ WHEEL_TRAVEL = np.pi  # rad; wheels that have turned less are not told from hing
 _SHARES = 0.01, 0.6  # rad of yaw for a rad of one wheel: from a large mecanum base to a toy
 _HINGE = 0.08  # by how much a gyro's gain on a plain hinge may differ from 1
 _UPRIGHT = np.cos(np.radians(20))
+_SWUNG = np.cos(np.radians(60))  # an arm tilts its IMUs by less, on average
 _ALIKE = 0.95  # correlation of the rates of a skid-steer's wheels
 _EXPLAINED = 0.6  # of the yaw rate's variance; a skid-steer on loose ground comes to 0.9
 _NOTABLE = 0.1  # of the yaw rate, that a wheel must account for
@@ -91,15 +92,23 @@ def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> tuple[A
     explained = 1 - np.var(yaw - rates @ axes @ up) / (np.var(yaw) + 1e-300)
     notable = gains * spread(rates) > _NOTABLE * np.std(yaw)
     level = np.abs(axes @ up) > _UPRIGHT * gains
-    felt = mean(signals.accel[:, imu], empty=0.0) * bool(signals.gravity)
-    if explained < _EXPLAINED or abs(felt @ up) < _UPRIGHT * np.linalg.norm(felt):
+    if explained < _EXPLAINED:
         return joints[:0], 0, 0.0
     wheels = notable & level & (extent(signals.position[:, joints]) > WHEEL_TRAVEL)
     wheels &= gains < 2.5 * np.sort(np.append(gains[wheels], [np.inf] * 2))[:2].mean()
     if wheels.sum() < 2 or not _are_wheels(gains[wheels], units):
         return joints[:0], 0, 0.0
     others = ~wheels & (gains > gains[wheels].sum()) & (gains * spread(rates) > np.std(yaw) / 50)
+    if signals.gravity and not _stays_upright(signals.accel[:, imu], up, others.any()):
+        return joints[:0], 0, 0.0
     return joints[wheels], int(others.sum()), float(explained)
+
+
+def _stays_upright(accel: Array, up: Array, on_an_arm: bool) -> bool:
+    """Whether gravity keeps to an axis. About a tilted one, only its mean does."""
+    felt, whole = mean(accel, empty=0.0), np.nan_to_num(median(np.linalg.norm(accel, axis=1)))
+    least = whole * (_SWUNG if on_an_arm else _UPRIGHT)
+    return bool(abs(felt @ up) >= max(_UPRIGHT * np.linalg.norm(felt), least))
 
 
 def _are_wheels(gains: Array, units: Array) -> bool:

@@ -13,7 +13,7 @@ from body_schema_ros import Monitor, Settings, load_schema, save_schema, to_urdf
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.report.odometry import odometry_lines
 from body_schema_ros.sim import driving, faults
-from body_schema_ros.sim.mechanisms import geared, simulate_mechanism
+from body_schema_ros.sim.mechanisms import differential, geared, simulate_mechanism
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import simulate
@@ -93,6 +93,16 @@ def test_turntables_and_geared_joints_are_no_wheels(seed):
         robot = geared(robot, name, 0.02)
     schema = conclude(simulate_mechanism(robot, 30, seed=seed).recording, None, Settings())
     assert schema.rolling is None and not any(entry.wheel for entry in schema.joints.values())
+
+
+@pytest.mark.parametrize("seed", [5, 16, 24])
+def test_two_endless_motors_of_a_differential_are_no_wheels(seed):
+    endless = 1.0 if seed % 2 else 0.6
+    robot = make_robot("random", seed=seed, joints=3, continuous=endless, imus_per_link=1)
+    joint = next(joint for joint in robot.joints if joint.parent)
+    run = simulate_mechanism(differential(robot, joint.name, joint.parent), 30, seed=seed)
+    schema = conclude(run.recording, None, Settings())
+    assert schema.base == "fixed" and not any(entry.wheel for entry in schema.joints.values())
 
 
 def test_ramps_skids_bumps_and_being_lifted_are_no_damage():
