@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 from body_schema_ros.adequacy.quiet import quiet_on_its_own_data
 from body_schema_ros.adequacy.wording import misfit_warning
@@ -41,7 +41,8 @@ from body_schema_ros.transmission.loose_parts import with_loose_parts
 from body_schema_ros.transmission.refinement import fit_ratios
 
 Progress = Callable[[str], None]
-Train = Callable[[Recording, Settings, Progress | None], Dependencies]
+Trained = Callable[[], Dependencies | None]  # waits for the networks, which may still be training
+Train = Callable[[Recording, Settings, Progress | None], Callable[[], Dependencies]]
 
 
 @dataclass(frozen=True)
@@ -63,16 +64,18 @@ def learn(
 def learn_with(
     train: Train | None, recording: Recording, settings: Settings, progress: Progress | None
 ) -> Result:
-    """`learn`, with the networks trained by `train` if one is given."""
+    """`learn`, with the networks trained meanwhile by `train`, if one is given."""
     if isinstance(recording, RawRecording):
         recording = normalise(recording, settings)
     _base_node(recording, settings.base_imu)  # a wrong name is refused before the work
     if train is None:
         from body_schema_ros.networks import trainer  # torch takes seconds to import
 
-        train = trainer.train
-    dependencies = train(recording, settings, progress)
-    return Result(*_concluded(recording, dependencies, settings, progress), dependencies)
+        trained = cache(partial(trainer.train, recording, settings, progress))
+        trained()
+    else:
+        trained = cache(train(recording, settings, progress))
+    return Result(*_concluded(recording, trained, settings, progress), trained())
 
 
 def conclude(
@@ -87,28 +90,32 @@ def conclude(
     Without `dependencies` the search starts from nothing.
     `nominal` is the URDF of `settings`, if that has been read already.
     """
-    return _concluded(recording, dependencies, settings, progress, nominal)[0]
+    return _concluded(recording, lambda: dependencies, settings, progress, nominal)[0]
 
 
 def _concluded(
     recording: Recording,
-    dependencies: Dependencies | None,
+    trained: Trained,
     settings: Settings,
     progress: Progress | None,
     nominal: Nominal | None = None,
 ) -> tuple[Schema, Recording]:
     """The schema, and the recording as it was read in the end."""
     report = progress or (lambda message: None)
-    proposal = None if dependencies is None else propose(dependencies, settings)
+    given = settings
+
+    @cache
+    def proposal() -> Proposal | None:
+        return None if (scores := trained()) is None else propose(scores, given)
+
     if settings.method == "paper":
-        schema = write_schema(recording, settings, entries.untested(recording, proposal))
+        schema = write_schema(recording, settings, entries.untested(recording, proposal()))
         return with_dependencies(schema), recording
-    wheeled, given = find_wheeled(recording), settings
-    if wheeled:  # all else is learned as a floating body that is rooted at the chassis
-        recording, proposal = wheeled.rest, None
-        settings = replace(settings, base_imu=wheeled.nearest)
+    if wheeled := find_wheeled(recording):
+        # All else is learned as a floating body that is rooted at the chassis.
+        recording, settings = wheeled.rest, replace(settings, base_imu=wheeled.nearest)
     plain = replace(settings, urdf="")
-    from_nothing = partial(_explain, dependencies, proposal, plain, bool(wheeled), report)
+    from_nothing = partial(_explain, trained, proposal, plain, bool(wheeled), report)
     learn_rigid = partial(
         best_explanation, explain=from_nothing, tiers=(DRIVES, SENSORS), settings=settings
     )
@@ -135,8 +142,8 @@ def _concluded(
 
 
 def _explain(
-    dependencies: Dependencies | None,
-    proposal: Proposal | None,
+    trained: Trained,
+    proposal: Callable[[], Proposal | None],
     settings: Settings,
     rolls: bool,
     report: Progress,
@@ -154,13 +161,13 @@ def _explain(
     )
     # The networks' tree holds only if each joint is an encoder's.
     own = all(set(joint.ratios) == {name} for name, joint in drivetrain.joints.items())
-    hint = proposal if own else None
+    hint = proposal if own and not rolls else lambda: None
     found, start, loose = entries.without_evidence(evidence, recording.fault), None, []
     if evidence.sufficient and evidence.live:
         report("testing the tree against its rivals")
         root = _base_node(recording, settings.base_imu)
         searched = search(
-            evidence, proposed_chains(evidence, dependencies, hint), root, settings.seed
+            evidence, lambda: proposed_chains(evidence, trained(), hint()), root, settings.seed
         )
         found, loose = entries.tested(searched), searched.body.loose_parts()
         start = assemble(searched.body) if searched.body.tree.parent else None
@@ -170,7 +177,7 @@ def _explain(
         report("measuring the geometry")
         geometry, drivetrain = fit_ratios(start, drivetrain, settings.seed)
         if geometry is None:  # a ratio has turned out to be ±1
-            return _explain(dependencies, proposal, settings, rolls, report, recording, drivetrain)
+            return _explain(trained, proposal, settings, rolls, report, recording, drivetrain)
     body = write_schema(drivetrain.recording, settings, found, geometry)
     if geometry is None and seems_adrift(evidence):
         body = replace(body, base="floating")

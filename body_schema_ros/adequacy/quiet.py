@@ -6,8 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 from body_schema_ros.adequacy.misfit import Misfit
-from body_schema_ros.damage.monitor import Monitor
-from body_schema_ros.damage.rigid_watch import watched_parts
 from body_schema_ros.schema.schema import Schema
 
 _WIDENINGS = (1.0, 2.0, 4.0, 8.0)
@@ -16,7 +14,12 @@ _LONGEST = 120.0  # s that are replayed; a false alert mostly comes before the n
 
 def quiet_on_its_own_data(schema: Schema, misfit: Misfit) -> Schema:
     """With error bars so wide that the monitor takes what the model leaves for healthy."""
-    if not misfit.beyond_noise() or watched_parts(schema) is None:
+    if not misfit.beyond_noise():
+        return schema
+    from body_schema_ros.damage.monitor import Monitor  # slow to import
+    from body_schema_ros.damage.rigid_watch import watched_parts
+
+    if watched_parts(schema) is None:
         return schema
     recording, geometry, first = misfit.recording, misfit.geometry, ""
     recording = recording.rows(slice(round(_LONGEST / recording.period)))

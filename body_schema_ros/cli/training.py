@@ -1,4 +1,4 @@
-"""The process that trains for `learn`. It imports torch while `learn` reads the recording."""
+"""The process that trains for `learn`. It imports torch and trains while `learn` goes on."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from functools import partial
+from queue import SimpleQueue
+from threading import Thread
 from typing import TYPE_CHECKING
 
 from body_schema_ros.errors import InputError
@@ -31,24 +33,36 @@ def training_process() -> Iterator[Train | None]:
 
 def _train(
     worker: Worker, recording: Recording, settings: Settings, progress: Callable[[str], None] | None
-) -> Dependencies:
+) -> Callable[[], Dependencies]:
+    """Start the training, and give a function that waits for its end."""
     from body_schema_ros.live import wire
     from body_schema_ros.networks.rounds import until_settled
 
-    def one_round() -> tuple[Dependencies, bool]:
-        found, header = wire.unpack_dependencies(worker.ask([])[0])
-        return found, header["settled"]
+    rounds: SimpleQueue[tuple[Dependencies, bool] | Exception] = SimpleQueue()
 
-    try:
-        worker.ask([wire.pack_settings(settings), wire.pack_converted(recording)])
-        return until_settled(one_round, settings.method, progress)
-    except WorkerError as error:
-        raise InputError(
-            f"the networks could not be trained: {error}. Any error of torch's stands above. "
-            "If memory ran out, learn from fewer IMUs or with a smaller buffer_seconds."
-        ) from error
-    finally:
+    def drive() -> None:
+        try:
+            worker.ask([wire.pack_settings(settings), wire.pack_converted(recording)])
+            settled = False
+            while not settled:
+                found, header = wire.unpack_dependencies(worker.ask([])[0])
+                rounds.put((found, settled := header["settled"]))
+        except Exception as error:  # it is raised in the thread that waits
+            rounds.put(error)
         worker.close()
+
+    def one_round() -> tuple[Dependencies, bool]:
+        if isinstance(found := rounds.get(), WorkerError):
+            raise InputError(
+                f"the networks could not be trained: {found}. Any error of torch's stands above. "
+                "If memory ran out, learn from fewer IMUs or with a smaller buffer_seconds."
+            ) from found
+        if isinstance(found, Exception):
+            raise found
+        return found
+
+    Thread(target=drive, daemon=True).start()
+    return partial(until_settled, one_round, settings.method, progress)
 
 
 def _serve() -> None:

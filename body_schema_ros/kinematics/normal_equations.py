@@ -7,6 +7,7 @@ block is eliminated first (a Schur complement).
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -106,7 +107,9 @@ class NormalEquations:
         self._shared_at = np.concatenate(shared)
         own, size = IMU_SIZE + varying, len(self._shared_at)
         self._own = np.zeros((count, own, own))
-        self._cross = np.zeros((count, own, size))
+        # The IMUs of one link meet the same few shared unknowns, so only those are kept.
+        self._cross: dict[int, dict[int, Array]] = defaultdict(dict)
+        self._meets: dict[int, Array] = {}
         self._common = np.zeros((size, size))  # the joints' entries come first
         sets = residuals(0, slice(0, 1)).shape[-1]
         self.gradient = np.zeros((model.size + count * varying, sets))
@@ -117,7 +120,9 @@ class NormalEquations:
                 product = flat.T @ flat
                 pull = flat.T @ residuals(imu, blocks).reshape(-1, sets)
                 self._own[imu] += product[:own, :own]
-                self._cross[imu][:, at] += product[:own, own:]
+                link = int(model.imu_link[imu])
+                self._meets[link] = at
+                self._cross[link][imu] = self._cross[link].get(imu, 0.0) + product[:own, own:]
                 self._common[at[:, None], at] += product[own:, own:]
                 self.gradient[self._own_at[imu]] += pull[:own]
                 self.gradient[self._shared_at[at]] += pull[own:]
@@ -129,15 +134,21 @@ class NormalEquations:
 
     def solve(self, diagonal: Array, right: Array) -> Array:
         """(unknowns, K) solution of `(JᵀWJ + diag(diagonal)) x = right`."""
-        count, width, size = self._cross.shape
         own_at, shared_at = self._own_at, self._shared_at
-        own = self._own + diagonal[own_at][:, None] * np.eye(width)
-        solved = np.linalg.solve(own, np.concatenate([self._cross, right[own_at]], axis=2))
-        solved = solved.reshape(count * width, -1)
-        removed = self._cross.reshape(count * width, size).T @ solved
-        reduced = self._common + np.diag(diagonal[shared_at]) - removed[:, :size]
-        common = np.linalg.solve(reduced, right[shared_at] - removed[:, size:])
+        reduced, pull = self._common + np.diag(diagonal[shared_at]), right[shared_at]
+        width, eliminated = own_at.shape[1], []
+        for link, blocks in self._cross.items():
+            imus, cross, at = list(blocks), np.array(list(blocks.values())), self._meets[link]
+            rows = own_at[imus]
+            own = self._own[imus] + diagonal[rows][:, None] * np.eye(width)
+            solved = np.linalg.solve(own, np.concatenate([cross, right[rows]], axis=2))
+            solved = solved.reshape(rows.size, -1)
+            removed = cross.reshape(rows.size, len(at)).T @ solved
+            reduced[at[:, None], at] -= removed[:, : len(at)]
+            pull[at] -= removed[:, len(at) :]
+            eliminated.append((rows.ravel(), at, solved))
         result = np.empty_like(right)
-        result[own_at.ravel()] = solved[:, size:] - solved[:, :size] @ common
-        result[shared_at] = common
+        result[shared_at] = common = np.linalg.solve(reduced, pull)
+        for rows, at, solved in eliminated:
+            result[rows] = solved[:, len(at) :] - solved[:, : len(at)] @ common[at]
         return result

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from itertools import compress
 
 import numpy as np
@@ -29,7 +30,7 @@ def place_accelerometers(
     evidence: Evidence,
     entries: Entries,
     start: BodyModel | None,
-    proposal: Proposal | None,
+    proposal: Callable[[], Proposal | None],
     seed: int,
 ) -> tuple[Entries, BodyModel | None]:
     """The entries and the start of the joint fit, with every sensor that lacks a gyro.
@@ -57,7 +58,7 @@ def place_accelerometers(
         for imu, name in enumerate(signals.imu_names)
         if has_accel[imu] and imus[name].on_robot and imu not in known.resolved
     ]
-    proposed = _proposed(signals, evidence.moving, proposal)
+    proposed = _proposed(signals, evidence.moving, proposal())
 
     def search(root: int) -> Consensus:
         consensus = Consensus(known.settled, root == WORLD, signals)

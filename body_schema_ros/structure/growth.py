@@ -48,7 +48,6 @@ class Growth:
 
     def grow(self, proposed: Sequence[Chain]) -> None:
         """Take every credible edge; long chains in `proposed` are tried before others."""
-        self._take_exact()
         while self._open_pairs():
             options = self._options()
             if not options or not _is_plain(options[0]):
@@ -60,7 +59,7 @@ class Growth:
             whole = (edge for edge in options if not edge.missing)
             best = next(whole, options[0])
             self._accept(best if best.share < SOUND else options[0])
-            self._take_exact()
+            self.take_exact()
 
     def impose(self, proposed: Chain) -> None:
         """Take what is still open of a chain, however badly it fits, if it says anything."""
@@ -79,8 +78,8 @@ class Growth:
         if chain.steps or edge.share < (CREDIBLE if rigid else 1):
             self._accept(edge)
 
-    def _take_exact(self) -> None:
-        """Fit the screen's guesses of at most one joint, and take those that leave only noise."""
+    def take_exact(self) -> bool:
+        """Take the screen's guesses that leave only noise, and say whether the tree is whole."""
         evidence = self._evidence
         groups = np.array([self._group[node] for node in self.screen.members])
         pairs = groups[:, None] != groups
@@ -110,6 +109,7 @@ class Growth:
                 failures.update(ends)
                 if turning and _is_plain(edge):
                     best[chain.joints[0]] = min(edge.variance[0], best.get(chain.joints[0], np.inf))
+        return len(set(self._group.values())) == 1
 
     def _fit_lone_welds(self) -> None:
         """An IMU that shakes on its link turns too unlike the others to pass the screen."""

@@ -70,15 +70,12 @@ def insertions(edge: Edge) -> list[Insertion]:
         effects = slope[:, None] @ _motion_by_twist(
             np.nan_to_num(edge.fit.motions[index - 1]), near
         )
+        sums = _Sums(effects, basis, left)
         for sliding in (False, True):
             sensor = int(sliding or not edge.has_gyro)  # the one that feels such a joint most
             samples = max(residual.count[sensor], 1)
-            states, twists = _states(evidence, others, sliding), effects[..., 3 * sliding :]
-            columns = (states @ twists.reshape(len(states), 3, -1)).swapaxes(0, 1)
-            columns = columns.reshape(len(others), len(left), -1)
-            absorbed = basis.T @ columns
-            whole = columns.swapaxes(1, 2) @ columns - absorbed.swapaxes(1, 2) @ absorbed
-            product, pull, moments, gained = _without_moment(whole, left @ columns)
+            whole, whole_pull = sums.of(_states(evidence, others, sliding), slice(3 * sliding, 6))
+            product, pull, moments, gained = _without_moment(whole, whole_pull)
             values, vectors = np.linalg.eigh(product)
             values, along = np.maximum(values, 0.0), (pull[:, None] @ vectors)[:, 0]
             gain = np.linalg.norm(along / (values + 1), axis=1)
@@ -91,7 +88,7 @@ def insertions(edge: Edge) -> list[Insertion]:
             axis = (vectors[kept] @ unit[..., None])[..., 0]
             moment = moments[kept, :, 3] - (moments[kept, :, :3] @ axis[..., None])[..., 0]
             ratio = 1 + (change - gained[kept]) / (3 * samples)
-            full, sag = (_gain(whole[kept], (left @ columns)[kept], w) for w in (1.0, _FLEX))
+            full, sag = (_gain(whole[kept], whole_pull[kept], w) for w in (1.0, _FLEX))
             share = (full - sag) / (3 * samples)
             shows = (share > max(_SHOWS, _CHANCE / samples)) & (gain[kept] < 2)
             hinted = (along[kept] ** 2 / (values[kept] + 1)).sum(1) > _STANDARD_LENGTH**2 * time
@@ -103,6 +100,31 @@ def insertions(edge: Edge) -> list[Insertion]:
     # A joint in step with one of the edge's own can undo it, which no first-order test sees.
     found = [e for e in found if e.ratio < _MAY_HIDE or e.shows or e.step.joint in partners]
     return sorted(found, key=lambda each: -each.share if edge.has_gyro else each.ratio)
+
+
+class _Sums:
+    """The normal equations of a twist, for any joints, without a column for each."""
+
+    def __init__(self, effects: Array, basis: Array, left: Array) -> None:
+        """`effects` (N, 3, C, 6) of a joint's unit states; `basis` (N·C, P) and `left` (N·C,)."""
+        count, _, channels, _ = effects.shape
+        flat = effects.swapaxes(2, 3).reshape(count, 18, channels)
+        squares = (flat @ flat.swapaxes(1, 2)).reshape(count, 3, 6, 3, 6)
+        self._squares = squares.swapaxes(2, 3).reshape(9 * count, 36)
+        along = np.column_stack([basis, left]).reshape(count, channels, -1)
+        self._along = (flat @ along).reshape(3 * count, 6, -1)
+
+    def of(self, states: Array, twist: slice) -> tuple[Array, Array]:
+        """(J, K, K) and (J, K) for (J, N, 3) states, less what the basis absorbs."""
+        count = len(states)
+        pairs = np.einsum("jna,jnb->jnab", states, states).reshape(count, -1)
+        whole = (pairs @ self._squares).reshape(count, 6, 6)[:, twist, twist]
+        along = self._along[:, twist]
+        along = (states.reshape(count, -1) @ along.reshape(len(along), -1)).reshape(
+            count, *along.shape[1:]
+        )
+        absorbed = along[..., :-1]
+        return whole - absorbed @ absorbed.swapaxes(1, 2), along[..., -1]
 
 
 def _jacobians(edge: Edge) -> tuple[Array, Array]:
@@ -135,11 +157,12 @@ def _motion_by_twist(motion: Array, point: Array) -> Array:
 
 
 def _states(evidence: Evidence, joints: list[int], sliding: bool) -> Array:
-    """(N, J, 3) travel, velocity and acceleration. A hinge turns vectors by its travel's sine."""
+    """(J, N, 3) travel, velocity and acceleration. A hinge turns vectors by its travel's sine."""
     signals = evidence.signals
     travel = (signals.position - evidence.reference)[:, joints]
     rates = signals.velocity[:, joints], signals.acceleration[:, joints]
-    return np.nan_to_num(np.stack([travel if sliding else np.sin(travel), *rates], axis=2))
+    states = (travel if sliding else np.sin(travel), *rates)
+    return np.nan_to_num(np.stack([own.T for own in states], axis=2), copy=False)
 
 
 def _gain(product: Array, pull: Array, width: float) -> Array:

@@ -1,6 +1,6 @@
 """Finds the tree, tests each of its edges against rivals, and repairs it if one wins."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from body_schema_ros.progress import tracked
@@ -28,16 +28,15 @@ class SearchResult:
 
 
 def search(
-    evidence: Evidence, proposed: Sequence[Chain], base_node: int | None, seed: int
+    evidence: Evidence, proposal: Callable[[], Sequence[Chain]], base_node: int | None, seed: int
 ) -> SearchResult:
-    """Search from the networks' proposal, which also fills in where no rigid edge fits."""
+    """Search the tree. The networks' proposal is awaited only if exact edges leave it open.
+
+    It then gives starts, and fills in where no rigid edge fits.
+    """
     fitter = Fitter(evidence, seed)
     leaders, welds = find_welds(fitter)
     leader_of = {weld.chain.target: weld.chain.source for weld in welds}
-    proposed = [
-        Chain(leader_of.get(source, source), leader_of.get(target, target), steps)
-        for source, target, steps in proposed
-    ]
     measured = {
         frozenset(leader_of.get(end, end) for end in ends): joint
         for joint, ends in evidence.measured_between.items()
@@ -46,9 +45,14 @@ def search(
     beaten: set[Chain] = set()
     for _ in range(_ROUNDS):
         growth = Growth(fitter, leaders, beaten, measured)
-        growth.grow(proposed)
-        for chain in proposed:
-            growth.impose(chain)
+        if not growth.take_exact():
+            proposed = [
+                Chain(leader_of.get(source, source), leader_of.get(target, target), steps)
+                for source, target, steps in proposal()
+            ]
+            growth.grow(proposed)
+            for chain in proposed:
+                growth.impose(chain)
         paths = {weld: list(weld.chain[:2]) for weld in welds} | growth.paths
         body = Body(evidence, paths, base_node)
         if rivals.keys() == growth.paths.keys():

@@ -29,7 +29,7 @@ def process(monkeypatch):
 def test_it_gives_what_training_in_place_gives(process):
     recording = replace(simulated().recording.rows(slice(1000)), gravity=9.7)
     lines, expected_lines = [], []
-    found = process(recording, Settings(seed=2), lines.append)
+    found = process(recording, Settings(seed=2), lines.append)()
     expected = train(recording, Settings(seed=2), expected_lines.append)
     assert (found.imu_names, found.steps) == (expected.imu_names, expected.steps)
     assert lines == expected_lines != []
@@ -40,12 +40,12 @@ def test_it_gives_what_training_in_place_gives(process):
 def test_its_death_is_a_clear_error(process):
     process.args[0]._process.kill()
     with pytest.raises(InputError, match=r"could not be trained.*status -9.*fewer IMUs"):
-        process(simulated().recording, Settings(), None)
+        process(simulated().recording, Settings(), None)()
 
 
 def test_its_refusal_reaches_the_user(process):
     with pytest.raises(InputError, match="device 'nowhere' cannot be used"):
-        process(simulated().recording, Settings(device="nowhere"), None)
+        process(simulated().recording, Settings(device="nowhere"), None)()
 
 
 def test_none_is_started_where_torch_is_loaded():

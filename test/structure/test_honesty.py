@@ -130,7 +130,7 @@ def test_a_weld_that_is_forced_on_a_floating_body_leaves_both_ends_in_doubt():
     signals = smooth(replace(recording, gyro=recording.gyro + shaking))
     evidence = Evidence(signals, sensor_noise(recording))
     nodes = [recording.imu_names.index(name) + 1 for name in (stray, "/imu_03/data_raw")]
-    _, imus = entries.tested(search(evidence, [Chain(*nodes, ())], None, seed=0))
+    _, imus = entries.tested(search(evidence, lambda: [Chain(*nodes, ())], None, seed=0))
     assert imus[stray].status == "ambiguous"
 
 

@@ -23,7 +23,7 @@ def with_late_gyros(seed, seconds):
 def test_the_whole_robot_finds_the_lag_for_schema_and_recording(seed):
     run, recording = with_late_gyros(seed, 0.1)
     assert not recording.units.accel_delay
-    result = learn_with(lambda *_: None, recording, Settings(), None)
+    result = learn_with(lambda *_: lambda: None, recording, Settings(), None)
     schema = result.schema
     assert score(schema, run.truth).exact and schema.status == "confirmed"
     assert not schema.geometry.approximate

@@ -29,7 +29,7 @@ def test_a_reversed_gyro_that_passed_for_a_ratio_is_mended_in_schema_and_recordi
     sound = simulate_mechanism(mixture(54113)[0], SECONDS, seed=54113)
     recording = normalise(with_axes(sound.recording, [IMU], "gyro", REVERSED), Settings())
     assert not recording.units.gyro_axes  # the IMU alone does not show it
-    result = learn_with(lambda *_: None, recording, Settings(), None)
+    result = learn_with(lambda *_: lambda: None, recording, Settings(), None)
     mark = score(result.schema, sound.truth)
     assert mark.exact and not mark.unresolved and max(mark.ratio_errors.values()) < 0.01
     assert result.schema.units.gyro_axes == result.recording.units.gyro_axes == {IMU: REVERSED}
@@ -70,7 +70,7 @@ def test_the_whole_robot_finds_axes_that_an_imu_alone_does_not(seed, imu, sensor
     run = plain_robot(seed)
     recording = normalise(with_axes(run.recording, [imu], sensor, axes), Settings())
     assert getattr(recording.units, f"{sensor}_axes") != {imu: axes}
-    result = learn_with(lambda *_: None, recording, Settings(), None)
+    result = learn_with(lambda *_: lambda: None, recording, Settings(), None)
     assert score(result.schema, run.truth).exact and result.schema.status == "confirmed"
     sound = normalise(run.recording, Settings())
     np.testing.assert_allclose(result.recording.gyro, sound.gyro, atol=1e-9)
