@@ -19,6 +19,7 @@ from body_schema_ros.sim.simulate import Simulation, simulate
 
 FLOOR = driving.RoughFloor()
 HAZARDS = (driving.Ramp, driving.Skid, driving.Bump, driving.Skid, driving.Lifted)
+_TURNING = 0.2  # rad/s; 1 to 3 cm/s
 FAULTS = {
     "a wheel loses its drive": lambda time, wheel: faults.Shear(time, wheel, swinging=True),
     "a wheel loses its encoder": faults.StuckEncoder,
@@ -95,7 +96,7 @@ def damage(trials: int, first: int) -> None:
     """On differential bases, every other one with an arm."""
     rows = []
     for words, fault in FAULTS.items():
-        delays = []
+        delays, driven = [], []
         for seed in range(first, first + trials):
             own, random = first + seed % 6, np.random.default_rng(seed)
             run, schema = learned("differential", own % 2 == 0, own)
@@ -107,8 +108,20 @@ def damage(trials: int, first: int) -> None:
             raised = [a for a in Monitor(schema).update(later.recording) if a.category == "damage"]
             named = (a.time for a in raised if a.joint == wheel and not a.alternatives)
             delays.append(min(named, default=np.inf) - time)
-        rows.append([words, trials, sum(d <= 10 for d in delays), f"{np.median(delays):.1f} s"])
-    print_table(["fault", "trials", "named alone within 10 s", "median delay"], rows)
+            driven.append(_seconds_driven(later, time, delays[-1]))
+        counts = (sum(delay <= 10 for delay in own) for own in (driven, delays))
+        rows.append([words, trials, *counts, f"{np.median(delays):.1f} s"])
+    header = ["fault", "trials", "named alone in 10 s of driving", "halts included", "median delay"]
+    print_table(header, rows)
+
+
+def _seconds_driven(run: Simulation, start: float, seconds: float) -> float:
+    """For how much of a time some wheel turned."""
+    recording = run.recording
+    wheels = [recording.joint_names.index(name) for name in run.truth.robot.wheels]
+    turning = np.abs(recording.velocity[:, wheels]).max(axis=1) > _TURNING
+    during = (start <= recording.time) & (recording.time < start + seconds)
+    return seconds if np.isinf(seconds) else (turning & during).sum() * recording.period
 
 
 def main() -> None:

@@ -105,8 +105,12 @@ def trails(estimator: Estimator, fault: Fault, block: int, unseen: bool = False)
 
 def turned_back(estimator: Estimator, fault: Fault, onset: int, window: Window) -> bool:
     """Whether a slipped link trails, and turned fastest just as its joint started or reversed."""
-    if not trails(estimator, fault, window.span.start + 1):
+    if not any(trails(estimator, fault, end) for end in (window.span.start + 1, window.span.stop)):
         return False
+    slip = fault.slip(estimator.with_faults().model)
+    before = max(onset - EPOCH // 2, 1)  # a trigger may come that late
+    if _last_move(estimator, fault, before, _play_like(fault)) * slip < 0:
+        return False  # any play had been taken up that way already
     pair = int(np.argmax(window.pairs.crossing([fault.joint])))
     gap = evaluate(window.history, range(onset - 2, window.span.start), window.robot, window.pairs)
     rates = np.linalg.norm(gap.innovation(window.belief.state)[pair, :, :3], axis=1)

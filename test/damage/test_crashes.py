@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, damage, imu_on, run, watch, writable
 
+from benchmarks import crashes
 from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.motions import Rest
 
@@ -45,3 +46,9 @@ def test_an_accelerometer_that_calibrates_itself_anew_has_not_moved(motion, seed
     imu = random.integers(len(recording.imu_names))
     recording.accel[400:, imu] += random.normal(0, 0.4, 3)
     assert not damage(watch(recording)[0])
+
+
+@pytest.mark.parametrize("seed", [91014, 91015, 91019, 91020])
+def test_half_a_degree_against_the_last_stroke_is_no_play_if_the_joint_has_not_reversed(seed):
+    marks, words = crashes.half_a_degree(seed)
+    assert all(marks), words
