@@ -2,7 +2,7 @@
 
 No IMU shows its accelerometer's sign by itself. One that turns about a single axis fits several
 orders alike, and one that a slider or a long arm shakes may prefer the right order too faintly to
-be mended. `transmission.mirror_images` lets the whole robot decide between these.
+be mended. `edits.sensors` lets the whole robot decide between these.
 """
 
 from __future__ import annotations

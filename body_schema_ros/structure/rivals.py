@@ -6,6 +6,8 @@ from itertools import islice
 
 import numpy as np
 
+from body_schema_ros.kinematics.model import BASE
+from body_schema_ros.structure.body import Body
 from body_schema_ros.structure.chain import Chain, Step, chain_between
 from body_schema_ros.structure.edge import CREDIBLE, Edge
 from body_schema_ros.structure.evidence import power
@@ -33,6 +35,16 @@ def other_places(
     patchy = any(edge.evidence.nodes[end].patchy for end in edge.chain[:2])
     close = (guess.chain for guess in guesses if patchy or guess.gyro < 1.5 * edge.variance[0])
     return fitted, list(islice(close, _MOST_UNTESTED))
+
+
+def past_twins(body: Body, edge: Edge) -> Iterator[Chain]:
+    """From one link further back, with the source's joint last, as its unplaced twin would be."""
+    tree, (source, target, steps) = body.tree, edge.chain
+    joint = tree.link.get(source, BASE)
+    if joint != BASE and steps and tree.depth[target] > tree.depth[source]:
+        above = next(node for node, link in tree.link.items() if link == tree.parent[joint])
+        for twin in set(body.evidence.similar.twins(joint)) & set(body.free):
+            yield Chain(above, target, (*steps, Step(twin, tree.prismatic[joint])))
 
 
 def find_rivals(

@@ -11,7 +11,7 @@ from body_schema_ros.structure.evidence import Evidence
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.growth import Growth
 from body_schema_ros.structure.neighbours import Spare
-from body_schema_ros.structure.rivals import find_rivals, other_places
+from body_schema_ros.structure.rivals import find_rivals, other_places, past_twins
 from body_schema_ros.structure.tree import Tree
 from body_schema_ros.structure.unseen import unseen_rivals
 from body_schema_ros.structure.welds import find_welds
@@ -62,6 +62,7 @@ def search(
             arcs = body.arcs(without=edge)
             sides = Tree(arcs, edge.chain.source).link, Tree(arcs, edge.chain.target).link
             starts, too_many = other_places(fitter, growth.screen, edge, sides)
+            starts += map(fitter.restart, past_twins(body, edge))
             starts = [start for start in starts if body.differs(edge, start.chain)]
             fitted, untested = find_rivals(fitter, edge, starts, _may_lie_in(edge, body, body.free))
             fitted = [rival for rival in fitted if body.differs(edge, rival.chain)]
