@@ -71,11 +71,15 @@ class Explanation:
         return self.body.imus[imu].status == "resolved"
 
     def bears_out(self, joints: Collection[str]) -> bool:
-        """Whether it fits these joints well: a freer model takes up a wrong one's misfit too."""
+        """Whether it fits these joints well: a freer model takes up a wrong one's misfit too.
+
+        So must it half of the robot, or the misfit is more likely one that all joints share.
+        """
         geometry = self.body.geometry
         if geometry is not None and not geometry.approximate:
             return True
-        return all(self.body.joints[name].status == "resolved" for name in joints)
+        mostly = 2 * sum(map(self.resolves, self.body.imus)) >= len(self.body.imus)
+        return mostly and all(self.body.joints[name].status == "resolved" for name in joints)
 
     def differences(self, other: Explanation) -> list[str]:
         """The joints of its tree that another has elsewhere, or drives in another way."""
