@@ -14,10 +14,11 @@ from body_schema_ros.damage.estimator import Snapshot
 from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding
-from body_schema_ros.damage.history import LONGEST_LAG
+from body_schema_ros.damage.history import LONGEST_LAG, LONGEST_WINDOW
 from body_schema_ros.damage.isolation.play import LARGEST_PLAY
+from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.slips import slips_together
-from body_schema_ros.damage.isolation.streams import new_lag
+from body_schema_ros.damage.isolation.streams import new_gains, new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
 from body_schema_ros.damage.isolation.verdict import (
     Verdict,
@@ -26,7 +27,7 @@ from body_schema_ros.damage.isolation.verdict import (
     judge_with_turn,
     unless_recalibrated,
 )
-from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, Window
+from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
@@ -130,6 +131,9 @@ class Decider:
                 return  # it may be a lag that is too long to be found yet
         if self._is_or_may_be_play(fault, verdict, window, question):
             return
+        if fault.rigid and fault.angle < LINEAR and self._had_other_gains(question):
+            self.test(question)
+            return
         cost = window.cost(verdict.best)
         if fault.rigid and review.supersede(
             findings, question.index, span, prior, cost, self.smallest
@@ -140,6 +144,24 @@ class Decider:
         new.onset = span.start if question.onset is None else question.onset
         new.may_be_play = backlash.trails(findings.estimator, fault, span.stop)
         findings.revise(None, new, span.stop)
+
+    def _had_other_gains(self, question: Question) -> bool:
+        """Follow gains that differed from the baseline's before the span, and say if they did.
+
+        The offsets hide them until the robot takes a new pose, where they pass for a small turn.
+        """
+        estimator, index = self.findings.estimator, question.index
+        stop = question.span.start if question.onset is None else question.onset
+        span = range(max(estimator.since[index].max(), stop - LONGEST_WINDOW), stop)
+        imus = list(range(len(estimator.robot.delays)))
+        if question.prior is None or len(span) < EPOCH or len(estimator.warm) == len(imus):
+            return False
+        window = self.findings.window(index, span, None, estimator.with_faults())
+        gains = new_gains(window, imus)
+        if differed := window.cost(window.healthy) - window.cost(gains) > TIE:
+            assert gains.fault is not None
+            self._follow_stream(gains.fault, gains.step, question.span.stop)
+        return differed
 
     def _is_or_may_be_play(
         self, fault: Fault, verdict: Verdict, window: Window, question: Question

@@ -51,7 +51,7 @@ class Estimator:
         self.used, self.since = np.zeros(0, bool), np.zeros(0, int)  # the first block that counts
         self._relearned = np.zeros(0, int)  # the first snapshot that holds
         self.restarted_at = np.zeros(len(delays), int)  # (S,) the block
-        self._warm = np.zeros(0, int)  # the IMUs with new gains
+        self.warm = np.zeros(0, int)  # the IMUs with new gains
         self._first: dict[tuple[Ends, ...], Belief] = {}
 
     @property
@@ -75,7 +75,7 @@ class Estimator:
         self.since, self._relearned = np.array([known.get(pair, (block, 0)) for pair in ends]).T
         if tuple(ends) not in self._first:
             covariance = healthy.prior_covariance(
-                self.geometry, self.pairs, self._guessed, self._warm
+                self.geometry, self.pairs, self._guessed, self.warm
             )
             noise = first_noise(*healthy.baseline_variances(self.geometry, self.pairs))
             first = first_belief(covariance, noise)
@@ -126,7 +126,7 @@ class Estimator:
 
     def loosen_gains(self, imus: Sequence[int]) -> None:
         """These IMUs have other gains than in the baseline. What the data has shown still holds."""
-        self._warm, self._first = np.union1d(self._warm, imus), {}
+        self.warm, self._first = np.union1d(self.warm, imus), {}
         self.watch(self.pairs.ends, self.snapshots[-1].block)
 
     def start_over(self, step: Array, block: int) -> None:

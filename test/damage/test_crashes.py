@@ -41,7 +41,7 @@ def test_a_gyro_offset_that_steps_about_the_vertical_axis_is_no_slip(motion):
 
 @pytest.mark.parametrize("motion", ["rich", Rest()], ids=["moving", "at rest"])
 @pytest.mark.parametrize("seed", range(3))
-def test_an_accelerometer_that_calibrates_itself_anew_has_not_moved(motion, seed):
+def test_an_accelerometer_offset_that_steps_in_any_direction_is_no_damage(motion, seed):
     recording, random = writable(run(7.0, motion=motion)), np.random.default_rng(seed)
     imu = random.integers(len(recording.imu_names))
     recording.accel[400:, imu] += random.normal(0, 0.4, 3)

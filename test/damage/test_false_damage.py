@@ -9,6 +9,7 @@ from damaged import DEGREE, ELBOW, baseline, damage, healthy, imu_on, run, watch
 from body_schema_ros import Monitor, read_chunks
 from body_schema_ros.sim import loggers
 from body_schema_ros.sim.faults import Slip
+from body_schema_ros.sim.motions import Production
 
 LIFT, WRIST = "shoulder_lift_joint", "wrist_1_joint"
 
@@ -24,6 +25,14 @@ def test_a_reversed_joint_is_named(joint):
         values[:, recording.joint_names.index(joint)] *= -1
     raised, standing = watch(recording)
     assert not damage(raised) and [a.key for a in standing] == [f"joint_reversed: {joint}"]
+
+
+@pytest.mark.parametrize("joint", [ELBOW, WRIST])
+def test_a_joint_that_is_reversed_in_mid_run_is_never_called_sheared(joint):
+    recording = writable(healthy(9.0))
+    for values in (recording.position, recording.velocity):
+        values[500:, recording.joint_names.index(joint)] *= -1
+    assert [alert.key for alert in watch(recording)[0]] == [f"joint_reversed: {joint}"]
 
 
 def test_exchanged_encoders_are_named():
@@ -54,6 +63,13 @@ def test_other_gains_are_no_damage_and_hide_no_slip(sensors):
         values *= 1 + 0.015 * random.choice([-1, 1], values.shape[1:])
     raised = damage(watch(recording)[0])
     assert {alert.key for alert in raised} == {f"joint_slipped: {ELBOW}"} and raised[0].time > 12
+
+
+@pytest.mark.parametrize("seed", [0, 32])
+def test_other_gains_do_not_pass_for_a_slip_in_a_new_pose(seed):
+    recording, random = writable(run(20.0, motion=Production())), np.random.default_rng(seed)
+    recording.accel[:] *= 1 + 0.015 * random.choice([-1, 1], recording.accel.shape[1:])
+    assert not damage(watch(recording)[0])
 
 
 @pytest.mark.parametrize("shift", [1, 3])

@@ -135,11 +135,12 @@ def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest:
             found.append(rigid.any_slip(window, item.fault, smallest))
         elif item.fault and rank < _FINALISTS and item.squares.sum() < near:
             found.append(rigid.refit(window, item.fault, smallest))
+    pairs = window.pairs.select([seed])
+    found += streams.rewired(window, pairs.joints.tolist()) if window.moves else ()
     verdict = _choose(window, seed, found, smallest)
     slipped = verdict.fault is not None and verdict.fault.kind == "joint_slipped"
     if slipped and (fits(window.misfit(verdict.best)) or len(window.span) < _SETTLED):
         return verdict
-    pairs = window.pairs.select([seed])
     if len(window.span) < _SETTLED:  # only a joint that is still parting need not settle first
         found += [fit_uncoupled(window, joint) for joint in pairs.joints.tolist()]
         parting = _choose(window, seed, found, smallest)
@@ -147,12 +148,15 @@ def _judge_large(window: Window, seed: int, linear: list[Explanation], smallest:
         return parting if sheared and parting.explained else Verdict(None, verdict.best, False)
     # Residuals that stand still could be anything. Only those that move can show a stream's fault.
     offsets = [item for item in linear if item.fault and item.fault.kind == "offsets"]
-    if not any(fits(window.misfit(item)) for item in offsets):
+    likely = (item for item in offsets if 2 * item.price < _FITS * window.counts.sum())
+    if not any(fits(window.misfit(item)) for item in likely):
+        mixed = [item for imu in pairs.imus.tolist() for item in streams.remapped(window, imu)]
+        found += [*mixed, *streams.all_rescaled(window)]
         at_rest = pairs.source[0] == GROUND and not pairs.sign.any()
-        if len(window.span) <= 4 * MOST_ROWS and not at_rest:
+        # A long lag fits any new fault of a slow robot, by reading what came before it.
+        named = any(fits(window.misfit(item)) for item in mixed)
+        if len(window.span) <= 4 * MOST_ROWS and not (at_rest or named):
             found += [streams.new_lag(window, imus, True) for imus in _groups(window, seed)]
-        found += [item for imu in pairs.imus.tolist() for item in streams.remapped(window, imu)]
-        found += [*streams.all_rescaled(window), *streams.rewired(window, pairs.joints.tolist())]
     if len(window.span) <= MOST_ROWS:
         found += [fit_uncoupled(window, joint) for joint in pairs.joints.tolist()]
     verdict = _choose(window, seed, found, smallest)
