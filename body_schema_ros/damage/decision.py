@@ -186,7 +186,13 @@ class Decider:
             small = best.size - HEALTHY_SHARE * self.smallest < least_damage(
                 best.deviation, self.smallest
             )
-            return small and backlash.turned_back(estimator, fault, question.onset, window)
+            # Beside a little sag, it may also pass for a bend about that joint's axis.
+            turns = np.abs(window.robot.model.axis @ fault.motion[:3]) > fault.angle / 2
+            about = [joint for joint in joints if turns[joint] or fault.kind == "joint_slipped"]
+            slips = (replace(fault, kind="joint_slipped", joint=joint) for joint in about)
+            return small and any(
+                backlash.turned_back(estimator, slip, question.onset, window) for slip in slips
+            )
         unsure = None in found and len(span) < 16 * EPOCH
         return unsure and backlash.trails(estimator, fault, span.stop, prior is None)
 
