@@ -85,3 +85,12 @@ def run_lengths(flags: Array) -> Array:
 def continued_runs(flags: Array, before: Array | int) -> Array:
     """For how many rows each flag (T, ...) has been set, if it was for `before` rows already."""
     return run_lengths(flags) + before * np.logical_and.accumulate(flags)
+
+
+def best_lag(rates: Array, gyro: Array, longest: int = 30) -> int:
+    """The samples by which (N, C) gyro channels follow (N, K) rates most closely."""
+    rates, gyro = np.linalg.qr(centred(rates))[0], centred(gyro)
+    lags = np.arange(-longest, longest + 1)
+    explained = np.array([((np.roll(rates, lag, axis=0).T @ gyro) ** 2).sum() for lag in lags])
+    # A motion that repeats itself fits several.
+    return int(lags[np.argmax(explained * (1 - 1e-3 * np.abs(lags)))])

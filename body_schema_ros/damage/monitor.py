@@ -34,7 +34,8 @@ _UNPLACED = "the baseline does not place it, or has no encoder or IMUs to check 
 
 def can_be_watched(schema: Schema) -> bool:
     """Whether a schema has any part to check a robot against."""
-    return watched_parts(schema) is not None or schema.rolling is not None or bool(schema.parts)
+    rolls = schema.rolling is not None and schema.rolling.can_be_watched
+    return watched_parts(schema) is not None or rolls or bool(schema.parts)
 
 
 class Monitor:
@@ -66,7 +67,7 @@ class Monitor:
             schema, self._ledger, self.smallest_damage
         )
         self._sampled: dict[str, SampledWatch] = {}
-        if schema.rolling is not None:
+        if schema.rolling is not None and schema.rolling.can_be_watched:
             self._sampled["wheels"] = WheelWatch(schema, self._ledger)
         if schema.parts:
             self._sampled["soft"] = PartWatch(schema, self._ledger, self.smallest_damage)

@@ -15,7 +15,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import median, robust_spread
+from body_schema_ros.core.statistics import best_lag, median, robust_spread
 from body_schema_ros.damage.alerts import Alert, alert_key
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START, WARMING
 from body_schema_ros.damage.ledger import Ledger
@@ -24,7 +24,6 @@ from body_schema_ros.kinematics.rolling import (
     HALF_WINDOW,
     Planar,
     Rolling,
-    best_lag,
     delayed,
     in_band,
     planar,

@@ -91,6 +91,9 @@ def hidden_parallelograms(search: Search) -> Iterator[Edit]:
             trial = drivetrain.with_ratios({(name, hidden): (sign, 0.0)})
             cost = EDIT_COST * (search.best.body is start.body)
             yield Edit(trial, cost, wording.contested, partial(Explanation.places, joint=hidden))
+        if name in search.best.doubts and not start.places(hidden):
+            # With so little travel that its sign does not show, it may as well be a slider.
+            search.best = search.best.doubting({hidden: search.best.doubts[name]})
         drivetrain = _drivetrain(search)
 
 

@@ -17,6 +17,7 @@ from body_schema_ros.core.statistics import median
 from body_schema_ros.kinematics.noise import sensor_noise
 from body_schema_ros.kinematics.score import Score
 from body_schema_ros.kinematics.weights import NOISE_FLOOR
+from body_schema_ros.quality.accel_units import NOTABLE_OFFSET
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import to_true_joints
 from body_schema_ros.transmission.coaxial import coaxial_doubts
@@ -61,6 +62,14 @@ class Explanation:
         """Whether it resolves some joint, and leaves no motion."""
         geometry = self.body.geometry
         return self.body.status != "undetermined" and not (geometry and geometry.approximate)
+
+    @property
+    def is_plausible(self) -> bool:
+        """Whether a rigid model fits, and with no offset so large that it could hide gravity."""
+        geometry = self.body.geometry
+        if geometry is None or geometry.approximate:
+            return False
+        return bool(np.linalg.norm(geometry.model.accel_offset, axis=1).max() < NOTABLE_OFFSET)
 
     def places(self, joint: str) -> bool:
         """Whether a joint is in the tree."""

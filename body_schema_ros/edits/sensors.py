@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from body_schema_ros.core.axes import UNCHANGED
 from body_schema_ros.core.unit_names import given_axes
 from body_schema_ros.edits.explanation import Explanation
 from body_schema_ros.edits.search import Edit, Search, Tier
 from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.score import EDIT_COST
-from body_schema_ros.quality.accel_units import NOTABLE_OFFSET
-from body_schema_ros.quality.rival_axes import RivalAxes, with_axes_read_as
+from body_schema_ros.quality.rival_axes import RivalAxes, axes_of, with_axes_read_as
 from body_schema_ros.sync.lag import with_later_accelerometers
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.planar import planar_ratios
@@ -50,15 +50,11 @@ def other_axes(search: Search) -> Iterator[Edit]:
     Wrong axes leave a misfit or an IMU with no place, or pass for a ratio, so no other robot pays
     for this. Nor does one whose joints move in step, where the whole robot decides little.
     """
-    start, drivetrain, settings = search.best, search.best.drivetrain, search.settings
+    start, drivetrain = search.best, search.best.drivetrain
     if drivetrain is None or drivetrain.redundant or (_is_sound(start) and not drivetrain.joints):
         return
     imus = start.recording.imu_names
-    given = (
-        given_axes("gyro_axes", settings.gyro_axes, imus),
-        given_axes("accel_axes", settings.accel_axes, imus),
-    )
-    rivals = RivalAxes(start.recording, drivetrain.encoder_signals, given)
+    rivals = RivalAxes(start.recording, drivetrain.encoder_signals, _given(search))
     names = {name for name in imus if drivetrain.joints or not start.resolves(name)}
     found = (*rivals.reversed_gyros(names), *(() if _is_sound(start) else rivals.other_orders()))
     for rival in islice({tuple(each.items()): each for each in found}.values(), _MOST_TRIALS):
@@ -73,7 +69,35 @@ def other_axes(search: Search) -> Iterator[Edit]:
                 return
 
 
-SENSORS: Tier = (later_accelerometers, other_axes)
+def published_axes(search: Search) -> Iterator[Edit]:
+    """The IMUs unmended, where joints move in step: so simple a motion can fool a single IMU."""
+    recording, drivetrain, given = search.best.recording, search.best.drivetrain, _given(search)
+    plain = {
+        n: (given[0].get(n, UNCHANGED), given[1].get(n, UNCHANGED)) for n in recording.imu_names
+    }
+    rival = {name: axes for name, axes in plain.items() if axes != axes_of(recording.units, name)}
+    if rival and drivetrain is not None and drivetrain.redundant:
+        edited, reason = (
+            with_axes_read_as(recording, rival),
+            partial(wording.by_axes, imus=[*rival]),
+        )
+        yield Edit(edited, -EDIT_COST, reason, partial(_fits, rival))
+
+
+SENSORS: Tier = (later_accelerometers, published_axes, other_axes)
+
+
+def _given(search: Search) -> tuple[Mapping[str, str], Mapping[str, str]]:
+    """The gyros' and the accelerometers' axes that the settings give."""
+    settings, imus = search.settings, search.best.recording.imu_names
+    return (
+        given_axes("gyro_axes", settings.gyro_axes, imus),
+        given_axes("accel_axes", settings.accel_axes, imus),
+    )
+
+
+def _fits(imus: Iterable[str], trial: Explanation) -> bool:
+    return trial.is_plausible and all(trial.body.imus[name].status != "unobserved" for name in imus)
 
 
 def _resolves(imus: Iterable[str], trial: Explanation) -> bool:
@@ -82,11 +106,7 @@ def _resolves(imus: Iterable[str], trial: Explanation) -> bool:
 
 def _is_sound(found: Explanation) -> bool:
     """Whether every IMU has its link for certain, and a rigid model with small offsets fits."""
-    geometry = found.body.geometry
-    if geometry is None or geometry.approximate:
-        return False
-    offsets = np.linalg.norm(geometry.model.accel_offset, axis=1)
-    return bool(offsets.max() < NOTABLE_OFFSET) and all(map(found.resolves, found.body.imus))
+    return found.is_plausible and all(map(found.resolves, found.body.imus))
 
 
 def _fitted_lag(found: Explanation, names: list[str]) -> float:

@@ -10,14 +10,13 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.robust import robust_fit
 from body_schema_ros.core.rotations import about_axis, cross
 from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals
-from body_schema_ros.core.statistics import mean, median, quantile, robust_spread
+from body_schema_ros.core.statistics import best_lag, mean, median, quantile, robust_spread
 from body_schema_ros.kinematics.geometry import MEASURED_ANGLE, MEASURED_LENGTH, Geometry
 from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.rolling import (
     Drive,
     Planar,
     Rolling,
-    best_lag,
     delayed,
     in_band,
     planar,
@@ -60,7 +59,10 @@ def fit_rolling(signals: Signals, noise: Array, geometry: Geometry | None = None
     samples = planar(signals, rotation)
     fit, stretch = _fit(samples, modes), _stretches(samples)
     others = [_fit(samples, modes, stretch != number, fit) for number in range(_BLOCKS)]
-    figures = _with_deviations(fit, others, drive, gain_errors)
+    usual = _usual_errors(samples, fit)
+    # The encoders' noise shrinks the fitted turn, unless the base turns by much more than that.
+    shrunk = (usual[0] / (np.nanstd(samples.rates @ fit.yaw) + 1e-300)) ** 2
+    figures = _with_deviations(fit, others, drive, np.hypot(gain_errors, [shrunk, 0.0]))
     radius, deviation = figures["wheel_radius"]
     never_slip = robust_spread(fit.yaw_left) < np.nanstd(samples.yaw) * Priors.scale
     on_the_spot = never_slip and deviation and radius + 3 * deviation < _SMALLEST_WHEEL
@@ -83,7 +85,7 @@ def fit_rolling(signals: Signals, noise: Array, geometry: Geometry | None = None
         yaw=fit.yaw,
         travel=(fit.radii * np.exp(-1j * heading) + 1e-9) @ fit.ways,
         modes=modes,
-        noise=_usual_errors(samples, fit),
+        noise=usual,
         sensor_noise=noise,
         gravity=signals.gravity,
         lag=lag,
@@ -245,14 +247,16 @@ def _gain_error(name: str, value: float, gain_errors: Array) -> float:
 
 
 def _shown(figures: dict[str, tuple[float, float]]) -> dict[str, tuple[float, float]]:
-    """Those that are measurements. The IMU's place means nothing until forward is known."""
+    """Those that are measurements. The IMU's place needs forward, and the multipliers a turn."""
     shown = {
         name: (value, sd)
         for name, (value, sd) in figures.items()
         if 0 < sd < _LIMITS.get(name, _MEASURED_SHARE * value)
     }
-    unplaced = () if "imu_yaw" in shown else _LIMITS
-    return {name: figure for name, figure in shown.items() if name not in unplaced}
+    moot = [] if "imu_yaw" in shown else [*_LIMITS]
+    if "radius_over_separation" not in shown:
+        moot += [name for name in shown if name.endswith("multiplier")]
+    return {name: figure for name, figure in shown.items() if name not in moot}
 
 
 def _are_hinges(samples: Planar, modes: Array, fit: _Fit) -> bool:

@@ -15,13 +15,11 @@ from scipy.ndimage import uniform_filter1d
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.robust import robust_fit
 from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals
-from body_schema_ros.core.statistics import centred
 from body_schema_ros.kinematics.score import Residual
 
 Drive = Literal["differential", "skid_steer", "mecanum", "steered", "other"]
 HALF_WINDOW = 0.4  # s of smoothing; wheels' encoders are coarse, and floors shake
 _DRAWN_SEPARATION = 0.4  # m
-_LONGEST_LAG = 30  # samples
 # Samples. What is slower may be the floor's slope or an offset's drift, and what is faster an
 # encoder's steps, which would shrink the radius.
 _SLOW, _FAST = 61, 9
@@ -52,6 +50,11 @@ class Rolling:
     def has_sides(self) -> bool:
         """Whether it has a left and a right side, each of which turns as one."""
         return self.drive in ("differential", "skid_steer")
+
+    @property
+    def can_be_watched(self) -> bool:
+        """Not two sides that never turned the base enough to show by how much."""
+        return not self.has_sides or "radius_over_separation" in self.figures
 
     @property
     def forward(self) -> Array:
@@ -138,15 +141,6 @@ def _offset(rate: Array, wheel_rates: Array) -> Array:
 
 def _integral(rate: Array) -> Array:
     return (np.cumsum(rate) - rate / 2) * SAMPLE_PERIOD
-
-
-def best_lag(rates: Array, gyro: Array) -> int:
-    """The samples by which (N, C) gyro channels follow (N, K) rates most closely."""
-    rates, gyro = np.linalg.qr(centred(rates))[0], centred(gyro)
-    lags = np.arange(-_LONGEST_LAG, _LONGEST_LAG + 1)
-    explained = np.array([((np.roll(rates, lag, axis=0).T @ gyro) ** 2).sum() for lag in lags])
-    # A motion that repeats itself fits several.
-    return int(lags[np.argmax(explained * (1 - 1e-3 * np.abs(lags)))])
 
 
 def delayed(signals: Signals, lag: int) -> Signals:

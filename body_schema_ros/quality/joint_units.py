@@ -14,7 +14,6 @@ from body_schema_ros.core.selection import matches
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.statistics import extent, rms, spread
 from body_schema_ros.core.unit_names import DEGREE
-from body_schema_ros.quality.rolling import find_wheels
 from body_schema_ros.quality.survey import FASTEST, SLOWEST, ImuSurvey
 from body_schema_ros.settings import Settings
 
@@ -30,6 +29,7 @@ def joint_factors(
     signals: Signals,
     imus: Sequence[ImuSurvey],
     gyro_factors: Mapping[str, float],
+    wheels: list[int],
     settings: Settings,
     notes: Notes,
 ) -> Array:
@@ -38,7 +38,7 @@ def joint_factors(
     free = np.array([not matches(name, settings.sliders) for name in names], bool)
     if settings.joint_unit != "auto":
         return np.where(free & (settings.joint_unit == "deg"), DEGREE, 1.0)
-    free[find_wheels(signals, [imu.factors for imu in imus]).joints] = False
+    free[wheels] = False
     reach, speed = np.fmax.reduce(np.abs(position), initial=0), spread(signals.velocity)
     large = free & ((reach > _LARGEST_ANGLE) | (speed > FASTEST))
     factors = np.ones(len(names))

@@ -13,8 +13,16 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import centred, correlations, extent, mean, median, spread
-from body_schema_ros.core.unit_names import DEGREE, unit_factors
+from body_schema_ros.core.statistics import (
+    best_lag,
+    centred,
+    correlations,
+    extent,
+    mean,
+    median,
+    spread,
+)
+from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.quality.drives import Drive, find_drives
 
 WHEEL_TRAVEL = np.pi  # rad; wheels that have turned less are not told from hinges
@@ -23,7 +31,8 @@ _HINGE = 0.08  # by how much a gyro's gain on a plain hinge may differ from 1
 _UPRIGHT = np.cos(np.radians(20))
 _SWUNG = np.cos(np.radians(60))  # an arm tilts its IMUs by less, on average
 _ALIKE = 0.95  # correlation of the rates of a skid-steer's wheels
-_EXPLAINED = 0.6  # of the yaw rate's variance; a skid-steer on loose ground comes to 0.9
+_SIDE = 0.4  # of how the two sides differ; the wheels of one differ by less
+_EXPLAINED = 0.5  # of the yaw rate's variance; a Husky that mostly goes straight comes to 0.55
 _NOTABLE = 0.1  # of the yaw rate, that a wheel must account for
 
 
@@ -33,6 +42,17 @@ class Wheels(NamedTuple):
     joints: list[int]
     chassis: list[int]  # the IMUs that only they turn, the one that follows them best first
     nearest: int = -1  # the IMU with the fewest joints between it and them
+    in_degrees: tuple[int, ...] = ()  # the IMUs whose gyros must be in deg/s for that
+
+
+class _Turn(NamedTuple):
+    """How wheels turn one gyro."""
+
+    imu: int
+    wheels: Array
+    others: int  # joints that turn it too
+    explained: float  # share of the yaw rate's variance
+    unit: float  # the gyro's factor to rad/s
 
 
 def find_wheels(signals: Signals, factors: Sequence[Array] | None = None) -> Wheels:
@@ -48,18 +68,22 @@ def find_wheels(signals: Signals, factors: Sequence[Array] | None = None) -> Whe
     for imu, drive in enumerate(drives):
         units = np.ones(1) if factors is None else factors[imu]
         joints = np.union1d(endless, drive.joints).astype(int)
-        wheels, others, explained = _turning(signals, imu, joints, units)
-        if len(wheels) > 1 and np.isin(wheels, endless).all():
-            found.append((others, -explained, imu, wheels))
+        turn = _turning(signals, imu, joints, units)
+        if turn is not None and np.isin(turn.wheels, endless).all():
+            found.append(turn)
     if not found:
         return Wheels([], [])
-    *_, nearest, wheels = min(found, key=lambda each: each[:3])
+    found.sort(key=lambda turn: (turn.others, -turn.explained))
     rates = signals.velocity[:, endless]
-    own, sizes = np.isin(endless, wheels), spread(rates)
+    own, sizes = np.isin(endless, found[0].wheels), spread(rates)
     alike = np.abs(correlations(rates)[:, own]) > _ALIKE
     alike &= np.abs(np.log(sizes[:, None] / sizes[own])) < 2 * _HINGE
-    chassis = [imu for others, _, imu, _ in sorted(found, key=lambda each: each[:3]) if not others]
-    return Wheels(endless[alike.any(axis=1)].tolist(), chassis, nearest)
+    return Wheels(
+        joints=endless[alike.any(axis=1)].tolist(),
+        chassis=[turn.imu for turn in found if not turn.others],
+        nearest=found[0].imu,
+        in_degrees=tuple(turn.imu for turn in found if turn.unit != 1),
+    )
 
 
 def _turntables(signals: Signals, drives: Sequence[Drive]) -> list[int]:
@@ -75,16 +99,19 @@ def _turntables(signals: Signals, drives: Sequence[Drive]) -> list[int]:
     return found
 
 
-def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> tuple[Array, int, float]:
-    """The wheels among some joints, how many others turn a gyro, and the share that all explain.
+def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> _Turn | None:
+    """None unless some of these joints turn a gyro as wheels do, in one of its possible `units`.
 
     The joints are fitted together: the two sides differ only while the robot turns.
     """
     rates, gyro = signals.velocity[:, joints], signals.gyro[:, imu]
     rows = np.isfinite(rates).all(axis=1) & np.isfinite(gyro[:, 0])
     if rows.sum() < 5 * len(joints):
-        return joints[:0], 0, 0.0
+        return None
+    endless = extent(signals.position[:, joints]) > WHEEL_TRAVEL
     rates, gyro = centred(rates[rows]), centred(gyro[rows])
+    rates[:, endless] = _by_sides(rates[:, endless])
+    gyro = np.roll(gyro, -best_lag(rates, gyro), axis=0)  # no other step can time a chassis
     gram = rates.T @ rates
     axes = np.linalg.solve(gram + np.diag(1e-4 * np.diag(gram) + 1e-12), rates.T @ gyro)
     up = np.linalg.svd(rates @ axes, full_matrices=False)[2][0]
@@ -93,15 +120,26 @@ def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> tuple[A
     notable = gains * spread(rates) > _NOTABLE * np.std(yaw)
     level = np.abs(axes @ up) > _UPRIGHT * gains
     if explained < _EXPLAINED:
-        return joints[:0], 0, 0.0
-    wheels = notable & level & (extent(signals.position[:, joints]) > WHEEL_TRAVEL)
+        return None
+    wheels = notable & level & endless
     wheels &= gains < 2.5 * np.sort(np.append(gains[wheels], [np.inf] * 2))[:2].mean()
-    if wheels.sum() < 2 or not _are_wheels(gains[wheels], units):
-        return joints[:0], 0, 0.0
+    if wheels.sum() < 2 or not (unit := _gyro_unit(gains[wheels], units)):
+        return None
     others = ~wheels & (gains > gains[wheels].sum()) & (gains * spread(rates) > np.std(yaw) / 50)
     if signals.gravity and not _stays_upright(signals.accel[:, imu], up, others.any()):
-        return joints[:0], 0, 0.0
-    return joints[wheels], int(others.sum()), float(explained)
+        return None
+    return _Turn(imu, joints[wheels], int(others.sum()), float(explained), unit)
+
+
+def _by_sides(rates: Array) -> Array:
+    """(N, J) each rate as the mean of those on its side, whose shares no fit can tell apart."""
+    if rates.shape[1] < 3:
+        return rates
+    related, turning = correlations(rates), np.linalg.svd(rates, compute_uv=False)[1]
+    gram = rates.T @ rates
+    apart = np.add.outer(np.diag(gram), np.diag(gram)) - 2 * np.abs(gram)
+    side = np.sign(related) * ((np.abs(related) > _ALIKE) & (apart < (_SIDE * turning) ** 2))
+    return np.asarray(rates @ side / np.maximum(np.abs(side).sum(axis=0), 1))
 
 
 def _stays_upright(accel: Array, up: Array, on_an_arm: bool) -> bool:
@@ -111,11 +149,10 @@ def _stays_upright(accel: Array, up: Array, on_an_arm: bool) -> bool:
     return bool(abs(felt @ up) >= max(_UPRIGHT * np.linalg.norm(felt), least))
 
 
-def _are_wheels(gains: Array, units: Array) -> bool:
-    """Whether the gains suit like wheels in some gyro unit, and plain hinges in none."""
+def _gyro_unit(gains: Array, units: Array) -> float | None:
+    """The unit in which the gains suit like wheels, unless they suit plain hinges in any."""
     usual = float(np.median(gains))
-    as_hinges = np.outer(usual * units, [1.0, 1 / DEGREE])
-    shares = usual * np.intersect1d(units, unit_factors("gyro")[:2])  # rad/s and deg/s
-    return not (np.abs(as_hinges - 1) < _HINGE).any() and bool(
-        ((_SHARES[0] < shares) & (shares < _SHARES[1])).any()
-    )
+    if (np.abs(np.outer(usual * units, [1.0, 1 / DEGREE]) - 1) < _HINGE).any():
+        return None
+    suiting = (unit for unit in (1.0, DEGREE) if _SHARES[0] < usual * unit < _SHARES[1])
+    return next((unit for unit in suiting if np.isclose(units, unit).any()), None)

@@ -15,7 +15,7 @@ from body_schema_ros.core.noise import noise_level
 from body_schema_ros.core.recording import LEAST_TRAVEL, Recording, Units
 from body_schema_ros.core.signals import smooth
 from body_schema_ros.core.statistics import extent
-from body_schema_ros.core.unit_names import given_axes, given_factors
+from body_schema_ros.core.unit_names import DEGREE, given_axes, given_factors
 from body_schema_ros.quality.accel_units import accel_factors
 from body_schema_ros.quality.conversion import reordered
 from body_schema_ros.quality.gyro_units import (
@@ -26,6 +26,7 @@ from body_schema_ros.quality.gyro_units import (
 )
 from body_schema_ros.quality.imu_axes import choose_axes, mend_axes, relative_axes
 from body_schema_ros.quality.joint_units import joint_factors
+from body_schema_ros.quality.rolling import find_wheels
 from body_schema_ros.quality.survey import ImuSurvey, survey_imus
 from body_schema_ros.settings import Settings
 
@@ -49,7 +50,9 @@ def find_units(recording: Recording, settings: Settings, notes: Notes) -> tuple[
 
     given = given_factors("gyro_unit", settings.gyro_unit, names)
     gyro = factors_by_gravity([imu for imu in imus if imu.name not in given]) | given
-    joint = joint_factors(recording, signals, imus, gyro, settings, notes)
+    wheels = find_wheels(signals, [imu.factors for imu in imus])
+    gyro = {names[imu]: DEGREE for imu in wheels.in_degrees} | gyro
+    joint = joint_factors(recording, signals, imus, gyro, wheels.joints, settings, notes)
     gyro = remaining_factors(imus, gyro, joint)
     gyro |= dict.fromkeys(set(find_non_rates(imus, signals)) - set(given), 0.0)
     _note_gyros(imus, gyro, given, notes)

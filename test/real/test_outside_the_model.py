@@ -6,8 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from body_schema_ros import Monitor, Settings, read_recording
+from body_schema_ros import Monitor, Settings, read_chunks, read_recording
+from body_schema_ros.core.chunks import concatenate
 from body_schema_ros.pipeline import conclude
+from body_schema_ros.quality.normalise import normalise
 
 FOLDER = os.environ.get("BODY_SCHEMA_MORE_ROBOTS")
 pytestmark = pytest.mark.skipif(not FOLDER, reason="BODY_SCHEMA_MORE_ROBOTS names no folder")
@@ -15,6 +17,12 @@ pytestmark = pytest.mark.skipif(not FOLDER, reason="BODY_SCHEMA_MORE_ROBOTS name
 
 def learned(name):
     return conclude(read_recording(Path(FOLDER) / name), None, Settings())
+
+
+def learned_from_part(name, start, stop):
+    raw = concatenate(list(read_chunks(Path(FOLDER) / name)))
+    part = raw.rows(slice(int(start * len(raw)), int(stop * len(raw))))
+    return conclude(normalise(part, Settings()), None, Settings())
 
 
 def damage(schema, name):
@@ -74,3 +82,31 @@ def test_hobby_servos_with_a_left_handed_imu(name):
 
 def test_an_uneven_hinge_is_no_soft_part():
     assert not learned("prosthesis_3").parts
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "stop"),
+    [
+        ("husky", 0.0, 0.5),  # brief turns, on a clock of their own
+        ("skid_steer", 0.5, 1.0),  # the wheels of one side hardly differ
+        ("roomba", 0.5, 1.0),  # one straight line, with a gyro in deg/s
+    ],
+)
+def test_wheels_are_found_in_a_part_of_a_drive(name, start, stop):
+    schema = learned_from_part(name, start, stop)
+    assert all(entry.wheel and entry.status == "resolved" for entry in schema.joints.values())
+    assert schema.base == "floating" and not schema.units.joint
+
+
+def test_a_straight_line_gives_no_odometry():
+    figures = learned_from_part("roomba", 0.5, 1.0).rolling.figures
+    assert figures.keys().isdisjoint({"radius_over_separation", "left_wheel_radius_multiplier"})
+
+
+def test_no_offset_hides_gravity_to_pass_degrees_for_radians():
+    assert learned_from_part("seesaw_small", 0.5, 1.0).units.joint == {"pivot": math.radians(1)}
+
+
+def test_a_rail_is_resolved_alone():
+    rail = learned("rail_alone").joints["rail"]
+    assert (rail.status, rail.type, rail.parent_joint) == ("resolved", "prismatic", None)
