@@ -121,8 +121,9 @@ def _modes(rates: Array) -> tuple[Array, Drive]:
     """The ways in which the wheels turn: a column for each side, or else the three strongest."""
     rates, count = rates[np.isfinite(rates).all(axis=1)], rates.shape[1]
     sizes, ways = np.linalg.svd(rates, full_matrices=False)[1:]
-    if count > 2 and sizes[2] > _THIRD_WAY * sizes[1]:
-        tied = count == 4 and sizes[3] < _THIRD_WAY * sizes[2]
+    # Rollers tie all four wheels by one equation, however little the base goes sideways.
+    tied = count == 4 and sizes[3] < _THIRD_WAY * sizes[2] and np.abs(ways[3]).min() > _THIRD_WAY
+    if count > 2 and sizes[2] > _THIRD_WAY ** (1 + tied) * sizes[1]:
         return ways[:3].T, "mecanum" if tied else "other"
     alike = ways[:2].T @ ways[:2]
     leaders = [0, int(np.argmin(np.abs(alike[0]) + np.eye(count)[0]))]

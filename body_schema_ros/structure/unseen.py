@@ -27,6 +27,13 @@ def _twins(body: Body, edges: list[Edge]) -> Iterator[tuple[Edge, Chain]]:
             doubles = [other for other in similar.doubles(joint) if other in body.free]
             for twin in set(similar.twins(joint) + doubles) - set(chain.joints):
                 yield edge, chain.spliced(at, at + 1, Step(twin, slides))
+            for twin in set(similar.twins(joint)) & set(chain.joints[:at]):
+                first = chain.joints.index(twin)
+                traded = chain.spliced(at, at + 1, Step(twin, slides))
+                yield (
+                    edge,
+                    traded.spliced(first, first + 1, chain.steps[first]._replace(joint=joint)),
+                )
     for joint, parent in tree.parent.items():
         slides = tree.prismatic[joint]
         for twin in similar.twins(joint):

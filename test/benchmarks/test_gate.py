@@ -31,6 +31,8 @@ def test_nothing_false_is_claimed(kind):
         ("small swings in degrees", 25249012),  # a degree is a unit, and no gear
         ("gentle sliders", 25256995),  # a slider that travels 4 cm is not skipped
         ("a clock that steps back", 219004),  # by less than a restart
+        ("coupled joints", 39140038),  # two hinges in step are no wheels
+        ("coupled joints, links with no IMU", 39146052),  # twins in one chain may trade places
         ("coupled joints", 80604718),  # the whole robot needs no other axes
         ("a garbled clock", 10994433),  # one that is twice as slow is no gear of the first joint
         ("coupled joints, links with no IMU", 10983431),  # an unplaced twin may come last

@@ -105,6 +105,11 @@ def test_two_endless_motors_of_a_differential_are_no_wheels(seed):
     assert schema.base == "fixed" and not any(entry.wheel for entry in schema.joints.values())
 
 
+def test_a_mecanum_base_that_goes_little_sideways_is_no_skid_steer():
+    run = simulate(make_robot("mecanum", seed=94031), 60.0, seed=94031, conditions=[FLOOR])
+    assert conclude(run.recording, None, Settings()).rolling.drive == "mecanum"
+
+
 def test_ramps_skids_bumps_and_being_lifted_are_no_damage():
     hazards = [driving.Ramp(8), driving.Skid(22), driving.Bump(30), driving.Lifted(36)]
     assert not damage(learned("differential")[1], later("differential", 55, *hazards))
