@@ -105,7 +105,8 @@ def hinges(excerpt: Excerpt, a: int, b: int, axes: Array) -> Iterator[Connection
         size = float(spread(rate))
         if not error < _CREDIBLE * size:
             continue
-        spin_up = float(spread((np.diff(rate) / np.diff(excerpt.time))[excerpt.follows[1:]]))
+        steps = excerpt.follows[1:]
+        spin_up = float(spread(np.diff(rate)[steps] / np.diff(excerpt.time)[steps]))
         windows = np.lib.stride_tricks.sliding_window_view(fit.force_left, _SLOW, axis=0)
         slow = float(mean(windows.mean(2).ravel() ** 2))
         found = Connection(
