@@ -76,5 +76,5 @@ def _names(remedy: str, name: str) -> bool:
     before = "|".join(
         f"(?<={word} )" for word in ("move", "beyond", "to", "near", "of", ",", "and")
     )
-    after = r"(?=$|,| and | further| separately| faster)"
+    after = r"(?=$|,| and | further| separately| faster| for longer)"
     return name in remedy and bool(re.search(f"(?:{before}){re.escape(name)}{after}", remedy))

@@ -10,6 +10,7 @@ from body_schema_ros.structure.evidence import WORLD
 
 # `excess`: what marks an edge as having something in it, and what unequal sensors do not reach.
 UNUSUAL, _OUTLIER = 2.0, 8.0
+_SAMPLES_A_JOINT = 10  # a second; with less, a joint's axis and place can mimic other joints
 _SOUND_LONG = 0.1  # `Edge.share`; a chain's wrong orders leave little more than this
 
 
@@ -27,12 +28,19 @@ def excess(edge: Edge, edges: Collection[Edge]) -> float:
     return edge.misfit / max(1.0, peers[(len(peers) - 1) // 2]) if peers else 1.0
 
 
+def is_brief(edge: Edge) -> bool:
+    """Whether a chain has so few samples for its joints that wrong orders would fit as well."""
+    return bool(edge.residual.count.max() < _SAMPLES_A_JOINT * len(edge.chain.steps))
+
+
 def is_adequate(edge: Edge, edges: Collection[Edge]) -> bool:
     """Whether what an edge leaves is noise, flex or vibration, and no mistake in the tree.
 
     Gyros pin a single joint between two IMUs, so only another joint's motion counts against that.
     Any other edge has more ways to be wrong, and must not stand out from the robot's `edges`.
     """
+    if is_brief(edge):
+        return False
     if edge.exact:
         return True
     if edge.missing or not edge.close:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
-from body_schema_ros.structure.adequacy import UNUSUAL, excess
+from body_schema_ros.structure.adequacy import UNUSUAL, excess, is_brief
 from body_schema_ros.structure.chain import Chain
 from body_schema_ros.structure.edge import Edge
 from body_schema_ros.structure.finalists import is_reordering
@@ -21,6 +21,7 @@ class Kind(Enum):
     ORDER = auto()  # joints with no IMU between them fit in several orders
     TIE = auto()  # another tree fits about as well
     BASE = auto()  # the body may or may not float
+    BRIEF = auto()  # the recording is too short for so many joints in a row
     MISFIT = auto()  # no chain fits across some joints
     SWINGS = auto()  # only the gyros fit across some joints
     MOUNTING = auto()  # every edge at one IMU fits worse than the rest of the robot
@@ -53,6 +54,8 @@ def cause_of_tie(edge: Edge, rival: Chain) -> Cause:
 def cause_of_misfit(edge: Edge, edges: Sequence[Edge], free: Sequence[int]) -> Cause:
     """Why an edge is not adequate. The mounting is blamed only if the misfit follows one IMU."""
     joints = (*edge.chain.joints, *(step.joint for step in edge.missing[:1]))
+    if is_brief(edge):
+        return Cause(Kind.BRIEF, tuple(edge.chain.joints))
     if edge.missing:
         return Cause(Kind.MISFIT, joints)
     if joints and excess(edge, edges) < UNUSUAL:

@@ -37,6 +37,7 @@ _SENTENCES = {
         "the body seems to hang from joints that could not be placed; "
         "add an IMU nearer the base, or record richer motion"
     ),
+    Kind.BRIEF: "the motion is too short for {0} with no IMU between them; move {0} for longer",
     Kind.MISFIT: (
         "no rigid model fits across {0}; add an IMU next to {0}, or record larger and more "
         "independent motion"

@@ -14,6 +14,7 @@ from body_schema_ros.pipeline import conclude, learn
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.settings import Settings
 from body_schema_ros.sim.motions import Rich
+from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.score import score
 from body_schema_ros.sim.simulate import simulate
 from body_schema_ros.structure import entries
@@ -175,3 +176,10 @@ def test_what_stands_beside_a_slider_is_in_doubt_if_that(seed):
     schema = conclude(normalise(simulation.recording, Settings()), None, Settings())
     assert score(schema, simulation.truth, through_still=True).falsely_resolved == {}
     assert resolved(schema) >= 5
+
+
+def test_three_seconds_decide_no_order_of_six_joints():
+    run = simulate(make_robot("ur5e", tip_only=True, base_imus=0), 3.0)
+    schema = conclude(run.recording, None, Settings())
+    assert schema.status == "undetermined"
+    assert any("for longer" in step["text"] and step["joints"] for step in schema.next_steps)
