@@ -6,6 +6,8 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 
+_LONGEST_LAG = 30  # samples
+
 _MAD_TO_SD = 1.4826  # for normally distributed values
 
 
@@ -87,10 +89,10 @@ def continued_runs(flags: Array, before: Array | int) -> Array:
     return run_lengths(flags) + before * np.logical_and.accumulate(flags)
 
 
-def best_lag(rates: Array, gyro: Array, longest: int = 30) -> int:
+def best_lag(rates: Array, gyro: Array) -> int:
     """The samples by which (N, C) gyro channels follow (N, K) rates most closely."""
     rates, gyro = np.linalg.qr(centred(rates))[0], centred(gyro)
-    lags = np.arange(-longest, longest + 1)
+    lags = np.arange(-_LONGEST_LAG, _LONGEST_LAG + 1)
     explained = np.array([((np.roll(rates, lag, axis=0).T @ gyro) ** 2).sum() for lag in lags])
     # A motion that repeats itself fits several.
     return int(lags[np.argmax(explained * (1 - 1e-3 * np.abs(lags)))])

@@ -82,7 +82,7 @@ class Explanation:
     def bears_out(self, joints: Collection[str]) -> bool:
         """Whether it fits these joints well: a freer model takes up a wrong one's misfit too.
 
-        So must it half of the robot, or the misfit is more likely one that all joints share.
+        A rough fit must also resolve half of the IMUs, or its misfit may be one that all share.
         """
         geometry = self.body.geometry
         if geometry is not None and not geometry.approximate:

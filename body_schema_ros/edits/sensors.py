@@ -71,17 +71,14 @@ def other_axes(search: Search) -> Iterator[Edit]:
 
 def published_axes(search: Search) -> Iterator[Edit]:
     """The IMUs unmended, where joints move in step: so simple a motion can fool a single IMU."""
-    recording, drivetrain, given = search.best.recording, search.best.drivetrain, _given(search)
-    plain = {
-        n: (given[0].get(n, UNCHANGED), given[1].get(n, UNCHANGED)) for n in recording.imu_names
-    }
-    rival = {name: axes for name, axes in plain.items() if axes != axes_of(recording.units, name)}
-    if rival and drivetrain is not None and drivetrain.redundant:
-        edited, reason = (
-            with_axes_read_as(recording, rival),
-            partial(wording.by_axes, imus=[*rival]),
-        )
-        yield Edit(edited, -EDIT_COST, reason, partial(_fits, rival))
+    recording, drivetrain = search.best.recording, search.best.drivetrain
+    if drivetrain is None or not drivetrain.redundant:
+        return
+    gyros, accels = _given(search)
+    plain = {n: (gyros.get(n, UNCHANGED), accels.get(n, UNCHANGED)) for n in recording.imu_names}
+    if rival := {n: axes for n, axes in plain.items() if axes != axes_of(recording.units, n)}:
+        reason = partial(wording.by_axes, imus=list(rival))
+        yield Edit(with_axes_read_as(recording, rival), -EDIT_COST, reason, partial(_fits, rival))
 
 
 SENSORS: Tier = (later_accelerometers, published_axes, other_axes)

@@ -28,12 +28,11 @@ def _twins(body: Body, edges: list[Edge]) -> Iterator[tuple[Edge, Chain]]:
             for twin in set(similar.twins(joint) + doubles) - set(chain.joints):
                 yield edge, chain.spliced(at, at + 1, Step(twin, slides))
             for twin in set(similar.twins(joint)) & set(chain.joints[:at]):
-                first = chain.joints.index(twin)
-                traded = chain.spliced(at, at + 1, Step(twin, slides))
-                yield (
-                    edge,
-                    traded.spliced(first, first + 1, chain.steps[first]._replace(joint=joint)),
+                other = {joint: twin, twin: joint}
+                traded = (
+                    step._replace(joint=other.get(step.joint, step.joint)) for step in chain.steps
                 )
+                yield edge, chain._replace(steps=tuple(traded))
     for joint, parent in tree.parent.items():
         slides = tree.prismatic[joint]
         for twin in similar.twins(joint):
