@@ -23,6 +23,7 @@ from body_schema_ros.schema.urdf.reader import read_urdf
 from body_schema_ros.schema.urdf.variants import without_wheels
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import settings_to_dict
+from body_schema_ros.skin.entries import borne_out
 from body_schema_ros.skin.placement import place_accelerometers
 from body_schema_ros.soft.discovery import with_soft_parts
 from body_schema_ros.soft.flex import flexing_links
@@ -171,13 +172,15 @@ def _explain(
         )
         found, loose = entries.tested(searched), searched.body.loose_parts()
         start = assemble(searched.body) if searched.body.tree.parent else None
-    found, start = place_accelerometers(evidence, found, start, hint, settings.seed)
+    by_gyros = found
+    found, start = place_accelerometers(evidence, by_gyros, start, hint, settings.seed)
     geometry = None
     if start is not None:
         report("measuring the geometry")
         geometry, drivetrain = fit_ratios(start, drivetrain, settings.seed)
         if geometry is None:  # a ratio has turned out to be ±1
             return _explain(trained, proposal, settings, rolls, report, recording, drivetrain)
+        found = borne_out(found, by_gyros, geometry, drivetrain.signals)
     body = write_schema(drivetrain.recording, settings, found, geometry)
     if geometry is None and seems_adrift(evidence):
         body = replace(body, base="floating")

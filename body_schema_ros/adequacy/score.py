@@ -10,8 +10,8 @@ from body_schema_ros.core.statistics import mean
 from body_schema_ros.kinematics.assessment import pair_residuals
 from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.kinematics.model import BodyModel
-from body_schema_ros.kinematics.priors import Priors
 from body_schema_ros.kinematics.score import Residual, Score
+from body_schema_ros.quality.accel_units import NOTABLE_OFFSET
 
 _WORST_GAIN = 0.04  # of one sensor
 _UNEXPLAINED = np.log(1e4)  # the loss of a sensor that nothing predicts: its motion over its noise
@@ -43,10 +43,14 @@ def body_score(
 def _calibration_cost(model: BodyModel) -> Array:
     """(S, 2) the prior cost of each sensor's calibration.
 
-    A gain that no sensor has can hide a ratio. An accelerometer's offset of up to 2 g can turn a
-    link over, and its turning round.
+    A gain that no sensor has can hide a ratio. An offset of the size of gravity can turn a link
+    over. Some drivers do leave one, so it costs no more than a sensor that is not explained.
     """
     gains = np.stack([model.gyro_gain, model.accel_gain], axis=1) - np.eye(3)
-    beyond = np.maximum(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN - 1, 0.0)
-    offsets = ((model.accel_offset / Priors.accel_offset) ** 2).sum(1)
-    return 2 * beyond**2 + np.outer(offsets, [0, 1])
+    offsets = np.linalg.norm(model.accel_offset, axis=1)
+    cost = _beyond(np.abs(gains).max(axis=(2, 3)) / _WORST_GAIN)
+    return cost + np.outer(np.minimum(_beyond(offsets / NOTABLE_OFFSET), _UNEXPLAINED), [0, 1])
+
+
+def _beyond(shares: Array) -> Array:
+    return 2 * np.maximum(shares - 1, 0.0) ** 2

@@ -90,6 +90,12 @@ class Explanation:
         mostly = 2 * sum(map(self.resolves, self.body.imus)) >= len(self.body.imus)
         return mostly and all(self.body.joints[name].status == "resolved" for name in joints)
 
+    def strains(self, other: Explanation) -> bool:
+        """Whether it needs a misfit or a large offset for no more IMUs than the other explains."""
+        placed = (name for name, entry in self.body.imus.items() if entry.status != "unobserved")
+        covered = all(other.body.imus[name].status != "unobserved" for name in placed)
+        return other.is_plausible and covered and not self.is_plausible
+
     def differences(self, other: Explanation) -> list[str]:
         """The joints of its tree that another has elsewhere, or drives in another way."""
         return [

@@ -71,7 +71,8 @@ def decide(present: Explanation, trial: Explanation, edit: Edit) -> Explanation:
     plain, bold = (trial, present) if edit.cost < 0 else (present, trial)
     cost, (ours, theirs) = abs(edit.cost), bold.scores(plain)
     claims = bold.differences(plain)
-    if rules_out(ours, theirs, cost) and bold.bears_out(claims) and holds:
+    fits_well = bold.bears_out(claims) and not bold.strains(plain) and holds
+    if rules_out(ours, theirs, cost) and fits_well:
         return bold
     if edit.reason is None or rules_out(theirs, ours, -cost):
         return plain

@@ -69,19 +69,28 @@ def other_axes(search: Search) -> Iterator[Edit]:
                 return
 
 
-def published_axes(search: Search) -> Iterator[Edit]:
-    """The IMUs unmended, where joints move in step: so simple a motion can fool a single IMU."""
-    recording, drivetrain = search.best.recording, search.best.drivetrain
-    if drivetrain is None or not drivetrain.redundant:
+def as_published(search: Search) -> Iterator[Edit]:
+    """The IMUs without the repairs that each showed by itself, since its motion can fool it.
+
+    Joints that move in step fool it so often that its word then counts for nothing.
+    """
+    start, drivetrain = search.best, search.best.drivetrain
+    if drivetrain is None or (_is_sound(start) and not drivetrain.redundant):
         return
-    gyros, accels = _given(search)
+    recording, (gyros, accels) = start.recording, _given(search)
     plain = {n: (gyros.get(n, UNCHANGED), accels.get(n, UNCHANGED)) for n in recording.imu_names}
     if rival := {n: axes for n, axes in plain.items() if axes != axes_of(recording.units, n)}:
         reason = partial(wording.by_axes, imus=list(rival))
-        yield Edit(with_axes_read_as(recording, rival), -EDIT_COST, reason, partial(_fits, rival))
+        holds = partial(_places if drivetrain.redundant else _fits, rival)
+        yield Edit(with_axes_read_as(recording, rival), -EDIT_COST, reason, holds)
+    recording = search.best.recording
+    if lags := {name: -lag for name, lag in recording.units.accel_delay.items()}:
+        yield Edit(
+            with_later_accelerometers(recording, lags), -EDIT_COST, holds=partial(_fits, lags)
+        )
 
 
-SENSORS: Tier = (later_accelerometers, published_axes, other_axes)
+SENSORS: Tier = (as_published, later_accelerometers, other_axes)
 
 
 def _given(search: Search) -> tuple[Mapping[str, str], Mapping[str, str]]:
@@ -94,7 +103,11 @@ def _given(search: Search) -> tuple[Mapping[str, str], Mapping[str, str]]:
 
 
 def _fits(imus: Iterable[str], trial: Explanation) -> bool:
-    return trial.is_plausible and all(trial.body.imus[name].status != "unobserved" for name in imus)
+    return trial.is_plausible and _places(imus, trial)
+
+
+def _places(imus: Iterable[str], trial: Explanation) -> bool:
+    return all(trial.body.imus[name].status != "unobserved" for name in imus)
 
 
 def _resolves(imus: Iterable[str], trial: Explanation) -> bool:

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from itertools import compress
 from typing import Any, NamedTuple
 
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.kinematics.assessment import unexplained
+from body_schema_ros.kinematics.geometry import Geometry
 from body_schema_ros.schema.schema import ImuEntry, JointEntry
 from body_schema_ros.skin.consensus import Consensus, Place, agrees, imu_of, places
 from body_schema_ros.structure.causes import Cause, Kind
@@ -92,6 +97,26 @@ def entries_of(fits: list[Edge], consensus: Consensus, evidence: Evidence) -> En
         )
         for fit in fits
     }
+    return joints, imus
+
+
+def borne_out(entries: Entries, by_gyros: Entries, geometry: Geometry, signals: Signals) -> Entries:
+    """The entries, less sure of the few sensors that the fit of the whole robot does not explain.
+
+    Each path was fitted with axes of its own, so a wrong one shows only once the paths share them.
+    """
+    (joints, imus), model = (dict(own) for own in entries), geometry.model
+    left = unexplained(geometry.residual, geometry.noise, signals.select((), model.imu_names))
+    rough = set(compress(model.imu_names, (left > 1).any(1)))
+    if 2 * len(rough) > len(model.imu_names):  # flex or vibration, which tell against no path
+        return entries
+    vouched = {imus[name].joint for name in model.imu_names if name not in rough}
+    doubt: dict[str, Any] = {"status": "ambiguous", "reason": _POOR}
+    for name in rough:
+        if imus[name].status == "resolved" != by_gyros[1][name].status:
+            imus[name], link = replace(imus[name], **doubt), imus[name].joint
+            if link and link not in vouched and by_gyros[0][link].status != "resolved":
+                joints[link] = replace(joints[link], **doubt)
     return joints, imus
 
 

@@ -41,8 +41,8 @@ def is_adequate(edge: Edge, edges: Collection[Edge]) -> bool:
     """
     if is_brief(edge):
         return False
-    if edge.exact:
-        return True
+    if edge.exact:  # but a follower that undoes its leader's turn leaves only a lever's push
+        return bool(edge.chain.steps) or not (edge.residual.is_slow[1] and edge.follows_a_joint)
     if edge.missing or not edge.close:
         return False
     chain, unusual = edge.chain, excess(edge, edges)

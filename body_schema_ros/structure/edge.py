@@ -99,7 +99,7 @@ class Edge:
     @property
     def at_noise(self) -> bool:
         """Whether it leaves so little that no other edge could rule it out."""
-        return self._testable and not (self.variance > np.exp(MARGIN) * self._noise).any()
+        return self._testable and not self._above_noise.any()
 
     @property
     def credible(self) -> bool:
@@ -179,7 +179,7 @@ class Edge:
                 centred(states[:, others]),
             )
             explained = ((states.T @ left) ** 2).sum(1) / ((states**2).sum(0) + 1e-300)
-            if self.misfits[sensor] > 1 and (explained > _CARRIED * (left**2).sum()).any():
+            if self._above_noise[sensor] and (explained > _CARRIED * (left**2).sum()).any():
                 return True
         return False
 
@@ -210,6 +210,11 @@ class Edge:
     def _noise(self) -> Array:
         """(2,) the variance of both ends' noise."""
         return np.sum([self.evidence.nodes[end].noise ** 2 for end in self.chain[:2]], axis=0)
+
+    @property
+    def _above_noise(self) -> Array:
+        """(2,) whether another edge could leave so much less as to rule this one out."""
+        return np.asarray(self.variance > np.exp(MARGIN) * self._noise)
 
     @cached_property
     def _signal(self) -> Array:

@@ -185,7 +185,7 @@ class Growth:
         (step,), drive = edge.chain.steps, self._evidence.similar.drive
         others = (j for j in self.free if drive[j] == drive[step.joint] and j != step.joint)
         chains = (edge.chain._replace(steps=(step._replace(joint=joint),)) for joint in others)
-        fits = [edge, *map(self._fitter.fit, chains)]
+        fits = [edge, *map(self._fitter.restart, chains)]
         measured = self._measured.get(frozenset(edge.chain[:2]))
         fits = [fit for fit in fits if fit.chain.steps[0].joint == measured] or fits
         if len(fits) == 1:

@@ -36,7 +36,7 @@ class Neighbour(NamedTuple):
     chain: Chain
     axis: Array
     point: Array
-    unseen: bool = False  # it adds a joint that would change too little to be worth a fit
+    unseen: bool = False  # it would change too little to be worth a fit
 
 
 def additions(edge: Edge, spare: Spare) -> Iterator[Neighbour]:
@@ -52,6 +52,13 @@ def additions(edge: Edge, spare: Spare) -> Iterator[Neighbour]:
                 np.insert(model.point, at, each.point, axis=0),
                 edge.has_gyro and not (likely or each.shows) and edge.hides(each.step) > 0.5,
             )
+    # The score test holds near the truth. No gyro keeps a fit that lacks a slider there: it tilts
+    # gravity, and takes up most of the push.
+    if edge.has_gyro and not full and edge.misfits[1] > 1:
+        for step in (Step(joint, True) for joint in spare.joints if joint not in spare.idle):
+            if step.joint not in edge.chain.joints and not edge.could_hold(step):
+                lines = (np.vstack([[1.0, 0.0, 0.0], own]) for own in (model.axis, model.point))
+                yield Neighbour(edge.chain.spliced(0, 0, step), *lines)
 
 
 def reorderings(edge: Edge, far: bool) -> Iterator[Neighbour]:

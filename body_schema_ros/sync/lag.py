@@ -141,11 +141,14 @@ def with_later_accelerometers(recording: Recording, seconds: Mapping[str, float]
     """The SI recording with these further lags taken out, as its `units` and a warning then say."""
     lags = recording.units.accel_delay
     lags = lags | {name: lags.get(name, 0.0) + later for name, later in seconds.items()}
-    warning = (
-        f"{name_some(sorted(seconds))}: judging by the whole robot, {_APART}; the accelerometers "
-        f"are taken as {np.median([lags[name] for name in seconds]) * 1e3:+.0f} ms from the gyros "
-        "(clock: stamps prevents it)."
+    usual = np.median([lags[name] for name in seconds])
+    found = f"{_APART}; the accelerometers are taken as {usual * 1e3:+.0f} ms from the gyros"
+    warning = f"{name_some(sorted(seconds))}: judging by the whole robot, " + (
+        f"{found} (clock: stamps prevents it)."
+        if usual
+        else "the accelerometer is as late as the gyro, and is read so instead."
     )
+    lags = {name: lag for name, lag in lags.items() if lag}
     moved = shift_imus(recording, {name: Delay(0.0, accel=own) for name, own in seconds.items()})
     units, warnings = replace(recording.units, accel_delay=lags), (*recording.warnings, warning)
     return replace(recording, accel=moved.accel, units=units, warnings=warnings)

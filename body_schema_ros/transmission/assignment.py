@@ -82,8 +82,12 @@ def _stands_out(connection: Connection) -> bool:
     if connection.fit is None:  # a slider, which an arc of a linkage could pass for
         sharp = connection.sliding and connection.share < _SHARP_SLIDER
         return sharp and connection.exact and connection.single
-    sharp = connection.share < _SHARP and connection.swing > _LEAST_SWING
-    return sharp and _is_one_joint(connection) and (connection.exact or connection.fit.is_long)
+    return _turns_clearly(connection) and _is_one_joint(connection)
+
+
+def _turns_clearly(connection: Connection) -> bool:
+    fit, sharp = connection.fit, connection.share < _SHARP and connection.swing > _LEAST_SWING
+    return fit is not None and sharp and (connection.exact or fit.is_long)
 
 
 def _is_one_joint(connection: Connection) -> bool:
@@ -161,7 +165,10 @@ def _entangled(
     free = sorted({encoder for _, ratios in group for encoder in ratios.terms} - owned)
     sizes = np.abs([[ratios.terms.get(encoder, 0.0) for encoder in free] for _, ratios in group])
     units = all(ratios.is_unit(ratio) for _, ratios in group for ratio in ratios.terms.values())
-    if all(_stands_out(each) for each, _ in group) and not (units and len(free) > len(group)):
+    # As many hinges as encoders need no accelerometer, which a slider beside one may push.
+    square = len(group) >= len(free) and all(_turns_clearly(each) for each, _ in group)
+    clear = all(_stands_out(each) for each, _ in group) and not (units and len(free) > len(group))
+    if square or clear:
         from scipy.optimize import linear_sum_assignment  # slow to import
 
         rows, columns = linear_sum_assignment(sizes * spread(excerpt.velocity)[free], maximize=True)

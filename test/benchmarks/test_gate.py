@@ -36,6 +36,13 @@ def test_nothing_false_is_claimed(kind):
         ("coupled joints", 80604718),  # the whole robot needs no other axes
         ("a garbled clock", 10994433),  # one that is twice as slow is no gear of the first joint
         ("coupled joints, links with no IMU", 10983431),  # an unplaced twin may come last
+        ("coupled joints", 57586253),  # no repair hides gravity in an offset
+        ("coupled joints, links with no IMU", 57586253),  # nor does it in order to fix the base
+        ("real sensors and gears", 33008584),  # the whole robot needs no later accelerometer
+        ("gait", 82215208),  # a path that fits alone does not once the paths share their axes
+        ("gait", 82215217),  # a slider that a tilted fit takes up is no parallelogram
+        ("gears, couplings and driver faults", 39150043),  # a follower undoes its leader's turn
+        ("gears, couplings and driver faults", 69173),  # a follower does not float the base
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks.transmissions import learned, mixture_run
 from body_schema_ros.schema.schema import ImuEntry, JointEntry, Schema
 from body_schema_ros.sim import mechanisms
 from body_schema_ros.sim.robots import make_robot
@@ -51,4 +52,11 @@ def test_doubted_imus_do_not_give_the_hinge_the_name_of_their_true_joint(truth, 
     schema.imus[other] = ImuEntry(HINGE, other, "ambiguous")
     mark = score(schema, truth)
     assert set(mark.wrong) == {misplaced, other}
+    assert not mark.falsely_resolved
+
+
+def test_a_lone_gyro_doubted_across_a_slider_makes_nothing_else_wrong():
+    run, _ = mixture_run(871007)
+    mark = score(learned(run), run.truth)
+    assert set(mark.wrong) <= set(mark.unresolved) == {"/imu_02/data_raw"}
     assert not mark.falsely_resolved
