@@ -38,12 +38,11 @@ def mark(kind: str, seed: int) -> Mark:
     with tempfile.TemporaryDirectory() as folder:
         recording = case.recording(Path(folder))
     start = time.process_time()
-    result = learn(recording)
-    schema, seconds = result.schema, time.process_time() - start
+    schema, seconds = learn(recording).schema, time.process_time() - start
     statuses = [entry.status for entry in (schema.joints | schema.imus).values()]
     false = [f"{name} {text}" for name, text in falsely_resolved(schema, case.simulation).items()]
     false += _false_repairs(schema, case) + _false_changes(schema, case)
-    if case.changes_at is None and _alarms(schema, result.recording):
+    if case.changes_at is None and _alarms(schema, recording):
         false.append("damage in the recording that it was learned from")
     return Mark(len(statuses), statuses.count("resolved"), tuple(false), seconds)
 

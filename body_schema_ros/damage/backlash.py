@@ -13,7 +13,7 @@ from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.history import LONGEST_WINDOW
 from body_schema_ros.damage.isolation.play import LARGEST_PLAY
-from body_schema_ros.damage.isolation.verdict import judge
+from body_schema_ros.damage.isolation.search import judge
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.residuals import evaluate
 from body_schema_ros.damage.signatures import REVERSING_SPEED

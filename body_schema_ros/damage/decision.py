@@ -17,22 +17,14 @@ from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding
 from body_schema_ros.damage.history import LONGEST_LAG, LONGEST_WINDOW
 from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.rigid import LINEAR
-from body_schema_ros.damage.isolation.slips import slips_together
 from body_schema_ros.damage.isolation.streams import new_gains, new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
-from body_schema_ros.damage.isolation.verdict import (
-    Verdict,
-    fits,
-    judge,
-    judge_with_turn,
-    unless_recalibrated,
-)
-from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, TIE, Window
+from body_schema_ros.damage.isolation.verdict import Cause, Verdict, fits
+from body_schema_ros.damage.isolation.window import TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
 Reconsider = Callable[[Fault, Window], Fault]  # may put damage down to the joint states
-_JOLT = 2  # blocks; a part may still be on its way in a window of so few
 HARMLESS_LAG = 0.04  # s; the filter follows a smaller step by itself
 
 
@@ -60,30 +52,16 @@ class Decider:
         """Judge, act on the verdict, and say whether more blocks may yet show a fault."""
         index, suspect, span, prior, onset = vars(question).values()
         findings, smallest = self.findings, self.smallest
-        robot = findings.estimator.with_faults()
-        window = findings.window(index, span, prior, robot)
+        window = findings.window(index, span, prior, findings.estimator.with_faults(), onset)
         for turn in heading.headings_shown(window, smallest):
             findings.estimator.robot = turn.applied(findings.estimator.robot)
-            window = window.given(robot := findings.estimator.with_faults())
-        verdict = judge(window, suspect, smallest)
-        sudden = prior is not None and onset is not None and span.start - onset < EPOCH
-        if not (verdict.explained and verdict.fault and verdict.fault.kind == "joint_slipped"):
-            known = prior is not None and len(span) > _JOLT
-            if known and self._raise_slips(window, onset if sudden else None, verdict, question):
-                return False
-        if verdict.fault is None and not verdict.explained:
-            last = MOST_ROWS if len(span) > MOST_ROWS else AT_REST if prior else len(span)
-            if last < len(span):
-                window = findings.window(index, span[-last:], prior, robot)
-                verdict = judge(window, suspect, smallest)
-        elif verdict.fault is None and sudden and verdict.best is not window.healthy:
-            verdict = judge_with_turn(window, suspect, smallest, onset) or verdict
-        if sudden and verdict.fault and verdict.fault.kind in ("imu_moved", "link_bent"):
-            verdict = unless_recalibrated(window, verdict, smallest, onset)
+            window = findings.window(index, span, prior, findings.estimator.with_faults(), onset)
+        window, verdict = review.examine(window, suspect, smallest)
         if verdict.fault is not None and verdict.fault.kind in FOLLOWED_KINDS:
             self._follow_stream(verdict.fault, verdict.best.step, span.stop)
-        elif verdict.fault is not None:
-            self._raise(verdict.fault, verdict, window, question)
+        else:
+            for cause in verdict.causes:
+                self._raise(cause, verdict, window, question)
         return not verdict.explained or bool(
             verdict.best.fault and verdict.best.size > smallest / 2
         )
@@ -101,25 +79,14 @@ class Decider:
         lag = new_lag(window, list(range(len(estimator.robot.delays))), search=True)
         gain, left = window.cost(window.healthy) - window.cost(lag), window.misfit(lag)
         found = np.abs(lag.step).max() > HARMLESS_LAG and gain > LOG_RATIO
-        if found := bool(found and fits(left - window.misfit(window.healthy) / 50)):
+        # Most pairs must fit then; the others may have a fault of their own.
+        if found := bool(found and fits(np.median(left - window.misfit(window.healthy) / 50))):
             estimator.start_over(lag.step, block)
             self.findings.revision += 1
         return found
 
-    def _raise_slips(
-        self, window: Window, onset: int | None, verdict: Verdict, question: Question
-    ) -> bool:
-        """Raise what only slips fitted together show, and say whether there is such."""
-        moved = [verdict.best.fault] if verdict.best.fault else []
-        slips = slips_together(window, onset, verdict.best, moved, self.smallest)
-        # With no turn seen, one slip alone has been judged already.
-        for slip in slips if len(slips) > (onset is None) else ():
-            assert slip.fault is not None
-            self._raise(slip.fault, slip, window, question)
-        return len(slips) > (onset is None)
-
-    def _raise(self, fault: Fault, verdict: Verdict, window: Window, question: Question) -> None:
-        findings, span, prior = self.findings, window.span, question.prior
+    def _raise(self, cause: Cause, verdict: Verdict, window: Window, question: Question) -> None:
+        findings, span, prior, fault = self.findings, window.span, question.prior, cause.fault
         if fault.kind in DAMAGE_KINDS:
             fault = self._reconsider(fault, window)
         if fault.kind in DAMAGE_KINDS and not self.in_step and fault.detail != DROPPED:
@@ -134,14 +101,13 @@ class Decider:
         if fault.rigid and fault.angle < LINEAR and self._had_other_gains(question):
             self.test(question)
             return
-        cost = window.cost(verdict.best)
-        if fault.rigid and review.supersede(
-            findings, question.index, span, prior, cost, self.smallest
-        ):
-            return
-        ties = verdict.ties if fault.kind in DAMAGE_KINDS else ()
+        ties = cause.ties if fault.kind in DAMAGE_KINDS else ()
         new = Finding(fault, ties, prior, span.start, span.start, span.stop + 2)
         new.onset = span.start if question.onset is None else question.onset
+        new.sudden = question.onset is not None
+        alone = fault.rigid and len(verdict.causes) == 1
+        if alone and review.supersede(findings, window, verdict.best, new, self.smallest):
+            return
         new.may_be_play = backlash.trails(findings.estimator, fault, span.stop)
         findings.revise(None, new, span.stop)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage import backlash, incident_review, review, triggers
+from body_schema_ros.damage import backlash, review, triggers
 from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.decision import HARMLESS_LAG, Decider, Question
 from body_schema_ros.damage.faults import Fault
@@ -93,8 +93,6 @@ class Detector:
     def _review(self) -> bool:
         """Review the findings that are due, and say whether the pairs are still the same."""
         pairs = self._estimator.pairs
-        if (onset := incident_review.due(self.findings.all, self.block)) is not None:
-            incident_review.review_incident(self.findings, onset, self.block, self.decider.smallest)
         for finding in list(self.findings.all):
             if finding.review_at <= self.block and finding in self.findings.all:
                 review.review(self.findings, finding, self.block, self.decider.smallest)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -107,6 +108,12 @@ class Fault:
         place = second.apply(centre + self.motion[3:] - pivot) + pivot + later.motion[3:]
         motion = np.concatenate([(second * first).as_rotvec(), place - centre])
         return replace(self, motion=tuple(motion.tolist()))
+
+
+def touched(faults: Iterable[Fault], pairs: Pairs) -> Array:
+    """(E,) the pairs whose residual any of these faults changes."""
+    own = (fault.touches(pairs) for fault in faults)
+    return np.asarray(np.any([np.zeros(len(pairs), bool), *own], axis=0))
 
 
 def beyond(model: BodyModel, roots: list[int]) -> tuple[tuple[int, ...], tuple[int, ...]]:

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.estimator import Estimator, Snapshot
-from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.faults import Fault, touched
+from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.history import LONGEST_WINDOW
+from body_schema_ros.damage.isolation.turn import Onset
+from body_schema_ros.damage.isolation.verdict import Cause
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.pairs import GROUND, Pairs, nearest_ends
 from body_schema_ros.damage.residuals import Calibrated
@@ -28,7 +32,12 @@ class Finding:
     first: int = 0  # since when its place has been at fault
     review_at: int = 0
     onset: int | None = None  # the block in which it began; None if before this run
+    sudden: bool = False  # whether a trigger gave that block, so that the gyros may show a turn
     may_be_play: bool = False  # a slip against the way its joint moved, which has not yet reversed
+
+    def began_near(self, block: int) -> bool:
+        """Whether it is of the same event as what began at this block."""
+        return self.onset is not None and abs(self.onset - block) < 2 * EPOCH
 
 
 class FaultList:
@@ -46,30 +55,23 @@ class FaultList:
         """Add, replace or clear a finding."""
         self.all = [finding for finding in self.all if finding is not old]
         if new is not None:
-            if new.fault.kind == "link_detached":  # it accounts for all that lies beyond it
-                self.all = [
-                    item for item in self.all if item.fault.joint not in new.fault.joints[1:]
-                ]
-            for twin in [item for item in self.all if item.fault.site == new.fault.site]:
-                if twin.fault.imus == new.fault.imus:
-                    new.fault = twin.fault.then(new.fault) if new.fault.rigid else new.fault
-                    self.all.remove(twin)
-            self.all.append(new)
-        self.apply(block)
-        changed = np.zeros(len(self.estimator.pairs), bool)
-        for finding in (old, new):
-            changed |= finding is not None and finding.fault.touches(self.estimator.pairs)
-        latest = new or old
-        if latest is not None and changed.any():
-            self.estimator.relearn(np.flatnonzero(changed), latest.prior, latest.start)
+            self._add(new)
+        if latest := new or old:
+            self._relearn([finding for finding in (old, new) if finding], latest, block)
 
-    def exchange(self, old: list[Finding], new: list[Finding], block: int) -> None:
-        """Replace several findings by others that have one start and one prior."""
-        self.all = [finding for finding in self.all if finding not in old] + new
-        self.apply(block)
-        pairs = self.estimator.pairs
-        changed = np.any([finding.fault.touches(pairs) for finding in (*old, *new)], axis=0)
-        self.estimator.relearn(np.flatnonzero(changed), new[0].prior, new[0].start)
+    def exchange(
+        self, old: list[Finding], causes: Sequence[Cause], like: Finding, block: int
+    ) -> None:
+        """Replace some findings by others, or by none, which have the times and prior of `like`."""
+        play = {finding.fault.site for finding in old if finding.may_be_play}
+        new = [
+            replace(like, fault=fault, alternatives=ties, may_be_play=fault.site in play)
+            for fault, ties in causes
+        ]
+        self.all = [finding for finding in self.all if finding not in old]
+        for finding in new:
+            self._add(finding)
+        self._relearn([*old, *new], like, block)
 
     def usable_without(self, findings: list[Finding]) -> Array:
         """(E,) the pairs that count if these findings are set aside."""
@@ -108,14 +110,28 @@ class FaultList:
         return finding.fault.touches(self.estimator.pairs) & usable, usable
 
     def window(
-        self, index: Array, span: range, prior: Snapshot | None, robot: Calibrated
+        self,
+        index: Array,
+        span: range,
+        prior: Snapshot | None,
+        robot: Calibrated,
+        onset: int | None = None,
+        aside: Sequence[Finding] = (),
     ) -> Window:
-        """Some pairs over a span, against the belief in `prior` or else against the baseline."""
+        """Some pairs over a span, against the belief in `prior` or else against the baseline.
+
+        The turn since an `onset` counts where no finding, but those set `aside`, accounts for it.
+        """
         estimator, span = self.estimator, span[-LONGEST_WINDOW:]
         belief = estimator.recalled(prior or estimator.snapshots[-1], index)
         seconds = estimator.history.block_seconds
         belief = belief.aged((span.start - prior.block) * seconds) if prior else belief.forgotten()
-        return Window(estimator.history, span, robot, estimator.pairs.select(index), belief)
+        pairs = estimator.pairs.select(index)
+        if onset is None or prior is None:
+            return Window(estimator.history, span, robot, pairs, belief)
+        known = [item.fault for item in self.all if item.began_near(onset) and item not in aside]
+        since = Onset(onset, ~touched(known, pairs))
+        return Window(estimator.history, span, robot, pairs, belief, since)
 
     def restarted(self, imus: Array, block: int) -> None:
         """What was believed of these IMUs' offsets no longer holds."""
@@ -125,6 +141,21 @@ class FaultList:
             near = pairs.select(finding.fault.touches(pairs)).imus
             if (pairs.touching(near) & pairs.touching(imus)).any():
                 finding.prior, finding.start, finding.first = None, block, block
+
+    def _add(self, new: Finding) -> None:
+        if new.fault.kind == "link_detached":  # it accounts for all that lies beyond it
+            self.all = [item for item in self.all if item.fault.joint not in new.fault.joints[1:]]
+        for twin in [item for item in self.all if item.fault.site == new.fault.site]:
+            if twin.fault.imus == new.fault.imus:
+                new.fault = twin.fault.then(new.fault) if new.fault.rigid else new.fault
+                self.all.remove(twin)
+        self.all.append(new)
+
+    def _relearn(self, changed: list[Finding], like: Finding, block: int) -> None:
+        self.apply(block)
+        own = touched([finding.fault for finding in changed], self.estimator.pairs)
+        if own.any():
+            self.estimator.relearn(np.flatnonzero(own), like.prior, like.start)
 
 
 def region_around(pairs: Pairs, suspect: Array, usable: Array) -> Array:

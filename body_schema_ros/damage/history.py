@@ -139,6 +139,11 @@ class History:
         values = self._values[1 : 1 + 2 * self._joints, max(end - count, 0) : end]
         return values.reshape(2, self._joints, -1)
 
+    def readings_of(self, imu: int, seconds: float, block: int) -> Array:
+        """(6, T) an IMU's last readings up to a block's end."""
+        end, first = self.last_row(block) + 1 - self._first, 1 + 2 * self._joints + 6 * imu
+        return self._values[first : first + 6, max(end - round(seconds / self.period), 0) : end]
+
     def _held_back(self, span: range, streams: Array, back: Array) -> Array:
         """Each of (C, T) streams from `back` (C,) s ago, with a row more at each end for slopes."""
         whole, fraction = np.divmod(np.minimum(back, 2 * LONGEST_LAG) / self.period, 1.0)

@@ -1,4 +1,8 @@
-"""Test a finding again as more is seen: to size it, narrow its place, or clear it."""
+"""Findings are tested again as more is seen: the same search, as though they had not been made.
+
+Its verdict takes their place if it fits better, which sizes, moves, merges or clears them. Those of
+one event are set aside together, since a first test sees only a part that is still on its way.
+"""
 
 from __future__ import annotations
 
@@ -8,180 +12,211 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.backlash import JOINT_KINDS, find_backlash
-from body_schema_ros.damage.estimator import Snapshot
-from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, REACH, Fault
+from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, REACH, Fault, touched
 from body_schema_ros.damage.filter import EPOCH
-from body_schema_ros.damage.findings import FaultList, Finding, region_around
-from body_schema_ros.damage.isolation.rigid import LINEAR
-from body_schema_ros.damage.isolation.uncoupled import DROPPED, broken_parts
-from body_schema_ros.damage.isolation.verdict import Verdict, fits, judge
-from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, TIE, Window
+from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding, region_around
+from body_schema_ros.damage.isolation.search import judge
+from body_schema_ros.damage.isolation.verdict import Cause, Verdict, fits
+from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, TIE, Explanation, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO
 
 YOUTH = 3 * EPOCH  # blocks in which a part may still be settling, and a first verdict be wrong
+_GONE = 1.5 * HEALTHY_SHARE  # of the smallest damage; between that and damage, an alert stays
 _LONGEST_WAIT = 8 * EPOCH
 
 
+def examine(
+    window: Window, suspect: Array, smallest: float, known: tuple[Fault, ...] = ()
+) -> tuple[Window, Verdict]:
+    """Judge a window, and if nothing explains it, its end: a part may have moved within it."""
+    verdict = judge(window, suspect, smallest, known=known)
+    ends = (MOST_ROWS, 2 * AT_REST, AT_REST) if window.has_prior else (MOST_ROWS,)
+    for blocks in () if verdict.causes or verdict.explained else ends:
+        if blocks < len(window.span):
+            end = window.last(blocks)
+            if (late := judge(end, suspect, smallest, known=known)).causes:
+                return end, late
+            if late.explained and late.best.fault is None:
+                break
+    return window, verdict
+
+
 def review(findings: FaultList, finding: Finding, block: int, smallest: float) -> None:
-    """Test the finding's place as though it had not been made."""
+    """Test a finding that is due, with the rest of its event while that is young."""
     age, fault = block - finding.start, finding.fault
     finding.review_at = block + min(max(age // 2, 2), _LONGEST_WAIT if fault.correctable else EPOCH)
-    suspect, usable = findings.pairs_of(finding)
-    if not suspect.any() or age < 2:
+    if age < 2 or not findings.pairs_of(finding)[0].any():
         return
     lately = fault.correctable or block - finding.first < 10 * EPOCH
     if fault.kind in JOINT_KINDS and lately and find_backlash(findings, fault, block, smallest):
         return
-    index = region_around(findings.estimator.pairs, suspect, usable)
-    settling = min(age // 4, EPOCH // 2) * (not fault.correctable or fault.angle > 3 * LINEAR)
-    span = range(finding.start + settling, block)
-    span = span if fault.correctable else span[-MOST_ROWS:]
-    robot = findings.estimator.with_faults(fault)
-    if fault.kind == "joint_backlash":
-        robot = replace(robot, slack=fault.applied(robot).slack)
-    window = findings.window(index, span, finding.prior, robot)
-    if fault.correctable:
-        known = (fault, *finding.alternatives)
-        verdict = judge(window, suspect[index], smallest, age <= YOUTH, known)
-        if fault.rigid and not (verdict.fault or verdict.explained) and AT_REST < age <= YOUTH:
-            # The part may have moved again and come to rest, or it moves on.
-            finding.review_at = block + 2
-            for rows in (AT_REST, MOST_ROWS // 2):
-                last = findings.window(index, span[-rows:], finding.prior, robot)
-                again = judge(last, suspect[index], smallest, known=known)
-                sites = fault.site, ("joint_uncoupled", fault.joint, None)
-                if again.fault and again.fault.site in sites and fits(last.misfit(again.best)):
-                    window, verdict, finding.start = last, again, last.span.start
-                    break
-        _review_size(findings, finding, window, verdict, smallest)
-    elif block - finding.first <= YOUTH and fault.kind in DAMAGE_KINDS:
-        verdict = judge(window, suspect[index], smallest, known=[fault])
-        _review_kind(findings, finding, window, verdict)
-    elif _exercised(fault, window):
-        _review_unusable(findings, finding, window, suspect[index], smallest)
+    event = [other for other in findings.all if _of_one_event(finding, other, block)]
+    if len(event) > 1 and _test_again(findings, event, block, smallest):
+        for other in event:
+            other.review_at = finding.review_at
+    else:
+        _test_again(findings, [finding], block, smallest)
 
 
 def supersede(
-    findings: FaultList,
-    index: Array,
-    span: range,
-    prior: Snapshot | None,
-    cost: float,
-    smallest: float,
+    findings: FaultList, window: Window, new: Explanation, like: Finding, smallest: float
 ) -> bool:
-    """A known fault that has grown or was mended is likelier than a second one beside it.
-
-    `cost` is that of the best explanation with all the findings, over the same pairs and span.
-    """
-    pairs = findings.estimator.pairs.select(index)
-    for finding in findings.all:
-        suspect = finding.fault.touches(pairs)
-        if not (finding.fault.rigid and suspect.any()):
-            continue
-        robot = findings.estimator.with_faults()
-        window = findings.window(index, span, prior, robot)
-        window = window.given(findings.estimator.with_faults(finding.fault))
-        verdict = judge(window, suspect, smallest)
-        if not verdict.explained or window.cost(verdict.best) - verdict.best.price > cost + TIE:
-            continue
-        new = replace(
-            finding, prior=prior or finding.prior, start=span.start, review_at=span.stop + 2
-        )
-        if verdict.fault is not None and verdict.fault.rigid:
-            new.fault, new.alternatives = verdict.fault, verdict.ties
-            findings.revise(finding, new, span.stop)
-            return True
-        if _harmless(verdict, smallest):
-            finding.prior, finding.start = new.prior, new.start
-            findings.revise(finding, None, span.stop)
-            return True
+    """A known fault that has grown or was mended is likelier than a `new` one beside it."""
+    for old in findings.all:
+        if old.fault.rigid and (suspect := old.fault.touches(window.pairs)).any():
+            without = window.given(findings.estimator.with_faults(old.fault))
+            if abs(without.healthy.squares.sum() - window.healthy.squares.sum()) < TIE:
+                continue  # it does not show here, as a turn about the vertical does not
+            verdict = judge(without, suspect, smallest)
+            cost = without.cost(verdict.best) - verdict.best.price
+            better = cost < window.cost(new) - window.turn_left(new) + TIE
+            rigid = verdict.fault is None or (verdict.fault.rigid and len(verdict.causes) == 1)
+            if verdict.explained and better and rigid and _concludes(verdict, smallest):
+                anew = replace(like, prior=like.prior or old.prior, first=old.first)
+                findings.exchange([old], verdict.causes, anew, window.span.stop)
+                return True
     return False
 
 
-def _harmless(verdict: Verdict, smallest: float) -> bool:
-    return verdict.best.fault is None or verdict.best.size < 1.5 * HEALTHY_SHARE * smallest
+def _of_one_event(finding: Finding, other: Finding, block: int) -> bool:
+    if finding.onset is None or block - finding.first > YOUTH:
+        return False
+    kinds = {finding.fault.kind, other.fault.kind}
+    return other.began_near(finding.onset) and kinds <= set(DAMAGE_KINDS)
 
 
-def _review_size(
-    findings: FaultList, finding: Finding, window: Window, verdict: Verdict, smallest: float
-) -> None:
-    old, new, block = finding.fault, verdict.fault, window.span.stop
-    young, standing = block - finding.start <= YOUTH, window.given(old.applied(window.robot))
-    gain = standing.cost(standing.healthy) - window.cost(verdict.best)
-    if new is None:
-        if verdict.explained and _harmless(verdict, smallest) and gain > LOG_RATIO:
-            findings.revise(finding, None, block)
-        elif _was_chance(finding, window, verdict):
-            off = np.median(np.linalg.norm(window.innovation[..., 3:], axis=2), axis=1).max()
-            changed = Fault("body_changed", old.joint, None, old.joints, old.imus, size=float(off))
-            cause, *others = broken_parts(window) or [changed]
-            findings.revise(finding, replace(finding, fault=cause, alternatives=(*others,)), block)
-        return
-    if new.kind in FOLLOWED_KINDS or not (new.correctable or young):
-        return
-    causes = [new, *verdict.ties]
-    alike = old.site in [cause.site for cause in causes if cause.kind == new.kind]
-    simpler = new.kind == "joint_slipped" and old.kind in ("link_bent", "imu_moved")
-    if alike or (gain < TIE and (old.kind == "joint_backlash" or not (young or simpler))):
-        known = {cause.site for cause in (old, *finding.alternatives)}
-        causes = [cause for cause in causes if cause.site in known] or [old]
-        causes.sort(key=lambda cause: cause.site != old.site)
-    new, alternatives = causes[0], tuple(causes[1:])
-    moved = np.abs(np.subtract(new.motion, old.motion) / np.repeat([1, REACH], 3)).max()
-    if new.site != old.site or (moved > smallest / 20 and (young or gain + verdict.best.price > 2)):
-        findings.revise(finding, replace(finding, fault=new, alternatives=alternatives), block)
-    elif {item.site for item in alternatives} != {item.site for item in finding.alternatives}:
-        finding.alternatives = alternatives
-        findings.revision += 1
-
-
-def _was_chance(finding: Finding, window: Window, verdict: Verdict) -> bool:
-    """Whether a large rigid fault fitted a moment only, as some large motion of a piece will."""
-    fault, span = finding.fault, window.span
-    large = (
-        fault.kind in ("link_bent", "imu_moved")
-        and max(fault.angle, fault.shift / REACH) > 3 * LINEAR
-    )
-    left = window.misfit(verdict.best)[fault.touches(window.pairs)]
-    return large and 2 * EPOCH <= span.stop - finding.start <= 2 * YOUTH and not fits(left / 3)
-
-
-def _review_kind(findings: FaultList, finding: Finding, window: Window, verdict: Verdict) -> None:
-    """Take a new verdict that explains more, or that a part has come off."""
-    old, new = finding.fault, verdict.fault
-    if new is None or new.site == old.site or new.kind in FOLLOWED_KINDS:
-        return
-    if old.detail == DROPPED:  # a link that swings free is weightless too
-        better = new.kind == "joint_uncoupled" and fits(2 * window.misfit(verdict.best))
-    elif old.kind == "joint_uncoupled" and window.span.stop - finding.first > EPOCH:
-        better = verdict.explained
+def _test_again(findings: FaultList, own: list[Finding], block: int, smallest: float) -> bool:
+    """Set some findings aside and judge their place. It says whether that came to a verdict."""
+    first, faults = min(own, key=lambda item: item.first), tuple(item.fault for item in own)
+    due = max(item.review_at for item in own)
+    modelled, young = all(f.correctable for f in faults), block - max(i.start for i in own) <= YOUTH
+    window, suspect = _window(findings, own, first, block)
+    known = (*faults, *(fault for item in own for fault in item.alternatives))
+    if not modelled and not (block - first.first <= YOUTH and first.fault.kind in DAMAGE_KINDS):
+        return _test_unusable(findings, first, window, suspect, smallest)
+    whole = window
+    if young:
+        window, verdict = examine(window, suspect, smallest, known)
+        if window is not whole or not verdict.explained:  # its part may be moving on
+            first.review_at = due = block + 2
     else:
-        better = verdict.explained or new.kind in ("link_detached", "joint_uncoupled")
-    if better:
-        revised = replace(finding, fault=new, alternatives=verdict.ties, start=window.span.start)
-        findings.revise(finding, revised, window.span.stop)
+        verdict = judge(window, suspect, smallest, thorough=False, known=known)
+    gain = _cost_as_they_stand(findings, window, faults) - window.cost(verdict.best)
+    gain += verdict.best.price
+    if verdict.fault is None and not (_concludes(verdict, smallest) and modelled):
+        return False
+    if verdict.fault is None:
+        causes = () if gain > LOG_RATIO + verdict.best.price else None
+    elif verdict.fault.kind in FOLLOWED_KINDS or not (young or verdict.fault.correctable):
+        causes = None
+    elif modelled:
+        causes = _in_place_of_models(own, verdict, gain, young, smallest)
+    else:
+        causes = _in_place_of_breaks(own, window, verdict)
+    if causes is not None:
+        moved = window is not whole or not modelled
+        anew = replace(first, start=window.span.start if moved else first.start, review_at=due)
+        findings.exchange(own, causes, anew, block)
+    return True
 
 
-def _review_unusable(
+def _window(
+    findings: FaultList, own: list[Finding], first: Finding, block: int
+) -> tuple[Window, Array]:
+    """The pairs around some findings since their parts settled, without them; and their own."""
+    estimator, faults = findings.estimator, [item.fault for item in own]
+    pairs, usable = estimator.pairs, findings.usable_without(own)
+    suspect = touched(faults, pairs) & usable
+    start = max(item.start for item in own)
+    all_of_them = block - first.first <= YOUTH and usable.sum() <= MOST_PAIRS
+    index = np.flatnonzero(usable) if all_of_them else region_around(pairs, suspect, usable)
+    slight = all(fault.correctable and fault.angle < np.radians(9) for fault in faults)
+    span = range(start + min((block - start) // 4, EPOCH // 2) * (not slight), block)
+    robot = estimator.with_faults(*faults)
+    for fault in (fault for fault in faults if fault.kind == "joint_backlash"):
+        robot = replace(robot, slack=fault.applied(robot).slack)
+    span = span if all(fault.correctable for fault in faults) else span[-MOST_ROWS:]
+    onset = first.onset if first.sudden else None
+    return findings.window(index, span, first.prior, robot, onset, own), suspect[index]
+
+
+def _cost_as_they_stand(findings: FaultList, window: Window, faults: tuple[Fault, ...]) -> float:
+    """That of the faults with the sizes that they have; infinite if they have no model."""
+    if not all(fault.correctable for fault in faults):
+        return np.inf
+    robot = window.robot
+    for fault in faults:
+        robot = fault.applied(robot)
+    return window.cost(window.excused(Explanation(faults, window.given(robot).healthy.squares)))
+
+
+def _concludes(verdict: Verdict, smallest: float) -> bool:
+    """Whether a verdict names a fault, or shows that there is none."""
+    best = verdict.best
+    small = best.fault is None or (best.fault.correctable and best.size < _GONE * smallest)
+    return bool(verdict.causes) or (verdict.explained and small)
+
+
+def _in_place_of_models(
+    own: list[Finding], verdict: Verdict, gain: float, young: bool, smallest: float
+) -> tuple[Cause, ...] | None:
+    """The causes that replace findings which have a model, or None to leave them as they are."""
+    if len(own) > 1 or len(verdict.causes) > 1:
+        sites = {item.fault.site for item in own}
+        same = len(sites) == len(verdict.causes) and all(
+            sites & {fault.site for fault in (cause.fault, *cause.ties)} for cause in verdict.causes
+        )
+        better = gain > 2 * len(own) if same else gain > -TIE and verdict.explained
+        return verdict.causes if better else None
+    ((new, ties),), (finding,) = verdict.causes, own
+    old, faults = finding.fault, [new, *ties]
+    simpler = new.kind == "joint_slipped" and old.kind in ("link_bent", "imu_moved")
+    alike = old.site in [fault.site for fault in faults] and not simpler
+    if alike or (gain - verdict.best.price < TIE and not (young or simpler)):
+        known = {fault.site for fault in (old, *finding.alternatives)}
+        faults = [fault for fault in faults if fault.site in known] or [old]
+        faults.sort(key=lambda fault: fault.site != old.site)
+    step = np.abs(np.subtract(faults[0].motion, old.motion) / np.repeat([1, REACH], 3)).max()
+    if not (faults[0].site != old.site or (step > smallest / 20 and (young or gain > 2))):
+        faults[0] = old
+    same = {fault.site for fault in faults[1:]} == {fault.site for fault in finding.alternatives}
+    return None if faults[0] is old and same else (Cause(faults[0], tuple(faults[1:])),)
+
+
+def _in_place_of_breaks(
+    own: list[Finding], window: Window, verdict: Verdict
+) -> tuple[Cause, ...] | None:
+    """What no model describes gives way to one that fits, or to a part that has come off."""
+    if {item.fault.site for item in own} == {cause.fault.site for cause in verdict.causes}:
+        return None
+    closely = verdict.explained and fits(2 * window.misfit(verdict.best))
+    vague = all(item.fault.kind != "link_detached" for item in own)
+    came_off = verdict.fault is not None and verdict.fault.kind == "link_detached"
+    fresh = window.span.stop - own[0].first <= EPOCH or own[0].fault.kind != "joint_uncoupled"
+    return (
+        verdict.causes
+        if closely or (vague and (verdict.explained or (came_off and fresh)))
+        else None
+    )
+
+
+def _test_unusable(
     findings: FaultList, finding: Finding, window: Window, suspect: Array, smallest: float
-) -> None:
-    """Clear it if the healthy model fits again, whatever the offsets; or name what is left."""
-    block, robot = window.span.stop, window.robot
-    if not (window.counts[suspect] > len(window.span)).all():
-        return
-    anew = Window(window.history, window.span, robot, window.pairs, window.belief.forgotten())
-    finding_start = window.span.start
-    if fits(anew.misfit(anew.healthy)[suspect]):
-        finding.prior, finding.start = None, finding_start
-        findings.revise(finding, None, block)
-    elif finding.fault.kind in DAMAGE_KINDS and (block - finding.first) // EPOCH % 16 == 4:
-        verdict = judge(anew, suspect, smallest)
+) -> bool:
+    """Once its part has moved, clear it if a healthy robot fits, whatever the offsets."""
+    span, heard = window.span, (window.counts[suspect] > len(window.span)).all()
+    if not (heard and _exercised(finding.fault, window)):
+        return False
+    window = Window(window.history, span, window.robot, window.pairs, window.belief.forgotten())
+    anew = Finding(finding.fault, (), None, span.start, span.start, span.stop + 4)
+    if fits(window.misfit(window.healthy)[suspect]):
+        findings.exchange([finding], (), anew, span.stop)
+    elif finding.fault.kind in DAMAGE_KINDS and (span.stop - finding.first) // EPOCH % 16 == 4:
+        verdict = judge(window, suspect, smallest)
         if verdict.fault and verdict.fault.rigid and verdict.explained:
-            new = Finding(
-                verdict.fault, verdict.ties, None, finding_start, finding_start, block + 4
-            )
-            findings.revise(finding, new, block)
+            findings.exchange([finding], verdict.causes, anew, span.stop)
+    return True
 
 
 def _exercised(fault: Fault, window: Window) -> bool:

@@ -68,7 +68,7 @@ def plainer_joints(search: Search) -> Iterator[Edit]:
     doubtful, done = list(_mimicked(search.best)), set[str]()
     for group in [doubtful] * (len(doubtful) > 1) + [[name] for name in doubtful]:
         if names := [name for name in group if name not in done]:
-            cost = -EDIT_COST if any(map(search.best.places, names)) else PROVEN
+            cost = -EDIT_COST if any(_is_a_claim(search.best, n) for n in names) else PROVEN
             reason = wording.contested if len(names) == 1 else None
             yield Edit(_plainer(search.best, names), cost, reason, partial(_settles, search, names))
             done.update(names if search.best.body is search.trial.body else ())
@@ -144,6 +144,14 @@ def _settles(search: Search, names: Collection[str], trial: Explanation) -> bool
     if len(names) == 1 or not any(map(search.best.places, names)):
         return True
     return rules_out(*trial.scores(search.best), -EDIT_COST)
+
+
+def _is_a_claim(found: Explanation, name: str) -> bool:
+    """Whether a transmission is in the tree, and not just in the place of its encoder's joint."""
+    assert found.drivetrain is not None
+    ratios = found.drivetrain.ratios(name)
+    renamed = [*ratios.values()] == [1.0] and not found.places(*ratios)
+    return found.places(name) and not renamed
 
 
 def _mimicked(found: Explanation) -> Iterator[str]:

@@ -7,18 +7,19 @@ from dataclasses import fields, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.axes import axes_matrix
+from body_schema_ros.core.axes import axes_matrix, axes_words
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import Recording, Units
+from body_schema_ros.core.unit_names import DEGREE
 
 
 def to_si(chunk: Recording, units: Units) -> Recording:
-    """The chunk in SI units, in new arrays; as it is if it was converted before.
+    """The chunk in SI units, in new arrays. One that was converted before is only brought in line.
 
     A stream whose factor is 0 becomes NaN. Delays are not applied.
     """
     if chunk.converted:
-        return chunk
+        return chunk if chunk.units == units else _in_line(chunk, units)
     names = chunk.imu_names
     gyro, accel = (
         _signed(chunk.gyro, names, units.gyro_span),
@@ -32,6 +33,35 @@ def to_si(chunk: Recording, units: Units) -> Recording:
         readings = values[sensor] * _factors(getattr(units, sensor), chunk.imu_names)[:, None]
         values[sensor] = reordered(readings, chunk.imu_names, getattr(units, f"{sensor}_axes"))
     return Recording(**{**values, "units": units, "converted": True})
+
+
+def _in_line(chunk: Recording, units: Units) -> Recording:
+    """With the axes and the degrees of `units`, since only a whole robot shows some of those."""
+    own, names = chunk.units, chunk.imu_names
+    joint, gyro = (
+        {name: factor for name, factor in theirs.items() if factor == DEGREE and name not in ours}
+        for ours, theirs in ((own.joint, units.joint), (own.gyro, units.gyro))
+    )
+    readings = {"gyro": chunk.gyro * _factors(gyro, names)[:, None], "accel": chunk.accel}
+    for sensor, values in readings.items():
+        ours, theirs = (getattr(each, f"{sensor}_axes") for each in (own, units))
+        undone = {name: axes_words(axes_matrix(words).T) for name, words in ours.items()}
+        readings[sensor] = reordered(reordered(values, names, undone), names, theirs)
+    factors = _factors(joint, chunk.joint_names)
+    return replace(
+        chunk,
+        position=chunk.position * factors,
+        velocity=chunk.velocity * factors,
+        gyro=readings["gyro"],
+        accel=readings["accel"],
+        units=replace(
+            own,
+            joint=own.joint | joint,
+            gyro=own.gyro | gyro,
+            gyro_axes=units.gyro_axes,
+            accel_axes=units.accel_axes,
+        ),
+    )
 
 
 def _signed(readings: Array, names: tuple[str, ...], spans: dict[str, float]) -> Array:

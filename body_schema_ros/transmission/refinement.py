@@ -119,10 +119,10 @@ def _is_round(drivetrain: Drivetrain, term: Term) -> bool:
 
 
 def _guessed(drivetrain: Drivetrain, terms: list[Term]) -> Array:
-    """(K,) the terms whose ±1 was only a guess: of a transmission, or of an encoder in ticks."""
+    """(K,) the terms whose ±1 was only a guess: of a coupling, or of an encoder in ticks."""
     units = drivetrain.encoders.units.joint
     ticks = {name for name, factor in units.items() if factor not in (1.0, DEGREE)}
-    guessed = ticks | set(drivetrain.joints)
+    guessed = ticks | {name for name in drivetrain.joints if set(drivetrain.ratios(name)) != {name}}
     return np.array([term[0] in guessed and drivetrain.ratio(term) != 0 for term in terms])
 
 

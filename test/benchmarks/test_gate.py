@@ -43,6 +43,8 @@ def test_nothing_false_is_claimed(kind):
         ("gait", 82215217),  # a slider that a tilted fit takes up is no parallelogram
         ("gears, couplings and driver faults", 39150043),  # a follower undoes its leader's turn
         ("gears, couplings and driver faults", 69173),  # a follower does not float the base
+        ("gait", 38262712),  # a gear that a pair proposed must beat 1 as clearly as any other
+        ("real sensors and gears", 38268711),  # a follower in its leader's place is the leader
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):

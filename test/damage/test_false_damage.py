@@ -7,7 +7,9 @@ import pytest
 from damaged import DEGREE, ELBOW, baseline, damage, healthy, imu_on, run, watch, writable
 
 from body_schema_ros import Monitor, read_chunks
+from body_schema_ros.core.recording import Units
 from body_schema_ros.sim import loggers
+from body_schema_ros.sim.conditions import NewMotion
 from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.motions import Production
 
@@ -109,3 +111,26 @@ def test_a_faulty_clock_is_no_damage(tmp_path, clock, streams):
     loggers.write_csv(tmp_path, recording, dict.fromkeys(names[streams], clock))
     monitor = Monitor(baseline())
     assert not damage([alert for chunk in read_chunks(tmp_path) for alert in monitor.update(chunk)])
+
+
+@pytest.mark.parametrize("rows", [3, 15, 40, 90])
+@pytest.mark.parametrize("shift", [1, 3, 5])
+def test_readings_that_are_in_the_wrong_channels_for_a_moment_are_no_damage(rows, shift):
+    recording, at, span = writable(healthy(9.0)), column(ELBOW), slice(400, 400 + rows)
+    both = np.roll(np.hstack([recording.gyro[span, at], recording.accel[span, at]]), shift, axis=1)
+    recording.gyro[span, at], recording.accel[span, at] = both[:, :3], both[:, 3:]
+    assert not damage(watch(recording)[0])
+
+
+@pytest.mark.parametrize("joint", [LIFT, WRIST])
+def test_a_joint_that_is_reversed_at_rest_has_not_slipped(joint):
+    recording = writable(run(7.0, NewMotion(2.0, "none")))
+    recording.position[500:, recording.joint_names.index(joint)] *= -1
+    assert [alert.key for alert in watch(recording)[0]] == [f"joint_reversed: {joint}"]
+
+
+def test_a_recording_in_si_units_is_read_in_the_axes_of_the_baseline():
+    recording, imu = writable(healthy(9.0)), imu_on(ELBOW)
+    recording.accel[:, column(ELBOW)] = recording.accel[:, column(ELBOW)][:, [1, 2, 0]]
+    guessed = replace(recording, units=Units(accel_axes={imu: "y z x"}), converted=True)
+    assert not watch(guessed)[0]

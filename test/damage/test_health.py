@@ -6,12 +6,11 @@ import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, ONSET, baseline, healthy, run, watch, writable
 
-from body_schema_ros.damage import decision, incident_review
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.health import JointHealth
 from body_schema_ros.damage.health_log import MOST_ALERTS, MOST_ENTRIES, HealthLog, load_health
-from body_schema_ros.damage.isolation import rigid
+from body_schema_ros.damage.isolation import rigid, search
 from body_schema_ros.damage.monitor import Monitor
 from body_schema_ros.live.joint_states import true_joint_states, without_slips
 from body_schema_ros.live.wear import INTERVAL, WearRecord
@@ -72,8 +71,7 @@ def test_a_large_slip_that_was_first_taken_for_a_bend_is_named_later(monkeypatch
 
     with monkeypatch.context() as patch:
         patch.setattr(rigid, "candidates", bends)
-        for module in (decision, incident_review):
-            patch.setattr(module, "slips_together", lambda *given: [])
+        patch.setattr(search, "slips_together", lambda *given: [])
         monitor.update(recording.rows(slice(600)))
     assert [alert.kind for alert in monitor.standing] == ["link_bent"]
     monitor.update(recording.rows(slice(600, None)))

@@ -18,6 +18,7 @@ from body_schema_ros.sim.motions import Rich
         pytest.param(7000, 1, 12, id="a new lag that slow motion hardly shows"),
         pytest.param(8000, 63, 18, id="a first reversal with play"),
         pytest.param(8000, 75, 8, id="a load taken up while the base turns"),
+        pytest.param(93000, 42, 150, id="two joints that cross their play at once"),
     ],
 )
 def test_hard_moments_raise_no_damage(seed, number, seconds):

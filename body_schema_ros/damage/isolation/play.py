@@ -10,11 +10,12 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import REACH, Fault
+from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.uncoupled import by_joint_motion
-from body_schema_ros.damage.isolation.window import TIE, Explanation, Window
+from body_schema_ros.damage.isolation.window import SETTLED, TIE, Explanation, Window
 
 LARGEST_PLAY = np.radians(7.0)  # a link that stays behind for longer has come off its encoder
-_RARITY = 2.0  # nats, against a slip
+_RARITY = 2.0 + TIE  # nats: it is not named where a slip fits as well
 _ABSORBED = 0.3  # of the play: the filter may have taken up to half of it for a steady offset
 _SIZES, _FINER = np.geomspace(1 / 30, 1, 14), np.geomspace(0.8, 1.25, 7)
 _TIMING = 0.02  # s by which a real link may engage early or late
@@ -61,7 +62,7 @@ def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
     fitted, _, price = window.fit_each(flat, white.reshape(1, -1))
     squares = ((white - columns @ fitted[0]) ** 2).sum(axis=1)
 
-    scale = max(1.0, window.misfit(Explanation(None, squares)).max())
+    scale = max(1.0, window.misfit(Explanation((), squares)).max())
     variance = scale * np.linalg.inv(flat[0].T @ flat[0] + np.eye(3))[0, 0]
     crossed = coarse[-1] - costs.min() > scale * TIE
     size, deviation = play * (1 + fitted[0, 0] / 4), play / 4 * np.sqrt(variance)
@@ -70,4 +71,7 @@ def fit_backlash(window: Window, joint: int, smallest: float) -> Explanation:
     more = (size - window.robot.play[joint]) / 2 / unit
     price += _RARITY + np.log(max(more / smallest, 1.0))
     fault = Fault("joint_backlash", joint, joints=(joint,), size=float(size))
-    return Explanation(fault, squares, price, more, deviation / 2 / unit if crossed else np.inf)
+    deviation = deviation / 2 / unit if crossed and len(window.span) > SETTLED else np.inf
+    found = Explanation((fault,), squares, price, more, deviation, may_leave=window.may_leave)
+    found = replace(found, provisional=size / 2 / unit > LINEAR)
+    return window.excused(found) if more > smallest / 2 else found

@@ -11,10 +11,15 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import skew
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import REACH, Fault, beyond
-from body_schema_ros.damage.isolation.turn import Turn
-from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.isolation.window import (
+    MISMEASURED,
+    MOST_ROWS,
+    SETTLED,
+    Explanation,
+    Window,
+)
 from body_schema_ros.damage.pairs import Pairs
-from body_schema_ros.damage.threshold import HEALTHY_SHARE
+from body_schema_ros.damage.threshold import HEALTHY_SHARE, least_damage
 from body_schema_ros.kinematics.model import BASE, BodyModel
 
 LINEAR = np.radians(3.0)  # up to this, a turn's signature is right to 3%
@@ -55,13 +60,45 @@ def _basis(fault: Fault, model: BodyModel) -> Array:
     return basis
 
 
-def fit_rigid(
-    window: Window, faults: list[Fault], smallest: float, turn: Turn | None = None
-) -> list[Explanation]:
-    """Each candidate to first order, on a window whose robot has that candidate's motion already.
+def fit_rigid(window: Window, faults: list[Fault], smallest: float) -> Iterator[Explanation]:
+    """Each candidate to first order: as the gyros saw it happen, and as if they had missed that."""
+    found, turn = _linear(window, faults, smallest, seen=False), window.turn.nats.sum()
+    if window.turn.white.any():
+        seen = _linear(window, faults, smallest, seen=True)
+        found += [edit for edit in seen if window.turn_left(edit) < turn / 2]
+    for edit in (_weighed(window, edit, smallest) for edit in found):
+        large = edit.faults[0].angle > LINEAR
+        yield replace(edit, provisional=True, deviation=np.inf) if large else edit
+
+
+def _weighed(window: Window, found: Explanation, smallest: float) -> Explanation:
+    """With whether the window bounds it, and proves it without the turn."""
+    (fault,), blocks = found.faults, len(window.span)
+    own, piece = fault.touches(window.pairs), fault.kind != "joint_slipped"
+    proven = found.size > least_damage(found.deviation, smallest) and fault.detail != SHIFTED
+    large = piece and found.size > LINEAR
+    if found.turn_left is None and proven and (large or not piece):
+        found = window.excused(found)  # an encoder can step with no turn, and a jolt be mismeasured
+    elif found.turn_left is None and proven and window.turn.white[own].any():
+        found = replace(found, price=found.price + MISMEASURED)
+    before, after = (window.misfit(each)[own].sum() for each in (window.healthy, found))
+    # A large turn about an axis that a short window hardly sees can mimic almost anything.
+    felt = np.linalg.norm(window.innovation[own, :, 3:], axis=2).mean(axis=1).max(initial=0.0)
+    hidden = felt < window.robot.model.gravity * min(found.size, 1.0) / 5
+    vague = hidden and found.deviation > max(smallest, found.size / 20)
+    early = large and blocks < (2 * MOST_ROWS + 1 if hidden else SETTLED)
+    # A shorter lever always leaves less of a gyro's vibration in the prediction, and in one stroke
+    # of motion some lever mimics any small error.
+    lever = fault.detail == SHIFTED and not (after < before / 2 and blocks > 2 * MOST_ROWS)
+    deviation = np.inf if vague or early or lever else found.deviation
+    return replace(found, deviation=deviation, may_leave=window.may_leave)
+
+
+def _linear(window: Window, faults: list[Fault], smallest: float, seen: bool) -> list[Explanation]:
+    """On a window whose robot has each candidate's motion already; if `seen`, on its turn too.
 
     A candidate's prior is as wide as it turns out to be large, so that what the window cannot see
-    of it stays small. What it leaves of a `turn` is added to its price.
+    of it stays small.
     """
     basis = np.array([_basis(fault, window.robot.model) for fault in faults])
     start = np.array([fault.motion for fault in faults])
@@ -72,7 +109,8 @@ def fit_rigid(
     twists = (twists * cuts[..., None, None]).reshape(*cuts.shape[:2], -1, 6) @ basis[:, None]
     rows, white = window.white.shape[1], window.white
     columns = window.signatures[..., layout.twist_columns(cuts.shape[2] - 1).ravel()]
-    if turn is not None:
+    if seen:
+        turn = window.turn
         columns, white = np.hstack([columns, turn.signatures]), np.hstack([white, turn.white])
     columns = columns @ twists
     before = np.linalg.pinv(basis) @ start[..., None] if start.any() else start[..., None]
@@ -104,10 +142,8 @@ def fit_rigid(
     deviation *= np.sqrt((1 + touched.sum(axis=1)) / 2)
     price = (np.log1p(information / ridge) + own**2 * ridge / scale[:, None]).sum(axis=1) / 2
     squares = (white - (columns @ fitted[:, None, :, None])[..., 0]) ** 2
-    price, squares = (
-        price + squares[..., rows:].sum(axis=(1, 2)) / 2,
-        squares[..., :rows].sum(axis=2),
-    )
+    turned = np.where(touched, squares[..., rows:].sum(axis=2) / 2, window.turn.nats).sum(axis=1)
+    squares = squares[..., :rows].sum(axis=2)
     steps = (basis @ (fitted[..., None] - before))[..., 0]
     found = []
     for row, fault in enumerate(faults):
@@ -116,19 +152,19 @@ def fit_rigid(
         moved = fault.then(moved) if start[row].any() else moved
         rarity = _RARITY[fault.kind] * (fault.joint is not None)  # a base tilts, rather than bends
         cost = price[row] + rarity + np.log(max(size[row] / smallest, 1.0))
-        found.append(Explanation(moved, squares[row], cost, tested[row], deviation[row]))
+        left = float(turned[row]) if seen else None
+        found.append(Explanation((moved,), squares[row], cost, tested[row], deviation[row], left))
     return found
 
 
 def refit(window: Window, fault: Fault, smallest: float) -> Explanation:
     """A large rigid fault, by Gauss-Newton steps from where it stands."""
     for _ in range(8):
-        (found,) = fit_rigid(window.given(fault.applied(window.robot)), [fault], smallest)
-        assert found.fault is not None
-        step, fault = np.abs(np.subtract(found.fault.motion, fault.motion)).max(), found.fault
-        if step < LINEAR:
+        (found,) = _linear(window.given(fault.applied(window.robot)), [fault], smallest, False)
+        step, fault = np.subtract(found.faults[0].motion, fault.motion), found.faults[0]
+        if np.abs(step).max() < LINEAR:
             break
-    return found
+    return _weighed(window, found, smallest)
 
 
 def any_slip(window: Window, fault: Fault, smallest: float) -> Explanation:
@@ -154,7 +190,7 @@ def fit_sag(window: Window, smallest: float) -> Explanation:
     rates /= max(len(window.span) * window.history.block_seconds, _LOADING)
     columns = np.dstack([window.signatures @ directions.swapaxes(1, 2), window.whiten(rates)])
     _, squares, price = window.fit_each(width * columns, window.white)
-    return Explanation(None, squares, price)
+    return Explanation((), squares, price)
 
 
 def _bends(model: BodyModel, region: Pairs, link: int, odd: set[int]) -> Iterator[Fault]:

@@ -6,110 +6,56 @@ alone would take it for new offsets, and about a vertical axis, where nothing la
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage import signatures as layout
 from body_schema_ros.damage.faults import Fault, beyond
-from body_schema_ros.damage.isolation.turn import Turn, turn_before
-from body_schema_ros.damage.isolation.verdict import Verdict, fits
+from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.window import TIE, Explanation, Window
 from body_schema_ros.damage.residuals import Calibrated
-from body_schema_ros.damage.threshold import LOG_RATIO, least_damage
+from body_schema_ros.damage.threshold import least_damage
 
 _WIDTH = 0.2  # rad, of a slip's prior
 _STEPS = 3
-_SCALE_ERROR = 0.1  # of a pair's turn: a jolt is too brief for the samples to sum it better
-RARITY = 3.0  # nats for each slip
+_RARITY = 3.0  # nats for each slip
 
 
-@dataclass(frozen=True)
-class _Fit:
-    sizes: Array  # (K,) rad
-    deviations: Array  # (K,) about no slip, which is what they must rule out
-    squares: Array  # (E,) that the window keeps
-    turn_squares: Array  # (E,) and the turn
-    price: float
-
-
-def slips_together(
-    window: Window, onset: int | None, rival: Explanation, moved: Sequence[Fault], smallest: float
-) -> list[Verdict]:
-    """One verdict for each hinge that slipped, if together they fit, and beat the `rival`.
-
-    `onset` is the block at which it may have begun; None if that is long ago. `moved` are the
-    rival's faults.
-    """
-    model, turn = window.robot.model, _turn(window, onset)
+def slips_together(window: Window, smallest: float) -> Iterator[Explanation]:
+    """The hinges that are left if, of all, the least sure is taken out until each is damage."""
+    model = window.robot.model
     hinges = [joint for joint in window.pairs.joints.tolist() if not model.prismatic[joint]]
     joints = list(hinges)
-    unexplained = float((turn.white**2).sum()) / 2
-    if not joints or unexplained + window.healthy.squares.sum() / 2 < LOG_RATIO:
-        return []
     while joints:
-        fit = _fit(window, turn, joints)
-        least = np.array([least_damage(deviation, smallest) for deviation in fit.deviations])
-        if (np.abs(fit.sizes) > least).all():
-            break
-        del joints[int(np.argmin(np.abs(fit.sizes) / least))]
-    if not joints or not (
-        fits(fit.squares / np.maximum(window.counts, 1)) and fits(fit.turn_squares)
-    ):
-        return []
-    cost = window.cost(Explanation(None, fit.squares, fit.price))
-    if window.cost(window.healthy) + unexplained - cost < LOG_RATIO:
-        return []
-    turned = [fault for fault in moved if fault.angle > smallest]
-    allowance = RARITY * len(joints) if turned else -LOG_RATIO
-    if cost > window.cost(rival) + turn_left(window, onset, turned) + allowance:
-        return []
-    verdicts = []
-    for at, fault in enumerate(_slipped(window.robot, joints, fit.sizes)[1]):
-        best = Explanation(fault, fit.squares, fit.price, abs(fit.sizes[at]), fit.deviations[at])
-        # Only with no IMU between them can one joint pass for another.
-        crossed = window.pairs.select(fault.touches(window.pairs)).joints
-        others = [joint for joint in hinges if joint in crossed and joint not in joints]
-        rivals = (_instead(window, turn, joints, at, other) for other in others)
-        ties = tuple(r.fault for r in rivals if r.fault and window.cost(r) < cost + TIE)
-        verdicts.append(Verdict(fault, best, True, ties))
-    return verdicts
+        found, weakest = _fit(window, joints, smallest)
+        if found.size > least_damage(found.deviation, smallest):
+            ties = (_ties(window, found, at, hinges, smallest) for at in range(len(joints)))
+            yield replace(found, ties=tuple(ties)) if len(joints) > 1 else found
+            return
+        del joints[weakest]
 
 
-def _instead(window: Window, turn: Turn, joints: list[int], at: int, other: int) -> Explanation:
-    """The slip of an `other` joint, in place of one of these."""
-    fit = _fit(window, turn, [*joints[:at], other, *joints[at + 1 :]])
-    (fault,) = _slipped(window.robot, [other], fit.sizes[[at]])[1]
-    return Explanation(fault, fit.squares, fit.price)
+def _ties(
+    window: Window, found: Explanation, at: int, hinges: list[int], smallest: float
+) -> tuple[Fault, ...]:
+    """The slips that fit as well in one's place. Only with no IMU between them can joints do so."""
+    joints, pairs = [int(fault.joint or 0) for fault in found.faults], window.pairs
+    crossed = pairs.select(found.faults[at].touches(pairs)).joints
+    others = (joint for joint in hinges if joint in crossed and joint not in joints)
+    rivals = (_fit(window, [*joints[:at], j, *joints[at + 1 :]], smallest)[0] for j in others)
+    return tuple(r.faults[at] for r in rivals if window.cost(r) < window.cost(found) + TIE)
 
 
-def turn_left(window: Window, onset: int | None, faults: Sequence[Fault]) -> float:
-    """What the gyros saw of a turn in the pairs that none of these faults touches, in nats."""
-    squares = (_turn(window, onset).white ** 2).sum(axis=1)
-    for fault in faults:
-        squares[fault.touches(window.pairs)] = 0.0
-    return float(squares.sum()) / 2
-
-
-def _turn(window: Window, onset: int | None) -> Turn:
-    count, length = window.pairs.path.shape
-    if onset is None:
-        return Turn(np.zeros((count, 3)), np.zeros((count, 3, 6 * (length + 1))))
-    turn = turn_before(window, onset, alone=True)
-    weight = 1 / np.hypot(1, _SCALE_ERROR * np.linalg.norm(turn.white, axis=1))
-    return Turn(turn.white * weight[:, None], turn.signatures * weight[:, None, None])
-
-
-def _fit(window: Window, turn: Turn, joints: list[int]) -> _Fit:
-    pairs, sizes, rival = window.pairs, np.zeros(len(joints)), window
+def _fit(window: Window, joints: list[int], smallest: float) -> tuple[Explanation, int]:
+    """These joints' slips, with the size and the place in `joints` of the least sure."""
+    pairs, turn, sizes, rival = window.pairs, window.turn, np.zeros(len(joints)), window
     own = (pairs.path[..., None] == joints).astype(float)
     twists = layout.twist_columns(pairs.path.shape[1]).ravel()
-    seen = (
-        turn.signatures @ (layout.slip_directions(window.predictor).swapaxes(1, 2) @ own)[:, twists]
-    )
-    covariances = []
+    directions = layout.slip_directions(window.predictor).swapaxes(1, 2) @ own
+    seen, covariances = turn.signatures @ directions[:, twists], []
     for remaining in reversed(range(_STEPS)):
         lasting = rival.signatures @ layout.slip_directions(rival.predictor).swapaxes(1, 2) @ own
         columns = np.hstack([lasting, seen])
@@ -117,12 +63,21 @@ def _fit(window: Window, turn: Turn, joints: list[int]) -> _Fit:
         flat = columns.reshape(-1, len(joints))
         covariances.append(np.linalg.inv(flat.T @ flat + np.eye(len(joints)) / _WIDTH**2))
         sizes = covariances[-1] @ flat.T @ white.ravel()
-        if remaining:
-            rival = window.given(_slipped(window.robot, joints, sizes)[0])
+        if not remaining or np.abs(sizes).max() < LINEAR / 3:
+            break
+        rival = window.given(_slipped(window.robot, joints, sizes)[0])
     left = (white - columns @ sizes) ** 2
-    squares, turned = left[:, :-3].sum(axis=1), left[:, -3:].mean(axis=1)
-    price = RARITY * len(joints) + left[:, -3:].sum() / 2
-    return _Fit(sizes, np.sqrt(np.diag(covariances[0])), squares, turned, float(price))
+    deviations = np.sqrt(np.diag(covariances[0]))  # about no slip, which they must rule out
+    weakest = int(np.argmin(np.abs(sizes) / [least_damage(own, smallest) for own in deviations]))
+    found = Explanation(
+        tuple(_slipped(window.robot, joints, sizes)[1]),
+        left[:, :-3].sum(axis=1),
+        float((_RARITY + np.log(np.maximum(np.abs(sizes) / deviations, 1.0))).sum()),
+        abs(sizes[weakest]),
+        deviations[weakest],
+        turn_left=float(np.minimum(left[:, -3:].sum(axis=1) / 2, turn.nats + TIE).sum()),
+    )
+    return found, weakest
 
 
 def _slipped(robot: Calibrated, joints: list[int], sizes: Array) -> tuple[Calibrated, list[Fault]]:

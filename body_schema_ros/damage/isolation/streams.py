@@ -17,7 +17,7 @@ from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
 from body_schema_ros.damage.history import LONGEST_LAG, Readings
-from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.isolation.window import SETTLED, Explanation, Window
 from body_schema_ros.damage.pairs import GROUND, among, make_pairs
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Change
@@ -27,7 +27,9 @@ _SENSORS = (("gyro", slice(0, 3)), ("accelerometer", slice(3, 6)))
 _UNIT_RATIOS = [DEGREE, STANDARD_GRAVITY, STANDARD_GRAVITY / 1000, 1000, 2, 4, 8]
 _LOWEST_RAIL = np.array([[0.2], [3.0]])  # rad/s, m/s²; below, a coarse sensor may well be flat
 _LAG_WIDTH = 0.1  # s, beyond the searched lag
+_LINEAR_LAG = 0.02  # s, up to which it need not be searched
 _RATE_WIDTH = 0.02  # by which a clock that counts samples may be fast
+_LATELY = 3.0  # s
 _OTHER_UNIT = 1.5  # a factor nearer to 1 is no unit and no range
 
 
@@ -36,7 +38,8 @@ def new_offsets(window: Window, imus: list[int], step: Array = NEW_START) -> Exp
     ends = np.column_stack([among(window.pairs.target, imus), among(window.pairs.source, imus)])
     widths = (ends[..., None] * step * (np.arange(8) < 6)).reshape(-1, 1, 16)
     _, squares, price = window.fit_each(window.signatures[..., :16] * widths, window.white)
-    return Explanation(Fault("offsets", imus=tuple(imus)), squares, price)
+    found = _followed(window, Fault("offsets", imus=tuple(imus)), squares, price)
+    return replace(found, provisional=step is NEW_START)
 
 
 def new_gains(window: Window, imus: list[int]) -> Explanation:
@@ -47,7 +50,7 @@ def new_gains(window: Window, imus: list[int]) -> Explanation:
         window.signatures[..., SCALES.ravel()] * widths, window.white
     )
     # Pairs that share an IMU have each paid for its gains.
-    return Explanation(Fault("gains", imus=tuple(imus)), squares, price / min(len(imus) + 1, 2))
+    return _followed(window, Fault("gains", imus=tuple(imus)), squares, price / 2)
 
 
 def new_lag(window: Window, imus: list[int], search: bool) -> Explanation:
@@ -73,15 +76,11 @@ def new_lag(window: Window, imus: list[int], search: bool) -> Explanation:
     squares = window.squares_of(shifted, squares)
     # Readings at rest fit any lag that reaches back to a rest.
     shown = extent(shifted.residuals.blocks.joints[1].T).max() > REVERSING_SPEED
-    deviation = 0.0 if shown else np.inf
-    imu = imus[0] if len(imus) == 1 else None
-    return Explanation(
-        Fault("stream_late", None, imu, (), tuple(imus), size=lag),
-        squares,
-        price,
-        deviation=deviation,
-        step=step,
-    )
+    fault = Fault("stream_late", None, imus[0] if len(imus) == 1 else None, (), (*imus,), size=lag)
+    found = _followed(window, fault, squares, price, shown)
+    if abs(lag) > _LINEAR_LAG:
+        found = window.excused(found) if search else replace(found, provisional=True)
+    return replace(found, step=step)
 
 
 def remapped(window: Window, imu: int) -> Iterator[Explanation]:
@@ -108,9 +107,7 @@ def remapped(window: Window, imu: int) -> Iterator[Explanation]:
         order = linear_sum_assignment(misses**2)[1]
         if (order[:3] > 2).any() and tuple(order) not in tried:
             tried.add(tuple(order))
-            detail = "values of the gyro and of the accelerometer are in each other's channels"
-            fault = Fault("imu_axes_changed", None, imu, (), (imu,), detail=detail)
-            yield _undone(window, fault, partial(_in_channels, imu, order))
+            yield _undone(window, _mixed(imu), partial(_in_channels, imu, order))
         apart = rms((readings - predicted).reshape(len(readings), -1).T)
         other = int(np.nan_to_num(apart, nan=np.inf).argmin())
         if other != imu and other not in tried:
@@ -152,20 +149,34 @@ def all_rescaled(window: Window) -> Iterator[Explanation]:
 
 def rewired(window: Window, joints: list[int]) -> Iterator[Explanation]:
     """One of these joints counts the other way, or has traded names with another."""
-    count = len(window.robot.model.joint_names)
+    count, blocks = len(window.robot.model.joint_names), window.residuals.blocks
+    edits: list[tuple[Fault, Change]] = []
     for joint in joints:
         sign = np.where(np.arange(count + 1) == joint, -1.0, 1.0)[:, None]
-        fault = Fault("joint_reversed", joint, joints=(joint,))
-        yield _undone(window, fault, partial(_scaled, sign))
+        edits.append((Fault("joint_reversed", joint, joints=(joint,)), partial(_scaled, sign)))
+    rest = (window.innovation - window.residuals.value).swapaxes(1, 2)
+
+    def left(pair: tuple[int, int]) -> float:
+        residual = window.predictor.residual(_traded(*pair, blocks)) + rest
+        return float((window.whiten(np.nan_to_num(residual).swapaxes(1, 2)[..., None]) ** 2).sum())
+
     traded = {(min(a, b), max(a, b)) for a in joints for b in range(count) if a != b}
-    changes = {pair: partial(_traded, *pair) for pair in sorted(traded)}
-    blocks, predictor = window.residuals.blocks, window.predictor
-    left = {
-        p: np.nanvar(np.nan_to_num(predictor.residual(c(blocks))[:, :3]), 2).sum()
-        for p, c in changes.items()
-    }
-    for pair in sorted(left, key=left.__getitem__)[:1]:
-        yield _undone(window, Fault("joints_swapped", pair[0], joints=pair), changes[pair])
+    for pair in sorted(sorted(traded), key=left)[:1]:
+        edits.append((Fault("joints_swapped", pair[0], joints=pair), partial(_traded, *pair)))
+    yield from (_undone(window, fault, change) for fault, change in edits)
+
+
+def shuffled(window: Window, imu: int) -> Fault | None:
+    """An IMU whose readings have just leapt to the same six values in other channels.
+
+    A mix-up of channels that lasts less than a window shows only so.
+    """
+    rows = window.history.readings_of(imu, _LATELY, window.span[-1])
+    rows = rows[:, np.isfinite(rows).all(axis=0)]
+    before, after = rows[:, :-2], rows[:, 2:]  # resampling may spread the leap over two rows
+    leap = np.abs(after - before)[:3].max(axis=0, initial=0.0)
+    left = np.abs(np.sort(after, axis=0) - np.sort(before, axis=0)).max(axis=0, initial=0.0)
+    return _mixed(imu) if ((leap > STANDARD_GRAVITY / 4) & (left < leap / 4)).any() else None
 
 
 def stuck_or_copied(window: Window, imu: int) -> Fault | None:
@@ -188,6 +199,11 @@ def stuck_or_copied(window: Window, imu: int) -> Fault | None:
     if apart[other] < 0.02 * np.abs(window.innovation[own]).mean(axis=(1, 2)).min():
         return Fault("imu_copy", None, imu, (), (imu,), detail=f"those of {names[other]}")
     return None
+
+
+def _mixed(imu: int) -> Fault:
+    detail = "values of the gyro and of the accelerometer are in each other's channels"
+    return Fault("imu_axes_changed", None, imu, (), (imu,), detail=detail)
 
 
 def _coarse_lag(window: Window, imus: list[int]) -> float:
@@ -233,7 +249,24 @@ def _describe(maps: list[Array]) -> tuple[str, str]:
 
 
 def _undone(window: Window, fault: Fault, change: Change) -> Explanation:
-    return Explanation(fault, window.squares_of(window.given(window.robot, change)))
+    """These faults are gross, so that no smaller factor passes for less noise."""
+    squares, own = (
+        window.squares_of(window.given(window.robot, change)),
+        fault.touches(window.pairs),
+    )
+    gross = squares[own].sum() < window.healthy.squares[own].sum() / 10
+    found = Explanation((fault,), squares)
+    return window.excused(found) if gross else replace(found, deviation=np.inf)
+
+
+def _followed(
+    window: Window, fault: Fault, squares: Array, price: float, shown: bool = True
+) -> Explanation:
+    """A change of a sensor, which is followed only once it has lasted."""
+    valid = window.residuals.valid[fault.touches(window.pairs)]
+    whole = (valid == valid.any(axis=1, keepdims=True)).all(axis=2) & valid.any(axis=2)
+    lasted = shown and whole.sum(axis=1).max(initial=0) >= SETTLED
+    return Explanation((fault,), squares, price, deviation=0.0 if lasted else np.inf)
 
 
 def _mapped(imus: list[int], maps: list[Array], samples: Readings) -> Readings:

@@ -9,7 +9,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.faults import Fault, beyond
 from body_schema_ros.damage.history import Readings
-from body_schema_ros.damage.isolation.window import Explanation, Window
+from body_schema_ros.damage.isolation.window import SETTLED, Explanation, Window
 from body_schema_ros.damage.pairs import among
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.model import BASE
@@ -32,10 +32,11 @@ def by_joint_motion(predictor: Predictor, blocks: Readings, joint: int) -> tuple
     return residual[..., 0], (residual[..., :1] - residual[..., 1:]) / _STEP
 
 
-def fit_uncoupled(window: Window, joint: int) -> Explanation:
+def fit_uncoupled(window: Window, joint: int, smallest: float) -> Explanation:
     """The link still turns about its joint, but in each block as it likes.
 
-    The size is how far link and encoder part within the window, if they still do at its end.
+    The size is how far link and encoder part within the window, if they still do at its end. A
+    link may be anywhere in its play, so that is known only to about the smallest damage.
     """
     blocks, predictor, count = window.residuals.blocks, window.predictor, len(window.span)
     slides, change = bool(window.robot.model.prismatic[joint]), np.zeros((3, count))
@@ -65,7 +66,9 @@ def fit_uncoupled(window: Window, joint: int) -> Explanation:
     detail = "" if slides else "link" if 4 * true < said else "encoder" if 4 * said < true else ""
     fault = Fault("joint_uncoupled", joint, joints=(joint,), size=speed, detail=detail)
     parted = min(speed, 2 * np.abs(difference[-2:]).mean()) * count * window.history.block_seconds
-    return Explanation(fault, squares, price, parted)
+    deviation = smallest if speed > window.belief.noise.flex[pair, 0] else np.inf
+    left = 0.02 * (count >= SETTLED)
+    return window.excused(Explanation((fault,), squares, price, parted, deviation, may_leave=left))
 
 
 def broken_parts(window: Window, dropped: bool = False) -> list[Fault]:

@@ -2,38 +2,51 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.faults import Fault, touched
 from body_schema_ros.damage.filter import EPOCH, Belief
 from body_schema_ros.damage.healthy import WARMING
 from body_schema_ros.damage.history import History
+from body_schema_ros.damage.isolation.turn import Onset, Turn, turn_before
 from body_schema_ros.damage.pairs import Pairs
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.residuals import Calibrated, Change, evaluate
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 
 MOST_ROWS = 16  # longer windows are averaged down to this
+JOLT = 2  # blocks; a part may still be on its way in a window of so few
+SETTLED = 5  # blocks; a part that is knocked out of place, or crosses its play, is at rest by then
 AT_REST = 4  # last blocks that are tried alone if a window is unexplained: a part may have settled
 TIE = 4.0  # nats within which two faults fit alike
+MISMEASURED = 6.0  # nats; a jolt can saturate a gyro, or fall between two of its samples
 _NOISE_FREEDOM = 20.0  # the noise's scale is known as if from this many samples
 
 
 @dataclass(frozen=True, eq=False)
 class Explanation:
-    """A fitted hypothesis. With no fault, the robot is healthy."""
+    """An edit of the healthy robot, fitted to a window. With no `faults` it is still healthy."""
 
-    fault: Fault | None
+    faults: tuple[Fault, ...]
     squares: Array  # (E,) of the whitened residuals that it leaves
     price: float = 0.0  # nats, for its parameters and its rarity
-    size: float = np.inf  # rad; infinite for a fault that has no harmless size
+    size: float = np.inf  # rad, of the least sure fault; infinite if it has no harmless size
     deviation: float = 0.0  # rad, of the size; infinite if the window cannot bound it
+    turn_left: float | None = None  # nats, of the turn; by default all of it
+    may_leave: float = 0.0  # the share of a misfit that it need not explain
+    provisional: bool = False  # it is so large that costlier edits must be fitted too
     step: Array = field(default_factory=lambda: np.zeros(0))  # (S, 8) of offsets and lags
+    ties: tuple[tuple[Fault, ...], ...] = ()  # for each of several faults, what fits as well
+
+    @property
+    def fault(self) -> Fault | None:
+        """The first."""
+        return self.faults[0] if self.faults else None
 
 
 class Window:
@@ -49,11 +62,12 @@ class Window:
         robot: Calibrated,
         pairs: Pairs,
         belief: Belief,
+        onset: Onset | None = None,
         change: Change | None = None,
         weight: Array | None = None,
     ) -> None:
         self.history, self.span, self.robot = history, span, robot
-        self.pairs, self.belief = pairs, belief
+        self.pairs, self.belief, self.onset = pairs, belief, onset
         self.residuals = residuals = evaluate(history, span, robot, pairs, change)
         self.innovation = residuals.innovation(belief.state)
         weight = 1 / belief.noise.in_blocks(residuals.roughness) if weight is None else weight
@@ -81,12 +95,27 @@ class Window:
         )
         self.signatures = self._whitener @ signatures  # (E, R, P)
         self.white = self.whiten(self.innovation[..., None])[..., 0]  # (E, R)
-        self.healthy = Explanation(None, (self.white**2).sum(axis=1))
+        self.healthy = Explanation((), (self.white**2).sum(axis=1))
 
     @cached_property
     def predictor(self) -> Predictor:
         """That of its pairs."""
         return self.robot.predictor(self.pairs)
+
+    @cached_property
+    def turn(self) -> Turn:
+        """What the gyros saw happen since the onset."""
+        return turn_before(self)
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether anything is known of the offsets from before it."""
+        return bool(self.belief.score.any())
+
+    @property
+    def may_leave(self) -> float:
+        """Over a second or more, a fault need only account for most of what is wrong."""
+        return 0.1 * (len(self.span) > EPOCH)
 
     @property
     def moves(self) -> bool:
@@ -95,7 +124,14 @@ class Window:
 
     def given(self, robot: Calibrated, change: Change | None = None) -> Window:
         """The same blocks, with the same weights, for another robot or other readings."""
-        return Window(self.history, self.span, robot, self.pairs, self.belief, change, self._weight)
+        history, span, weight = self.history, self.span, self._weight
+        return Window(history, span, robot, self.pairs, self.belief, None, change, weight)
+
+    def last(self, blocks: int) -> Window:
+        """Its end alone."""
+        span, seconds = self.span[-blocks:], self.history.block_seconds
+        belief = self.belief.aged((span.start - self.span.start) * seconds)
+        return Window(self.history, span, self.robot, self.pairs, belief)
 
     def squares_of(self, rival: Window, squares: Array | None = None) -> Array:
         """(E,) a rival's `squares`, or its healthy ones, made up for any rows that it lacks."""
@@ -118,7 +154,19 @@ class Window:
             _NOISE_FREEDOM + self.counts,
         )
         excess = freedom * np.log1p((explanation.squares - expected) / freedom)
-        return float((expected + excess).sum() / 2 + explanation.price)
+        return float(
+            (expected + excess).sum() / 2 + explanation.price + self.turn_left(explanation)
+        )
+
+    def turn_left(self, explanation: Explanation) -> float:
+        """The nats of the turn that an edit does not account for."""
+        left = explanation.turn_left
+        return float(self.turn.nats.sum()) if left is None else left
+
+    def excused(self, explanation: Explanation) -> Explanation:
+        """An edit so gross that it accounts for any turn of its own pairs, however measured."""
+        nats, own = self.turn.nats, touched(explanation.faults, self.pairs)
+        return replace(explanation, turn_left=nats[~own].sum() + min(nats[own].sum(), MISMEASURED))
 
     def fit_each(self, columns: Array, white: Array) -> tuple[Array, Array, float]:
         """Each pair's own parameters (E, K), of unit prior, for whitened columns (E, R, K).
