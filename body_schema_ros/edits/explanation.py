@@ -34,7 +34,7 @@ class Explanation:
     recording: Recording
     body: Schema
     drivetrain: Drivetrain | None = None
-    doubts: Mapping[str, str] = field(default_factory=dict)  # by joint: why a rival keeps it open
+    doubts: Mapping[str, str] = field(default_factory=dict)  # why a rival keeps a part open
 
     @cached_property
     def schema(self) -> Schema:
@@ -102,8 +102,14 @@ class Explanation:
             name for name in self.body.joints if self.places(name) and self._differs(other, name)
         ]
 
+    def contested_by(self, other: Explanation) -> list[str]:
+        """Its `differences`, and the IMUs that another has on a link which this one lacks."""
+        imus = (name for name, entry in other.body.imus.items() if entry.joint is not None)
+        lacking = [name for name in imus if not self.places(str(other.body.imus[name].joint))]
+        return self.differences(other) + lacking
+
     def doubting(self, reasons: Mapping[str, str]) -> Explanation:
-        """With these joints in doubt; one that is already keeps its reason."""
+        """With these joints and IMUs in doubt; one that is already keeps its reason."""
         return replace(self, doubts={**reasons, **self.doubts}) if reasons else self
 
     def scores(self, other: Explanation, imus: Sequence[str] = ()) -> tuple[Score, Score]:

@@ -63,20 +63,16 @@ def best_explanation(
 def decide(present: Explanation, trial: Explanation, edit: Edit) -> Explanation:
     """The plainer reading, unless the other fits clearly better and fits well.
 
-    If neither rules the other out, the joints on which they differ are in doubt.
+    If neither rules the other out, the parts on which they differ are in doubt.
     """
     holds = edit.holds(trial)
     if edit.cost == PROVEN or (edit.cost < 0 and not holds):
         return trial if holds else present
     plain, bold = (trial, present) if edit.cost < 0 else (present, trial)
     cost, (ours, theirs) = abs(edit.cost), bold.scores(plain)
-    claims = bold.differences(plain)
-    fits_well = bold.bears_out(claims) and not bold.strains(plain) and holds
+    fits_well = bold.bears_out(bold.differences(plain)) and not bold.strains(plain) and holds
     if rules_out(ours, theirs, cost) and fits_well:
         return bold
     if edit.reason is None or rules_out(theirs, ours, -cost):
         return plain
-    # Only a joint that is there can be called into doubt.
-    if edit.cost < 0 and not set(claims) <= plain.body.joints.keys():
-        return bold.doubting({name: edit.reason(name) for name in claims})
-    return plain.doubting({name: edit.reason(name) for name in plain.differences(bold)})
+    return plain.doubting({name: edit.reason(name) for name in plain.contested_by(bold)})

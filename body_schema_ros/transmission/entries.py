@@ -37,6 +37,8 @@ def with_transmissions(schema: Schema, drivetrain: Drivetrain, doubts: Mapping[s
             imus = {
                 n: _doubted(imu, reason) if imu.joint == name else imu for n, imu in imus.items()
             }
+        elif name in imus:
+            imus[name] = _doubted(imus[name], reason)
     warnings = (*schema.warnings, *drivetrain.warnings)
     schema = replace(schema, joints=joints, imus=imus, warnings=warnings)
     if drivetrain.joints:
