@@ -13,6 +13,7 @@ from body_schema_ros.edits.drives import DRIVES
 from body_schema_ros.edits.explanation import Explanation
 from body_schema_ros.edits.search import best_explanation
 from body_schema_ros.edits.sensors import SENSORS
+from body_schema_ros.edits.wheels import are_hinges
 from body_schema_ros.errors import InputError
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.quality.normalise import normalise
@@ -112,11 +113,16 @@ def _concluded(
     if settings.method == "paper":
         schema = write_schema(recording, settings, entries.untested(recording, proposal()))
         return with_dependencies(schema), recording
+    explain = partial(_explain, trained, proposal, report)
     if wheeled := find_wheeled(recording):
-        # All else is learned as a floating body that is rooted at the chassis.
-        recording, settings = wheeled.rest, replace(settings, base_imu=wheeled.nearest)
-    plain = replace(settings, urdf="")
-    from_nothing = partial(_explain, trained, proposal, plain, bool(wheeled), report)
+        hinged = partial(explain, replace(settings, urdf=""), False)
+        if are_hinges(
+            wheeled, best_explanation(wheeled.undercarriage, hinged, (DRIVES,), settings)
+        ):
+            wheeled = None
+        else:  # all else is learned as a floating body that is rooted at the chassis
+            recording, settings = wheeled.rest, replace(settings, base_imu=wheeled.nearest)
+    from_nothing = partial(explain, replace(settings, urdf=""), bool(wheeled))
     learn_rigid = partial(
         best_explanation, explain=from_nothing, tiers=(DRIVES, SENSORS), settings=settings
     )
@@ -145,9 +151,9 @@ def _concluded(
 def _explain(
     trained: Trained,
     proposal: Callable[[], Proposal | None],
+    report: Progress,
     settings: Settings,
     rolls: bool,
-    report: Progress,
     recording: Recording,
     drivetrain: Drivetrain | None,
 ) -> Explanation:
@@ -179,7 +185,7 @@ def _explain(
         report("measuring the geometry")
         geometry, drivetrain = fit_ratios(start, drivetrain, settings.seed)
         if geometry is None:  # a ratio has turned out to be ±1
-            return _explain(trained, proposal, settings, rolls, report, recording, drivetrain)
+            return _explain(trained, proposal, report, settings, rolls, recording, drivetrain)
         found = borne_out(found, by_gyros, geometry, drivetrain.signals)
     body = write_schema(drivetrain.recording, settings, found, geometry)
     if geometry is None and seems_adrift(evidence):

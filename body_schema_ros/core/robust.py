@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from body_schema_ros.arrays import Array
@@ -10,20 +12,31 @@ _ROUNDS = 6
 _TAIL = 4.0  # degrees of freedom of the rows' Student's t
 
 
-def robust_fit(design: Array, target: Array, counts: Array | float = 1.0) -> tuple[Array, Array]:
-    """The (K, ...) weights of (N, K) columns, real or complex, and the (N, ...) residuals.
+class Regression(NamedTuple):
+    """Of N rows on K columns."""
 
-    `counts` (N,) is how much each row counts. A row with a NaN does not, and its residual is NaN.
+    weights: Array  # (K, ...)
+    left: Array  # (N, ...) NaN in a row that has one
+    deviations: Array  # (K,) of the weights, if the rows' errors are independent
+
+
+def robust_fit(design: Array, target: Array, widths: Array | None = None) -> Regression:
+    """A row with a NaN does not count.
+
+    `widths` (K,) are the weights' priors, about 0. The rows must then be in units of their noise,
+    which is taken to be at least that.
     """
-    flat = target.reshape(len(target), -1)
-    rows = np.isfinite(design).all(axis=1) & np.isfinite(flat).all(axis=1) & (np.array(counts) > 0)
-    x, y, counts = design[rows], flat[rows], np.broadcast_to(counts, len(rows))[rows]
-    weight, solution = counts, np.zeros((design.shape[1], flat.shape[1]))
-    for _ in range(_ROUNDS if len(x) else 0):
-        root = np.sqrt(weight)[:, None]
-        solution = np.linalg.lstsq(root * x, root * y, rcond=1e-9)[0]
-        squares = (np.abs(y - x @ solution) ** 2).sum(axis=1)
-        typical = np.median(squares[counts >= np.median(counts)]) + 1e-300
-        weight = counts / (_TAIL + squares / typical)
-    solution = solution.reshape(design.shape[1], *target.shape[1:])
-    return solution, target - design @ solution
+    flat, size = target.reshape(len(target), -1), design.shape[1]
+    rows = np.isfinite(design).all(axis=1) & np.isfinite(flat).all(axis=1)
+    x, y = design[rows], flat[rows]
+    prior, least = (np.zeros(size), 1e-300) if widths is None else (widths**-2.0, 1.0)
+    weight, typical = np.ones(len(x)), least
+    for _ in range(_ROUNDS):
+        weighted = x.T * weight
+        inverse = np.linalg.pinv(weighted @ x + np.diag(typical * prior), 1e-14, hermitian=True)
+        solution = inverse @ weighted @ y
+        squares = ((y - x @ solution) ** 2).sum(axis=1)
+        typical = max(np.median(squares) if len(x) else 0.0, least)
+        weight = (_TAIL / (_TAIL + squares / typical)) ** (1 + (widths is not None))
+    solution = solution.reshape(size, *target.shape[1:])
+    return Regression(solution, target - design @ solution, np.sqrt(typical * np.diag(inverse)))

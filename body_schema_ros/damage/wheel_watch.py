@@ -14,12 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.robust import robust_fit
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import best_lag, median, robust_spread
+from body_schema_ros.core.statistics import best_lag, median
 from body_schema_ros.damage.alerts import Alert, alert_key
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START, WARMING
 from body_schema_ros.damage.ledger import Ledger
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
+from body_schema_ros.damage.threshold import DEVIATIONS
 from body_schema_ros.kinematics.rolling import (
     HALF_WINDOW,
     Planar,
@@ -29,17 +31,15 @@ from body_schema_ros.kinematics.rolling import (
     planar,
     plane_residual,
 )
-from body_schema_ros.kinematics.score import EDIT_COST, MARGIN, slow_part
+from body_schema_ros.kinematics.score import EDIT_COST, MARGIN, Score, rules_out, slow_part
 from body_schema_ros.schema.schema import Schema
 
 SMALLEST_CHANGE = 0.025  # of a radius; load and pressure make less
 _LARGEST_CHANGE = 0.3  # a wheel that is further off has lost its drive or its encoder
 _DRIVING = 0.08  # rad/s of yaw that the wheels' rates would give if all turned the base one way
 _QUIETEST = 0.004  # rad/s; a rocking chassis leaves this much
-_WILD = 4.5  # the loss of a sample that is three deviations off, or any more
+_WILD = 9.0  # the loss of a sample that is three deviations off, or any more
 _LASTS = np.array([5, 10, 20]) * SECOND  # samples of driving for which a fault may have lasted
-_PROOF = 3 * SECOND * _WILD  # longer than a skid
-_TIE = SECOND * _WILD / 2
 _TESTS_IN_A_ROW = 3  # a robot that is carried can pass for a moment as rolling
 _TAKEN_UP = 0.4  # m/s² upwards or down for half a second, which no floor gives
 _MESSAGES = {
@@ -51,13 +51,25 @@ _MESSAGES = {
 
 
 @dataclass(frozen=True)
-class _Fits:
-    """H hypotheses, each of one more column in the healthy model."""
+class _Fit:
+    """The healthy model of N samples, with one more column."""
 
-    loss: Array  # (H, N)
-    cost: Array  # (H,) in all, with the priors'
-    size: Array  # (H,) of that column
-    deviation: Array  # (H,)
+    loss: Array  # (N,) each one's square over its noise, up to `_WILD`
+    price: float  # the same of the priors
+    size: float  # of that column
+    deviation: float
+
+    @property
+    def cost(self) -> float:
+        return float(self.loss.sum() + self.price)
+
+    def fits(self, rows: Array) -> bool:
+        return bool(self.loss[rows].mean() < _WILD / 4)
+
+    def score(self, driving: Array, since: int) -> Score:
+        """Its loss while driving, shared among the samples `since` an onset."""
+        loss = (self.loss[driving] + self.price / len(driving)) * len(driving) / since
+        return Score(loss[:, None], np.ones(1))
 
 
 class WheelWatch(SampledWatch):
@@ -84,18 +96,16 @@ class WheelWatch(SampledWatch):
         if len(driving) < _LASTS[0] or driving[-1] < len(known) - SECOND - abs(self._lag):
             return self.standing, parts
         last = driving[-_LASTS[0] :]
-        healthy = _fitted(rolling, seen, np.zeros((1, len(known))))
-        if healthy.loss[0, last].mean() < _WILD / 4 and not self.standing:
+        healthy = _fitted(rolling, seen)
+        if healthy.fits(last) and not self.standing:
             return [], parts
-        if (
-            lag := best_lag(samples.velocity @ rolling.yaw[:, None], samples.gyro[:, 0])
-        ) != self._lag:
-            moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
-            if _fitted(rolling, moved, np.zeros((1, len(known)))).loss[0, last].mean() < _WILD / 4:
-                self._lag = lag
-                return self.standing, parts
+        lag = best_lag(samples.velocity @ rolling.yaw[:, None], samples.gyro[:, 0])
+        moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
+        if lag != self._lag and _fitted(rolling, moved).fits(last):
+            self._lag = lag
+            return self.standing, parts
         found = self._resized(seen, driving, samples.time)
-        astray = healthy.loss[0, last].mean() > _WILD / 2
+        astray = healthy.loss[last].mean() > _WILD / 2
         suspect = astray and not found and not self._was_handled(samples)
         blamed = self._uncoupled(seen, last, samples.time) if suspect else []
         self._blamed.append(blamed[0].joint if blamed else None)
@@ -114,23 +124,19 @@ class WheelWatch(SampledWatch):
         rolling, count = self._rolling, len(self._rolling.wheels)
         onsets = np.append(driving[-_LASTS[len(driving) > _LASTS]], 0)
         shares = seen.rates * rolling.yaw
-        causes = np.vstack([shares.T, shares.sum(axis=1), np.ones(len(time))])
+        causes = [*shares.T, shares.sum(axis=1), np.ones(len(time))]
         since = np.arange(len(time)) >= onsets[:, None]
-        fits = _fitted(rolling, seen, (causes[:, None] * since).reshape(-1, len(time)))
-        costs = fits.cost.reshape(len(causes), -1)
-        wheel, onset = np.unravel_index(costs[:count].argmin(), costs[:count].shape)
-        best = wheel * len(onsets) + onset
-        size, after = float(fits.size[best]), driving[driving >= onsets[onset]]
-        least = max(SMALLEST_CHANGE, 5 * fits.deviation[best])
-        proven = (
-            costs[count:].min() - fits.cost[best] > _PROOF / 2
-            and least < abs(size) < _LARGEST_CHANGE
-        )
-        if not proven or fits.loss[best, after].mean() > _WILD / 4:
+        tried = ([(_fitted(rolling, seen, own * rows), rows) for rows in since] for own in causes)
+        fits = [min(own, key=lambda each: each[0].cost) for own in tried]
+        wheel, *others = sorted(range(count), key=lambda at: fits[at][0].cost)
+        best, after = fits[wheel][0], driving[fits[wheel][1][driving]]
+        scores = [own.score(driving, len(after)) for own, _ in fits]
+        real = all(rules_out(scores[wheel], rival, EDIT_COST) for rival in scores[count:])
+        large = max(SMALLEST_CHANGE, DEVIATIONS * best.deviation) < abs(best.size) < _LARGEST_CHANGE
+        if not (real and large and best.fits(after)):
             return []
-        ties = np.flatnonzero(costs[:count].min(axis=1) < fits.cost[best] + _TIE).tolist()
-        ranked = [int(wheel), *(other for other in ties if other != wheel)]
-        return [self._alert("wheel_resized", ranked, time[[onsets[onset], -1]], 100 * size)]
+        ties = [other for other in others if scores[other].total < scores[wheel].total + MARGIN]
+        return [self._alert("wheel_resized", [wheel, *ties], time[[after[0], -1]], 100 * best.size)]
 
     def _uncoupled(self, seen: Planar, last: Array, time: Array) -> list[Alert]:
         """The wheel without which the others and the gyro explain the base's acceleration."""
@@ -166,9 +172,9 @@ class WheelWatch(SampledWatch):
             return False
         rolling, first = self._rolling, driving[-_LASTS[1]]
         lately, wheel = seen.rows(slice(first, None)), rolling.wheels.index(str(alert.joint))
-        fits = _fitted(rolling, lately, lately.rates[None, :, wheel] * rolling.yaw[wheel])
-        fitting = fits.loss[0, driving[-_LASTS[1] :] - first].mean() < _WILD / 4
-        return bool(fitting and abs(fits.size[0]) + 2 * fits.deviation[0] < SMALLEST_CHANGE)
+        fit = _fitted(rolling, lately, lately.rates[:, wheel] * rolling.yaw[wheel])
+        small = abs(fit.size) + 2 * fit.deviation < SMALLEST_CHANGE
+        return small and fit.fits(driving[-_LASTS[1] :] - first)
 
     def _alert(self, kind: str, wheels: list[int], times: Array, size: float | None) -> Alert:
         """Of the first of some wheels; the others fit as well. `times` are the onset and now."""
@@ -195,29 +201,16 @@ class WheelWatch(SampledWatch):
         )
 
 
-def _fitted(rolling: Rolling, seen: Planar, columns: Array) -> _Fits:
-    """Fit an offset, its drift, a gain and a lag to the yaw rate, with each of (H, N) columns."""
-    expected = seen.rates @ rolling.yaw
+def _fitted(rolling: Rolling, seen: Planar, column: Array | float = 0.0) -> _Fit:
+    """Fit an offset, its drift, a gain and a lag to the yaw rate, and one (N,) column more."""
+    expected, (straight, _, turning) = seen.rates @ rolling.yaw, rolling.noise
     time = np.arange(-len(expected), 0) / SECOND
-    shared = np.column_stack([np.ones(len(time)), time, expected, seen.spin_up @ rolling.yaw])
-    design = np.nan_to_num(np.dstack([np.tile(shared, (len(columns), 1, 1)), columns]))
-    straight, turning = rolling.noise[0], rolling.noise[2]
-    prior = np.diag(
-        np.array([NEW_START[0], WARMING[0], NEW_GAIN + turning, NEW_START[6], 0.5]) ** -2.0
+    columns = np.broadcast_arrays(1.0, time, expected, seen.spin_up @ rolling.yaw, column)
+    widths = np.array([NEW_START[0], WARMING[0], NEW_GAIN + turning, NEW_START[6], 0.5])
+    noise = np.hypot(np.hypot(straight, _QUIETEST), turning * expected)
+    fit = robust_fit(
+        np.column_stack(columns) / noise[:, None], (seen.yaw - expected) / noise, widths
     )
-    target = seen.yaw - expected
-    known, target = np.isfinite(target), np.nan_to_num(target)
-    noise = np.hypot(np.hypot(straight, _QUIETEST), turning * np.nan_to_num(expected))
-    weight = np.tile(known / noise**2, (len(columns), 1))
-    for _ in range(8):
-        weighted = design.swapaxes(1, 2) * weight[:, None]
-        covariance = np.linalg.inv(weighted @ design + prior)
-        solution = covariance @ weighted @ target[:, None]
-        left = (target - (design @ solution)[..., 0]) / noise
-        scale = np.maximum(robust_spread(left[:, known], axis=1), 1.0)[:, None]
-        weight = known / noise**2 / (1 + (left / scale) ** 2 / _WILD) ** 2
-    loss = known * np.minimum(left**2 / 2, _WILD)
-    price = (solution.swapaxes(1, 2) @ prior @ solution)[:, 0, 0] * SECOND / 2
-    return _Fits(
-        loss, loss.sum(axis=1) + price, solution[:, -1, 0], np.sqrt(covariance[:, -1, -1] * SECOND)
-    )
+    loss = np.nan_to_num(np.minimum(fit.left**2, _WILD))
+    price = float(((fit.weights / widths) ** 2).sum() * SECOND)
+    return _Fit(loss, price, float(fit.weights[-1]), float(fit.deviations[-1] * np.sqrt(SECOND)))

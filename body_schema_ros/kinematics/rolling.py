@@ -105,6 +105,7 @@ class Planar:
     yaw: Array  # (N,) rad/s, with the gyro's offset
     yaw_change: Array  # (N,) rad/s²
     force: Array  # (N,) complex m/s², less what the chassis' rocking lets in of gravity
+    tilt: Array  # (N,) complex: what it lets in, as a share of gravity
     rocking: Array  # (N,) complex rad/s²
 
     def rows(self, index: slice | Array) -> Planar:
@@ -126,12 +127,16 @@ def planar(signals: Signals, rotation: Array) -> Planar:
     level = np.array([1, 1j, 0])
     rate_now = np.nan_to_num(rate - _offset(rate, signals.velocity))
     tipping = 1j * rate_now @ level
-    swaying = _integral(tipping)
-    swaying -= uniform_filter1d(swaying, _SLOW, mode="nearest")
+    swaying = less_slow(_integral(tipping))
     tilt = _integral(tipping - 1j * rate_now[:, 2] * swaying)  # a turn makes pitch into roll
     force = signals.accel[:, 0] @ rotation.T @ level - signals.gravity * tilt
     states = signals.position, signals.velocity, signals.acceleration
-    return Planar(*states, rate[:, 2], change[:, 2], force, change @ level)
+    return Planar(*states, rate[:, 2], change[:, 2], force, tilt, change @ level)
+
+
+def less_slow(values: Array) -> Array:
+    """(N,) values without what may be an offset's drift."""
+    return np.asarray(values - uniform_filter1d(values, _SLOW, mode="nearest"))
 
 
 def _offset(rate: Array, wheel_rates: Array) -> Array:

@@ -125,8 +125,6 @@ def _turning(signals: Signals, imu: int, joints: Array, units: Array) -> _Turn |
     wheels &= gains < 2.5 * np.sort(np.append(gains[wheels], [np.inf] * 2))[:2].mean()
     if wheels.sum() < 2 or not (unit := _gyro_unit(gains[wheels], units)):
         return None
-    if _follows_a_hinge(signals.velocity[rows], yaw * unit):
-        return None
     others = ~wheels & (gains > gains[wheels].sum()) & (gains * spread(rates) > np.std(yaw) / 50)
     if signals.gravity and not _stays_upright(signals.accel[:, imu], up, others.any()):
         return None
@@ -142,13 +140,6 @@ def _by_sides(rates: Array) -> Array:
     apart = np.add.outer(np.diag(gram), np.diag(gram)) - 2 * np.abs(gram)
     side = np.sign(related) * ((np.abs(related) > _ALIKE) & (apart < (_SIDE * turning) ** 2))
     return np.asarray(rates @ side / np.maximum(np.abs(side).sum(axis=0), 1))
-
-
-def _follows_a_hinge(rates: Array, yaw: Array) -> bool:
-    """Whether one joint gives the yaw rate alone. Any that are in step with it share it out."""
-    rates = centred(rates)
-    left = (yaw @ yaw + (rates**2).sum(axis=0) - 2 * np.abs(yaw @ rates)) / (yaw @ yaw)
-    return bool((left < _HINGE**2).any())
 
 
 def _stays_upright(accel: Array, up: Array, on_an_arm: bool) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from body_schema_ros.arrays import Array
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
 from body_schema_ros.core.robust import robust_fit
@@ -43,8 +44,21 @@ class Wheeled:
         joints = [name for name in self.whole.joint_names if name not in self.wheels]
         return select(self.whole, joints, [n for n in self.whole.imu_names if n not in self.riders])
 
-    def rolling(self, imu: str, geometry: Geometry | None = None) -> Rolling | None:
-        """The wheels' factor, as one IMU shows it."""
+    @property
+    def undercarriage(self) -> Recording:
+        """The recording of the wheels, and of the IMUs that no other joint turns."""
+        drives = find_drives(self.signals.velocity, self.signals.gyro)
+        names, joints = self.whole.joint_names, {*self.wheels}
+        turned_by = {
+            imu: {names[joint] for joint in drive.joints}
+            for imu, drive in zip(self.whole.imu_names, drives, strict=True)
+        }
+        joints |= set() if self.chassis else turned_by[self.nearest]
+        imus = [imu for imu, own in turned_by.items() if own <= joints or imu == self.nearest]
+        return select(self.whole, [name for name in names if name in joints], imus)
+
+    def fit(self, imu: str, geometry: Geometry | None = None) -> tuple[Rolling, Array]:
+        """The wheels' factor as one IMU shows it, and the (N, 6) readings that it leaves."""
         noise = sensor_noise(select(self.whole, [], [imu]))[0]
         return fit_rolling(self.signals.select(self.wheels, [imu]), noise, geometry)
 
@@ -55,9 +69,9 @@ class Wheeled:
             return self._with_entries(schema, _OFF_THE_CHASSIS)
         rooted = geometry is None or (entry.joint is None and entry.status != "unobserved")
         schema = replace(schema, base="floating")
-        rolling = self.rolling(self.nearest, geometry)
-        if rolling is None or not (self.chassis and rooted):
+        if not (self.chassis and rooted):
             return self._with_entries(schema, _OFF_THE_CHASSIS)
+        rolling = self.fit(self.nearest, geometry)[0]
         if steering := self._steering(schema):
             rolling = replace(rolling, drive="steered", figures={})
             entries = {name: replace(schema.joints[name], reason=_STEERS) for name in steering}
@@ -69,8 +83,8 @@ class Wheeled:
     def _with_chassis(self, schema: Schema, rolling: Rolling) -> tuple[Schema, Rolling]:
         """With no tree to place them, the IMUs are placed by the wheels."""
         alone = bool((extent(self.rest.position) <= LEAST_TRAVEL).all())  # no lift carries one
-        fits = (self.rolling(name) for name in self.chassis[1:] * alone)
-        poses = {own.imu: own.poses[own.imu] for own in (rolling, *fits) if own}
+        fits = (self.fit(name)[0] for name in self.chassis[1:] * alone)
+        poses = {own.imu: own.poses[own.imu] for own in (rolling, *fits)}
         placed = {name: ImuEntry(None, schema.imus[name].frame, "resolved") for name in poses}
         return replace(schema, imus=schema.imus | placed), replace(rolling, poses=poses)
 
@@ -107,7 +121,7 @@ class Wheeled:
 
 
 def find_wheeled(recording: Recording) -> Wheeled | None:
-    """None unless some encoders of a recording in SI units are wheels'."""
+    """None unless some encoders of a recording in SI units may be wheels'."""
     if (extent(recording.position) > WHEEL_TRAVEL).sum() < 2:
         return None
     signals = smooth(recording, half_window=HALF_WINDOW, patch=True)
@@ -125,8 +139,7 @@ def find_wheeled(recording: Recording) -> Wheeled | None:
         if abs(drive.gains[0] - 1) < 1 - _CLOSELY
     }
     chassis = [imus[imu] for imu in sorted(found.chassis, key=lambda imu: imu != nearest)]
-    wheeled = Wheeled(recording, signals, wheels, chassis, imus[nearest], riders)
-    return wheeled if wheeled.rolling(wheeled.nearest) else None
+    return Wheeled(recording, signals, wheels, chassis, imus[nearest], riders)
 
 
 def _carried(signals: Signals, imu: int, wheels: list[int]) -> float:

@@ -95,7 +95,7 @@ def test_turntables_and_geared_joints_are_no_wheels(seed):
     assert schema.rolling is None and not any(entry.wheel for entry in schema.joints.values())
 
 
-@pytest.mark.parametrize("seed", [5, 16, 24])
+@pytest.mark.parametrize("seed", [5, 16, 24, 30, 185])
 def test_two_endless_motors_of_a_differential_are_no_wheels(seed):
     endless = 1.0 if seed % 2 else 0.6
     robot = make_robot("random", seed=seed, joints=3, continuous=endless, imus_per_link=1)
