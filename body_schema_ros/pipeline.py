@@ -1,6 +1,6 @@
 """The whole method on one page. The command line and the nodes both go through it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
 
@@ -15,6 +15,7 @@ from body_schema_ros.edits.search import best_explanation
 from body_schema_ros.edits.sensors import SENSORS
 from body_schema_ros.edits.wheels import are_hinges
 from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.networks.dependencies import Dependencies
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.schema.dependencies import with_dependencies
@@ -92,7 +93,8 @@ def conclude(
     Without `dependencies` the search starts from nothing.
     `nominal` is the URDF of `settings`, if that has been read already.
     """
-    return _concluded(recording, lambda: dependencies, settings, progress, nominal)[0]
+    parts = dependencies.parts if dependencies else ()
+    return _concluded(recording, lambda: dependencies, settings, progress, nominal, parts)[0]
 
 
 def _concluded(
@@ -101,6 +103,7 @@ def _concluded(
     settings: Settings,
     progress: Progress | None,
     nominal: Nominal | None = None,
+    parts: Sequence[Part] = (),
 ) -> tuple[Schema, Recording]:
     """The schema, and the recording as it was read in the end."""
     report = progress or (lambda message: None)
@@ -137,7 +140,7 @@ def _concluded(
     else:
         found = best_explanation(recording, from_nothing, (DRIVES, SENSORS, CHANGES), settings)
     recording = found.recording
-    found, add_soft_parts = with_soft_parts(found, learn_rigid)
+    found, add_soft_parts = with_soft_parts(found, learn_rigid, parts)
     schema, misfit = replace(found.schema, jolt=ordinary_jolt(recording)), found.misfit
     if misfit is not None and misfit.geometry.approximate:
         warnings = (*schema.warnings, misfit_warning(misfit))

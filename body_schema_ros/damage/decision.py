@@ -19,7 +19,7 @@ from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.rigid import LINEAR
 from body_schema_ros.damage.isolation.streams import new_gains, new_lag
 from body_schema_ros.damage.isolation.uncoupled import DROPPED
-from body_schema_ros.damage.isolation.verdict import Cause, Verdict, fits
+from body_schema_ros.damage.isolation.verdict import FITS, Cause, Verdict, fits
 from body_schema_ros.damage.isolation.window import TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
@@ -77,10 +77,10 @@ class Decider:
         if not (extent(window.residuals.blocks.joints[1].T) > 2 * REVERSING_SPEED).any():
             return False  # at rest, a lag would only read what came before a fault
         lag = new_lag(window, list(range(len(estimator.robot.delays))), search=True)
-        gain, left = window.cost(window.healthy) - window.cost(lag), window.misfit(lag)
-        found = np.abs(lag.step).max() > HARMLESS_LAG and gain > LOG_RATIO
+        gain, before = window.cost(window.healthy) - window.cost(lag), window.misfit(window.healthy)
         # Most pairs must fit then; the others may have a fault of their own.
-        if found := bool(found and fits(np.median(left - window.misfit(window.healthy) / 50))):
+        fitting = np.median(window.misfit(lag) - before / 50) < FITS
+        if found := bool(np.abs(lag.step).max() > HARMLESS_LAG and gain > LOG_RATIO and fitting):
             estimator.start_over(lag.step, block)
             self.findings.revision += 1
         return found

@@ -11,13 +11,11 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
 from body_schema_ros.damage.part_residuals import GAINS, IMU_CAUSES, LAG
+from body_schema_ros.damage.threshold import LOG_RATIO
 
 LASTS = (2, 4, 8, 16)  # s for which a fault may have lasted, unless it was there all along
 _KEPT = 30  # s
 _INDEPENDENT = 8.0  # slow samples that are worth one
-# In twice the log likelihood. A model's own error does not average out, so a fault must gain this
-# anew in each second: as much as a residual of twice the healthy size, in one part.
-_PROOF = 30.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Fitted:
     """A cause, from its best onset."""
 
     cause: Cause
-    lead: float  # what it gains beyond the proof, in twice the log likelihood
+    lead: float  # nats that it gains beyond the proof
     size: Array
     deviation: Array
     left: float  # the variance that remains, over the healthy one
@@ -102,7 +100,8 @@ class Seconds:
             covariance = np.linalg.inv(normal[np.ix_(at, at)] + np.eye(len(at)))
             size = covariance @ pull[at]
             left = max((total - size @ pull[at]) / max(count, 1.0), 1.0)
-            lead = size @ pull[at] / left - _PROOF * (1 + self._lasting * lasted)
+            # A model's own error does not average out, so each second must prove a fault anew.
+            lead = size @ pull[at] / left / 2 - LOG_RATIO * (1 + self._lasting * lasted)
             deviation = np.sqrt(left * np.diag(covariance))
             found.append(Fitted(cause, lead, size, deviation, left, self._seconds[-lasted].time))
         return found

@@ -7,12 +7,15 @@ and hysteresis are healthy. A pose that it has not learned is not checked.
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import HALF_WINDOW, SAMPLE_PERIOD, Signals
 from body_schema_ros.damage.alerts import Alert, alert_key
+from body_schema_ros.damage.isolation.verdict import FITS
+from body_schema_ros.damage.isolation.window import TIE
 from body_schema_ros.damage.ledger import Ledger
 from body_schema_ros.damage.part_faults import LASTS, Cause, Fitted, Seconds
 from body_schema_ros.damage.part_residuals import (
@@ -34,9 +37,7 @@ SMALLEST_LOSS = 0.04  # of a tendon's effect, or of its motor's half range
 _QUIETEST = np.repeat([0.002, 0.02], 3)  # rad/s, m/s²: what warming and new gains leave anyway
 _SETTLING = 2  # s in which a run's offsets and lags are found
 _GROSS, _BRIEF = 8.0, 4  # times the healthy residual, for so many samples
-_FITS = 4.0  # a cause that leaves more variance than this, over the healthy one, is not the whole
 _LEAST_LASTING = 0.2  # hysteresis hides in any residual
-_TIE = 10.0  # in twice the log likelihood
 _MESSAGES = {
     "tendon_slack": "{part} moves the body {words}. Check its tendon or its drive.",
     "joint_slipped": "{part} is {words} from where its encoder says. Check its coupling.",
@@ -98,18 +99,18 @@ class PartWatch(SampledWatch):
         if not (checked := self._add(corrected(samples, rows[-SECOND - 4 :], self._drift))):
             return standing, ()
         best, *others = self._seconds.ranked(self._causes)
-        tied = [best, *(other for other in others if other.lead > best.lead - _TIE)]
-        whole = best.lead > 0 and best.left < _FITS
+        tied = [best, *(other for other in others if other.lead > best.lead - TIE)]
+        whole = best.lead > 0 and best.left < FITS
         if whole and not all(fitted.cause.kind for fitted in tied):
             self._resettle()
         elif best.lead > 0 and best.cause.kind and self._is_damage(best):
             if whole or not self._looped.any():
                 return [self._alert(tied, now)], checked
-        elif best.lead < 0 and best.left < _FITS and not standing:
+        elif best.lead < 0 and best.left < FITS and not standing:
             self._drift += self._seconds.take_drift()
-        if not standing and best.left > _FITS:
+        if not standing and best.left > FITS:
             return self._gross(samples, rows[-8 * SECOND :], ~self._looped), checked
-        return [alert for alert in standing if not self._is_right(alert)], checked
+        return [alert for alert in standing if not self._is_right(alert, now)], checked
 
     def _resettle(self) -> None:
         self._settled = 0
@@ -142,16 +143,16 @@ class PartWatch(SampledWatch):
         proven = np.maximum(np.abs(fitted.size) - 2 * fitted.deviation, 0.0)
         return bool(np.linalg.norm(proven / self._smallest(fitted.cause)) > 1)
 
-    def _is_right(self, alert: Alert) -> bool:
+    def _is_right(self, alert: Alert, now: float) -> bool:
         """Whether the part has moved as it did for a while, in a way that would show the fault."""
-        if len(self._seconds) < LASTS[2]:
+        if min(len(self._seconds), abs(now - alert.time)) < LASTS[2]:
             return False
         named = [c for c in self._causes if alert_key(c.kind, c.part, None) == alert.key]
         moved = [
             Cause(c.kind, c.part, c.columns[[GAIN]]) for c in self._causes if len(c.columns) == 2
         ]
         return all(
-            own.left < _FITS
+            own.left < FITS
             and (
                 np.abs(own.size) + 2 * own.deviation < self._smallest(own.cause)[: len(own.size)]
             ).all()
@@ -160,8 +161,14 @@ class PartWatch(SampledWatch):
 
     def _gross(self, samples: Signals, rows: Array, among: Array) -> list[Alert]:
         """Of the part whose gyro is furthest from its prediction in most of some rows, if far."""
-        left = residuals(self._parts, corrected(samples, rows, self._drift)) / self._level
-        size = np.sort(np.linalg.norm(np.nan_to_num(left[..., :3]), axis=2), axis=0)
+        rates_alone = np.where(np.isnan(samples.gyro[:, :, None, :1]), np.nan, 0.0)
+        readings = np.where(np.isnan(samples.readings), rates_alone, samples.readings)
+        own = corrected(replace(samples, readings=readings), rows, self._drift)
+        size = np.linalg.norm((residuals(self._parts, own) / self._level)[..., :3], axis=2)
+        # A gyro that has left its range is at least as far off as it was.
+        for row in range(1, len(rows) * (len(rows) <= SECOND)):
+            size[row] = np.where(np.isnan(size[row]), size[row - 1], size[row])
+        size = np.sort(np.nan_to_num(size), axis=0)
         excess = among * size[max(len(rows) // 2 - _BRIEF // 4, 0)] / np.sqrt(3)
         if excess.max() < _GROSS:
             return []

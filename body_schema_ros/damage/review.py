@@ -106,6 +106,7 @@ def _test_again(findings: FaultList, own: list[Finding], block: int, smallest: f
     gain += verdict.best.price
     if verdict.fault is None and not (_concludes(verdict, smallest) and modelled):
         return False
+    causes: tuple[Cause, ...] | None
     if verdict.fault is None:
         causes = () if gain > LOG_RATIO + verdict.best.price else None
     elif verdict.fault.kind in FOLLOWED_KINDS or not (young or verdict.fault.correctable):

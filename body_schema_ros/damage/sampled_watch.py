@@ -12,6 +12,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals, smooth
+from body_schema_ros.core.statistics import mean
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.inputs import CheckedRows, Inputs, Streams
@@ -25,7 +26,10 @@ _FIELDS = ("position", "velocity", "acceleration", "jerk", "snap", "readings")
 
 
 class SampledWatch(ABC):
-    """`test` is called at every `every`-th sample, whatever the chunks, with the last 40 s."""
+    """`test` is called at every `every`-th sample, whatever the chunks, with the last 40 s.
+
+    Beside a gap in a gyro, as when it saturates, a sample has its rate but no derivatives.
+    """
 
     departed = False
 
@@ -104,6 +108,9 @@ class SampledWatch(ABC):
         )
         new = smooth(regular, half_window=self._half_window)
         last = np.round(new.time / period).astype(int) - first + half
+        reach = max(round(SAMPLE_PERIOD / period / 2), 1)
+        near = mean(gyro[last - half + np.arange(-reach, reach + 1)[:, None]])
+        new.readings[:, :, 0, :3] = np.where(np.isnan(new.gyro), near, new.gyro)
         new = replace(new, time=rows[at[last], 0])
         if (old := self._samples) is not None:
             joined: dict[str, Any] = {

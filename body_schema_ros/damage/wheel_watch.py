@@ -89,7 +89,7 @@ class WheelWatch(SampledWatch):
         rolling, parts = self._rolling, (*self._rolling.wheels, self._rolling.imu)
         signals = replace(delayed(samples, self._lag), gravity=rolling.gravity)
         seen = planar(signals, rolling.poses[rolling.imu][:3, :3])
-        known = np.isfinite(seen.yaw + seen.rates.sum(axis=1))
+        known = np.isfinite(seen.yaw_change + seen.rates.sum(axis=1))
         driving = np.flatnonzero(known & (np.abs(seen.rates) @ np.abs(rolling.yaw) > _DRIVING))
         if not known[-SECOND - abs(self._lag) :].any():
             return self.standing, ()

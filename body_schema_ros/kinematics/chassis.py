@@ -100,7 +100,7 @@ class Chassis:
         )
         joints_and_wheels = _slowly(np.dstack([states, driven]).swapaxes(0, 1))
         position, velocity, acceleration = np.nan_to_num(joints_and_wheels).swapaxes(0, 1)
-        known = np.isfinite(joints_and_wheels).all(axis=(1, 2))
+        known = np.isfinite(joints_and_wheels.sum(axis=(1, 2)))
         read = known[:, None, None, None] & (np.arange(6) // 3 == sensor)
         own = replace(
             signals,

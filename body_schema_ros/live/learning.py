@@ -1,9 +1,12 @@
 """All that the learner node does: keep motion, and train on it while that still helps."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.live import wire
 from body_schema_ros.live.schedule import Schedule
 from body_schema_ros.live.worker import Worker, WorkerError
@@ -20,15 +23,16 @@ class Learning:
         self._worker = Worker("body_schema_ros.live.training")
         self._started = False
         self._generation = self._asked_in = 0
+        self._parts: Sequence[Part]
         self.epoch = ""
         self.problem = ""
         self._begin()
 
-    def follow(self, epoch: str, settled: bool) -> None:
+    def follow(self, epoch: str, settled: bool, parts: Sequence[Part] = ()) -> None:
         """Take the topology node's word. In a new epoch the motion so far shows another body."""
         if self.epoch and epoch != self.epoch:
             self._begin()
-        self.epoch, self._body_is_known = epoch, settled
+        self.epoch, self._body_is_known, self._parts = epoch, settled, parts
 
     def add(self, chunk: Recording, now: float) -> None:
         """Keep a raw chunk."""
@@ -39,13 +43,13 @@ class Learning:
         """New scores, if a round has ended. Raises `InputError` if the networks cannot be made."""
         found = self._collect()
         if not self._worker.busy:
-            parts = [wire.pack_settings(self._settings), str(self._generation).encode()]
+            request = [wire.pack_settings(self._settings), str(self._generation).encode()]
             if self._started and self._schedule.due(self._body_is_known, now):
                 self._schedule.looked()
-                recording = self._buffer.recording()
-                self._worker.submit(lambda: [*parts, wire.pack_recording(recording)])
+                recording, soft = self._buffer.recording(), wire.pack_parts(self._parts)
+                self._worker.submit(lambda: [*request, wire.pack_recording(recording), soft])
             elif self._training or not self._started:
-                self._worker.submit(lambda: parts)
+                self._worker.submit(lambda: request)
             self._asked_in = self._generation
         return found
 
@@ -67,6 +71,7 @@ class Learning:
         self._buffer, self._schedule = MotionBuffer(self._settings), Schedule()
         self._generation += 1
         self._training = self._body_is_known = False
+        self._parts = ()
         self.dependencies: Dependencies | None = None
 
     def _collect(self) -> Dependencies | None:

@@ -104,4 +104,5 @@ def merge_dependencies(shares: Sequence[Dependencies], recording: Recording) -> 
                 scores[rows[name]] = 0.0
                 scores[rows[name], places], explained[rows[name]] = own[known], part
     steps = min(share.steps for share in shares)
-    return Dependencies(recording.imu_names, recording.joint_names, scores, explained, steps)
+    parts = tuple(part for share in shares for part in share.parts)
+    return Dependencies(recording.imu_names, recording.joint_names, scores, explained, steps, parts)

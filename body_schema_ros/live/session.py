@@ -11,6 +11,7 @@ from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.baseline.life_cycle import Watch
 from body_schema_ros.damage.health_log import Health
 from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.live import wire
 from body_schema_ros.live.description import Description
 from body_schema_ros.live.joint_states import without_slips
@@ -63,6 +64,12 @@ class Session:
         return self._concluded is not None and self._concluded.status == "confirmed"
 
     @property
+    def soft_parts(self) -> list[Part]:
+        """Those of this epoch's body whose networks the learners are to train."""
+        parts = self._concluded.parts if self._concluded else ()
+        return [part for part in parts if part.joint is None]
+
+    @property
     def flowing(self) -> bool:
         """Whether samples have come lately."""
         return bool(self._liveness.alive("samples", self._now))
@@ -111,6 +118,10 @@ class Session:
     def scored(self) -> int:
         """How many IMUs the learners have sent scores for."""
         return len({name for share in self._scores.values() for name in share.imu_names})
+
+    def trained_parts(self) -> int:
+        """How many soft parts' networks they have sent."""
+        return sum(len(share.parts) for share in self._scores.values())
 
     def health(self) -> Health:
         """Each joint's health, which also enters the history; empty while nothing is watched."""

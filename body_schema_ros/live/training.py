@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.live import wire
 from body_schema_ros.live.worker import serve
 from body_schema_ros.quality.normalise import normalise
+from body_schema_ros.soft.online import train_again
 
 if TYPE_CHECKING:
     from body_schema_ros.networks.trainer import Trainer
@@ -23,22 +26,29 @@ class Training:
 
     def __init__(self) -> None:
         self._trainers: dict[bytes, Trainer] = {}
+        self._parts: tuple[Part, ...] = ()
 
     def answer(self, request: list[bytes]) -> list[bytes]:
-        """The scores after a round, for settings, an epoch and perhaps a new raw recording."""
+        """The scores after a round, for settings, an epoch and perhaps a new raw recording.
+
+        With that come the soft parts that the body has, and they are trained on it.
+        """
         # Imported here, so that loading torch already has the low priority.
         from body_schema_ros.networks.trainer import Trainer
 
         settings, epoch = wire.unpack_settings(request[0]), request[1]
         if epoch not in self._trainers:
-            self._trainers = {epoch: Trainer(settings)}
+            self._trainers, self._parts = {epoch: Trainer(settings)}, ()
         trainer = self._trainers[epoch]
         if request[2:]:
-            trainer.update(normalise(wire.unpack_recording(request[2]), settings))
+            recording = normalise(wire.unpack_recording(request[2]), settings)
+            trainer.update(recording)
+            self._parts = train_again(wire.unpack_parts(request[3])[0], recording)
         end = time.monotonic() + ROUND_SECONDS
         while not trainer.settled and time.monotonic() < end:
             trainer.step()
-        return [wire.pack_dependencies(trainer.dependencies(), settled=bool(trainer.settled))]
+        found = replace(trainer.dependencies(), parts=self._parts)
+        return [wire.pack_dependencies(found, settled=bool(trainer.settled))]
 
 
 if __name__ == "__main__":

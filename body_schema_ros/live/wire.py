@@ -17,7 +17,9 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.findings import FINDINGS
 from body_schema_ros.core.recording import Event, RawRecording, Recording
 from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.networks.dependencies import Dependencies
+from body_schema_ros.schema.json.parts import read_networks, write_part
 from body_schema_ros.settings import Settings
 from body_schema_ros.settings_values import make_settings, settings_to_dict
 
@@ -29,7 +31,8 @@ _FLOAT = np.dtype("<f8")
 
 def pack(header: dict[str, Any], arrays: Sequence[Array] = ()) -> bytes:
     """A packet of plain values and arrays."""
-    text = json.dumps({**header, "shapes": [array.shape for array in arrays]}).encode()
+    header = {**header, "shapes": [array.shape for array in arrays]}
+    text = json.dumps(header, default=np.ndarray.tolist).encode()
     text += b" " * (-len(text) % _FLOAT.itemsize)  # keeps the arrays aligned
     blocks = [np.ascontiguousarray(array, _FLOAT).ravel().data for array in arrays]
     return b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *blocks])
@@ -109,6 +112,7 @@ def pack_dependencies(dependencies: Dependencies, **extra: Any) -> bytes:
         "imus": dependencies.imu_names,
         "joints": dependencies.joint_names,
         "steps": int(dependencies.steps),
+        "parts": [*map(write_part, dependencies.parts)],
     }
     return pack({**header, **extra}, [dependencies.scores, dependencies.explained])
 
@@ -119,7 +123,20 @@ def unpack_dependencies(packet: bytes) -> tuple[Dependencies, dict[str, Any]]:
     with _refusing():
         imus, joints = _names(header["imus"]), _names(header["joints"])
         _expect(arrays, [(len(imus), len(joints)), (len(imus),)])
-        return Dependencies(imus, joints, arrays[0], arrays[1], int(header["steps"])), header
+        steps, parts = int(header["steps"]), read_networks(header.get("parts", []))
+        return Dependencies(imus, joints, arrays[0], arrays[1], steps, parts), header
+
+
+def pack_parts(parts: Sequence[Part], **extra: Any) -> bytes:
+    """The soft parts that a learner is to train, with any further plain values."""
+    return pack({**extra, "parts": [*map(write_part, parts)]})
+
+
+def unpack_parts(packet: bytes) -> tuple[tuple[Part, ...], dict[str, Any]]:
+    """The parts, and the header that holds the further values."""
+    header = unpack(packet)[0]
+    with _refusing():
+        return read_networks(header.get("parts", [])), header
 
 
 def pack_settings(settings: Settings) -> bytes:

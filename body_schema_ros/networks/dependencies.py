@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.kinematics.part import Part
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,4 @@ class Dependencies:
     scores: Array
     explained: Array  # (S,) the share of each IMU's signal that its network predicts, 0 to 1
     steps: int  # training steps so far
+    parts: tuple[Part, ...] = ()  # the soft parts that a learner node has trained

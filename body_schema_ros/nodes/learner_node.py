@@ -1,4 +1,4 @@
-"""Trains one pose network for each IMU of a share, and publishes their dependency scores."""
+"""Trains a share's pose networks and soft parts, and publishes their scores and weights."""
 
 import time
 from functools import partial
@@ -48,9 +48,9 @@ class LearnerNode(BaseNode):
         self._learning.add(wire.unpack_recording(packet), time.monotonic())
 
     def _on_epoch(self, packet: bytes) -> None:
-        header = wire.unpack(packet)[0]
+        parts, header = wire.unpack_parts(packet)
         first = not self._learning.epoch
-        self._learning.follow(str(header.get("epoch")), bool(header.get("settled")))
+        self._learning.follow(str(header.get("epoch")), bool(header.get("settled")), parts)
         if first:
             self._send_scores()
 

@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 from body_schema_ros.core.findings import name_some
 from body_schema_ros.damage.impacts import Impact
 from body_schema_ros.errors import InputError
+from body_schema_ros.kinematics.part import Part
 from body_schema_ros.live import wire
 from body_schema_ros.live.joint_states import true_joint_states
 from body_schema_ros.live.session import Session
@@ -65,7 +66,7 @@ class TopologyNode(BaseNode):
         self._joints = self.create_publisher(JointState, "body_schema/joint_states", 10)
         self._sent_chunk = session.newest
         self._epoch = self.create_publisher(UInt8MultiArray, wiring.epoch_topic, LATCHED)
-        self._sent_epoch: tuple[str, bool] | None = None
+        self._sent_epoch: tuple[str, bool, list[str]] | None = None
         self._sent_revision: int | None = None
         self._standing: set[str] = set()
         self._shares: set[str] = set()
@@ -111,9 +112,10 @@ class TopologyNode(BaseNode):
         self._send_impacts()
         self._send_alerts()
         self._send_joints()
-        if (session.epoch, session.settled) != self._sent_epoch:
-            self._sent_epoch = (session.epoch, session.settled)
-            packet = wire.pack({"epoch": session.epoch, "settled": session.settled})
+        state = session.epoch, session.settled, [_task(part) for part in session.soft_parts]
+        if state != self._sent_epoch:
+            self._sent_epoch = state
+            packet = wire.pack_parts(session.soft_parts, epoch=state[0], settled=state[1])
             self._epoch.publish(packet_message(packet))
         self._display.show(session)
 
@@ -185,6 +187,7 @@ class TopologyNode(BaseNode):
             "unwatched": session.wear.log.unwatched if monitor else {},
             "learners": session.learners(),
             "scored": session.scored(),
+            "trained parts": session.trained_parts(),
         }
         healthy = session.flowing and not session.problem and not unchecked
         message = session.problem or session.progress() or "the tree is confirmed"
@@ -193,6 +196,10 @@ class TopologyNode(BaseNode):
         own = status(OK if healthy else WARN, "body_schema: topology", message, values)
         alerts = map(alert_status, session.watch.standing)
         self._diagnostics.publish(status_array(self, [own, *alerts]))
+
+
+def _task(part: Part) -> str:
+    return repr((part.model.imu_names, part.features.encoders))
 
 
 def _serve(

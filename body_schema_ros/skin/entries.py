@@ -6,6 +6,8 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.kinematics.assessment import unexplained
 from body_schema_ros.kinematics.geometry import Geometry
@@ -105,9 +107,9 @@ def borne_out(entries: Entries, by_gyros: Entries, geometry: Geometry, signals: 
 
     Each path was fitted with axes of its own, so a wrong one shows only once the paths share them.
     """
-    (joints, imus), model = (dict(own) for own in entries), geometry.model
+    joints, imus, model = dict(entries[0]), dict(entries[1]), geometry.model
     left = unexplained(geometry.residual, geometry.noise, signals.select((), model.imu_names))
-    rough = set(compress(model.imu_names, (left > 1).any(1)))
+    rough = set(compress(model.imu_names, np.fmax(*left.T) > 1))
     if 2 * len(rough) > len(model.imu_names):  # flex or vibration, which tell against no path
         return entries
     vouched = {imus[name].joint for name in model.imu_names if name not in rough}

@@ -28,9 +28,10 @@ _LEFT = 0.25  # of its motion, the most that a part may leave
 
 
 class SoftBody:
-    """The recording of a body that may have soft parts."""
+    """The recording of a body that may have soft parts, and any that were `trained` before."""
 
-    def __init__(self, recording: Recording) -> None:
+    def __init__(self, recording: Recording, trained: Sequence[Part] = ()) -> None:
+        self._trained = {part.model.imu_names: part for part in trained}
         self._signals, self._noise = (
             screen.excerpt(smooth(recording, patch=True)),
             sensor_noise(recording),
@@ -162,6 +163,8 @@ class SoftBody:
         sketch = alone if source is None else self._sketch(imu, source)
         if sketch is None:
             return None
-        part = self._fitter.trained(sketch, sketch.depends_on, self._fitter.needed(sketch, 0.0))
+        fitter, earlier = self._fitter, self._trained.get(sketch.model.imu_names)
+        part = fitter.resumed(earlier, sketch) if earlier else None
+        part = part or fitter.trained(sketch, sketch.depends_on, fitter.needed(sketch, 0.0))
         moved_by = alone.depends_on if alone else {*sketch.depends_on, *known[str(source)]}
         return replace(part, depends_on=tuple(sorted(moved_by)))

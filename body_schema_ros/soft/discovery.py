@@ -20,12 +20,15 @@ _MOST_IMUS = 64  # each is set against all the others
 
 
 def with_soft_parts(
-    found: Explanation, learn: Learn
+    found: Explanation, learn: Learn, trained: Sequence[Part] = ()
 ) -> tuple[Explanation, Callable[[Schema], Schema]]:
-    """The rigid part of a body, and what completes its schema. A rigid robot stays as `found`."""
+    """The rigid part of a body, and what completes its schema. A rigid robot stays as `found`.
+
+    The networks of `trained` parts are taken over where they still fit.
+    """
     if _is_plainly_rigid(found.schema) or len(found.schema.imus) > _MOST_IMUS:
         return found, lambda schema: schema
-    body, rigid, loose = SoftBody(found.recording), found, list[str]()
+    body, rigid, loose = SoftBody(found.recording, trained), found, list[str]()
     while more := body.to_take_out(before := rigid.schema):
         loose += more
         kept = [name for name in found.recording.imu_names if name not in loose]

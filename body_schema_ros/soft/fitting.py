@@ -29,6 +29,7 @@ _LAG, _SWAY = 0.03, 0.003  # s, s²: the priors of a rate's and an acceleration'
 SLIGHT = 0.03  # of an IMU's motion; any rigid arm sags by a share of that when other joints move
 _BLOCK, _FOLDS = 50, 5  # every fifth block of 5 s is held out
 _KEPT_POSES = 300
+_KNOWN = 0.98  # of the poses; with more new ones, a network is trained anew
 _TOLERANCE = 0.01
 _SOURCE_KNOWN = 0.01  # share of an IMU's prior that is left after its own fit
 CALIBRATION = ("gyro_offset", "accel_offset", "gyro_gain", "accel_gain", "delay", "accel_delay")
@@ -107,10 +108,7 @@ class PartFitter:
             known = dict(zip(_labels(start.features), start.weights.T, strict=True))
             for column, label in enumerate(_labels(features)):
                 weights[:, column] = known.get(label, 0.0)
-        shares = np.repeat([_LAG, _SWAY], len(degrees))
-        shares = np.append(_SMOOTHNESS ** (features.powers.sum(axis=1) - 1.0), shares)
-        widths = np.outer(_WIDTHS[model.prismatic.astype(int)], shares)
-        return Part(features, replace(model, coupling=output_layer(weights, widths)))
+        return _with_priors(features, model, weights)
 
     def fitted(
         self, part: Part, steps: int = 5, hold_out: bool = False, robust: bool = False
@@ -182,6 +180,20 @@ class PartFitter:
         assert best is not None
         return self.fitted(best, 3, robust=True)[0]
 
+    def resumed(self, known: Part, sketch: Part) -> Part | None:
+        """A part that was trained on earlier motion, after a last fit to all that there is now.
+
+        None unless it has the sketch's encoders, knows nearly every pose, and predicts as well.
+        """
+        encoders = {*known.features.encoders}
+        if not {*sketch.depends_on} <= encoders <= {*self.signals.joint_names}:
+            return None
+        part = self.assessed(_with_priors(known.features, known.model, known.weights))
+        as_good = np.log(part.residual[1] / sketch.residual[1]).sum() < MARGIN / 4
+        if not (as_good and known.knows(part.poses).mean() > _KNOWN):
+            return None
+        return self.fitted(replace(part, residual=known.residual), 3, robust=True)[0]
+
     def assessed(self, part: Part, held_out: Fit | None = None) -> Part:
         """With its residual's size, on the held-out samples if it was fitted without them."""
         position = self.signals.select(part.features.encoders, ()).position
@@ -194,6 +206,13 @@ class PartFitter:
         residual = np.stack([channel_rms(left), channel_rms(slow_part(left))]) + NOISE_FLOOR
         noise = np.array([self._noise[name] for name in part.model.imu_names])
         return replace(part, residual=residual, noise=noise)
+
+
+def _with_priors(features: Features, model: BodyModel, weights: Array) -> Part:
+    shares = np.repeat([_LAG, _SWAY], len(features.encoders))
+    shares = np.append(_SMOOTHNESS ** (features.powers.sum(axis=1) - 1.0), shares)
+    widths = np.outer(_WIDTHS[model.prismatic.astype(int)], shares)
+    return Part(features, replace(model, coupling=output_layer(weights, widths)))
 
 
 def _labels(features: Features) -> list[object]:

@@ -57,8 +57,8 @@ def additions(edge: Edge, spare: Spare) -> Iterator[Neighbour]:
     if edge.has_gyro and not full and edge.misfits[1] > 1:
         for step in (Step(joint, True) for joint in spare.joints if joint not in spare.idle):
             if step.joint not in edge.chain.joints and not edge.could_hold(step):
-                lines = (np.vstack([[1.0, 0.0, 0.0], own]) for own in (model.axis, model.point))
-                yield Neighbour(edge.chain.spliced(0, 0, step), *lines)
+                axis, point = (np.vstack([[1.0, 0, 0], own]) for own in (model.axis, model.point))
+                yield Neighbour(edge.chain.spliced(0, 0, step), axis, point)
 
 
 def reorderings(edge: Edge, far: bool) -> Iterator[Neighbour]:

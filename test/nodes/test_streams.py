@@ -19,6 +19,7 @@ from live_nodes import (
     playing,
     samples_ingested,
     start_watchers,
+    topology_says,
     tree_of,
 )
 from rosbags.highlevel import AnyReader
@@ -245,5 +246,6 @@ def test_a_soft_arm_is_learned_live(graph):
     with observe() as observer:
         expect(graph, observer, lambda: observer.schema and observer.schema["parts"])
         assert [part["kind"] for part in observer.schema["parts"]] == ["soft"] * 4
+        expect(graph, observer, lambda: topology_says(observer, "trained parts") == "4")
         assert not [alert for alert in observer.raised if alert["class"] == "damage"]
     assert_clean_end(graph)

@@ -20,6 +20,8 @@ from body_schema_ros import (
     to_urdf,
 )
 from body_schema_ros.core.recording import RawRecording
+from body_schema_ros.live import wire
+from body_schema_ros.live.training import Training
 from body_schema_ros.pipeline import conclude
 from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.report.files import result_files
@@ -134,6 +136,33 @@ def test_an_opened_loop_is_found_within_a_second():
         Monitor(learned("five_bar")[1]), later("five_bar", 14, soft.OpenLoop(12, "elbow_b"))
     )
     assert alerts[0].kind == "loop_opened" and 12 < alerts[0].time < 13
+
+
+def test_a_loop_that_opens_is_found_although_its_gyros_saturate():
+    recording = later("five_bar", 14, soft.OpenLoop(12, "elbow_b"))
+    clipped = replace(recording, gyro=recording.gyro.clip(-2.2, 2.2))
+    monitor = Monitor(learned("five_bar")[1])
+    (alert,) = damage(monitor, clipped)
+    assert alert.kind == "loop_opened" and 12 < alert.time < 13
+    assert "imu_saturated" in {own.kind for own in monitor.standing}
+
+
+@SLOW
+def test_the_networks_that_a_learner_has_trained_are_taken_over():
+    run, schema = learned("tendon_arm")
+    worker, settings = Training(), wire.pack_settings(Settings())
+    motion = wire.pack_recording(run.recording)
+    (answer,) = worker.answer([settings, b"1", motion, wire.pack_parts(schema.parts)])
+    trained = wire.unpack_dependencies(answer)[0]
+    # Its features are scaled in a way of their own, by which they are known again.
+    marked = tuple(
+        replace(part, features=replace(part.features, half_range=part.features.half_range * 1.001))
+        for part in trained.parts
+    )
+    again = conclude(run.recording, replace(trained, parts=marked), Settings())
+    ranges = [{p.imu: [*p.features.half_range] for p in own} for own in (marked, again.parts)]
+    assert len(marked) == 4 and ranges[0] == ranges[1]
+    assert max(shape_errors(again, run.truth.robot, 1)) < 0.006
 
 
 def test_poses_that_were_not_learned_are_unwatched_and_no_damage():

@@ -74,7 +74,10 @@ def write_part(part: Part) -> dict[str, Any]:
 
 def read_parts(section: Any, schema: Schema) -> tuple[Part, ...]:
     """The section, checked against the entries of a schema."""
-    parts = tuple(_read(item, schema) for item in read(section, list[_Part], "parts"))
+    parts = read_networks(section)
+    for part in parts:
+        check_names(part.model.imu_names, schema.imus, "parts", "an IMU")
+        check_names([part.joint] * (part.kind != "cut"), schema.joints, "parts", "a joint")
     waiting = {name for name, entry in schema.imus.items() if entry.soft}
     for part in (part for part in parts if part.joint is None):
         if part.source in waiting or part.imu not in waiting:
@@ -85,10 +88,13 @@ def read_parts(section: Any, schema: Schema) -> tuple[Part, ...]:
     return parts
 
 
-def _read(item: _Part, schema: Schema) -> Part:
+def read_networks(section: Any) -> tuple[Part, ...]:
+    """The section by itself."""
+    return tuple(map(_read, read(section, list[_Part], "parts")))
+
+
+def _read(item: _Part) -> Part:
     names = (item.imu,) if item.source is None else (item.source, item.imu)
-    check_names(names, schema.imus, "parts", "an IMU")
-    check_names([item.joint] * (item.kind != "cut"), schema.joints, "parts", "a joint")
     size, joints = len(item.encoders), 1 if item.kind in ("hinge", "cut") else 6
 
     def numbers(key: str, *shape: int) -> Array:
