@@ -155,12 +155,13 @@ def _is_a_claim(found: Explanation, name: str) -> bool:
 
 
 def _mimicked(found: Explanation) -> Iterator[str]:
-    """All transmissions but four-bars, gears that fit exactly, and free hinges."""
+    """All transmissions but four-bars, resolved gears that fit exactly, and free hinges."""
     geometry, drivetrain = found.body.geometry, found.drivetrain
     assert drivetrain is not None
     exact = geometry is not None and not geometry.approximate
     for name, joint in drivetrain.joints.items():
-        geared = set(joint.ratios) == {name} and (exact or joint.curve is not None)
+        sure = exact and found.body.joints[name].status == "resolved"
+        geared = set(joint.ratios) == {name} and (sure or joint.curve is not None)
         free = not (joint.ratios or drivetrain.redundant)
         if not ((geared or free) and found.places(name)):
             yield name
