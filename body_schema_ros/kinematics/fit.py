@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -63,7 +63,9 @@ class Problem:
     """
 
     def __init__(self, model: BodyModel, signals: Signals, robust: bool = False) -> None:
-        known = np.isfinite(measured(model, signals) - predict(model, signals))
+        # A start may have no levers, and would then seem to need no gyro for an accelerometer.
+        levered = replace(model, imu_position=model.imu_position + 1e-3)
+        known = np.isfinite(measured(model, signals) - predict(levered, signals))
         self._valid = known.reshape(len(signals), -1, 2, 3).all(-1)
         if model.base_imu is not None:
             self._valid[:, model.base_imu] = False

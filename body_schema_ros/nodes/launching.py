@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch.actions import (
     DeclareLaunchArgument,
     GroupAction,
@@ -83,6 +83,9 @@ def _actions(context: LaunchContext, config: str, simulate: bool) -> list[Any]:
     on = {name: _switch(name, given[name]) for name in SWITCHES}
     if given["bag"] and on["excite"]:
         raise InputError("excite:=true cannot go with a bag, whose pose is not the robot's.")
+    # launch would fail after it has started the nodes, and leave them running.
+    if on["rviz"] and "rviz2" not in get_packages_with_prefixes():
+        raise InputError("rviz:=true needs the package rviz2. Install it, or leave rviz out.")
     # The namespace may also have been pushed by a launch file that includes this one.
     outer = "" if given["namespace"].startswith("/") else given.get("ros_namespace", "")
     namespace = "/".join(filter(None, f"{outer}/{given['namespace']}".split("/")))

@@ -47,6 +47,7 @@ def test_nothing_false_is_claimed(kind):
         ("real sensors and gears", 38268711),  # a follower in its leader's place is the leader
         ("a still joint that is knocked", 38282714),  # a follower that only ties is not added
         ("gait", 82792103),  # nor is the gear of a joint whose place is open
+        ("gait", 31192830),  # a lever is not fitted where the gyro saturates
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):

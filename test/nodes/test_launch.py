@@ -104,3 +104,14 @@ def test_a_bag_is_learned_and_none_of_its_topics_reaches_the_graph(graph, launch
 def test_a_wrong_argument_starts_nothing(graph, launch, arguments, cause):
     assert launch("ur5e", *arguments).wait() != 0
     assert cause in graph.log("launch") and "process started" not in graph.log("launch")
+
+
+def test_without_rviz2_nothing_is_started_that_could_move_the_robot(graph, launch):
+    from ament_index_python.packages import get_packages_with_prefixes
+
+    if "rviz2" in get_packages_with_prefixes():
+        pytest.skip("rviz2 is installed")
+    assert launch("ur5e", "excite:=true", "rviz:=true").wait() != 0
+    assert "needs the package rviz2" in graph.log("launch")
+    with observe() as observer:
+        assert not observer.wait(lambda: nodes_in(observer, "/"), 4.0)
