@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import compress
 
 import numpy as np
 
+from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import Signals
 from body_schema_ros.core.tree import ancestors
 from body_schema_ros.kinematics.model import BodyModel
@@ -48,9 +50,30 @@ def place_accelerometers(
     lone = set(compress(signals.imu_names, has_gyro & ~has_accel))
     if not (has_accel & ~has_gyro).any() or not evidence.sufficient:
         return with_unfelt_sliders(entries, lone), start
-    joints, imus = entries
-    if not any(entry.status == "resolved" for entry in joints.values()):
-        start = None
+    grow = partial(_grown, evidence, entries, has_gyro, has_accel, proposal, seed)
+    # Gyros that resolved no joint may have the root wrong, unless no other explains as many IMUs.
+    sure = any(entry.status == "resolved" for entry in entries[0].values())
+    found, model = grow(start if sure else None)
+    if not sure and start is not None and _placed(found) < _placed(entries):
+        found, model = grow(start)
+    return with_unfelt_sliders(found, lone), model
+
+
+def _placed(entries: Entries) -> int:
+    return sum(entry.status != "unobserved" for entry in entries[1].values())
+
+
+def _grown(
+    evidence: Evidence,
+    entries: Entries,
+    has_gyro: Array,
+    has_accel: Array,
+    proposal: Callable[[], Proposal | None],
+    seed: int,
+    start: BodyModel | None,
+) -> tuple[Entries, BodyModel | None]:
+    """Search on from the gyros' tree `start`, or from nothing."""
+    signals, (joints, imus) = evidence.signals, entries
     free = any(joints[signals.joint_names[at]].status == "unobserved" for at in evidence.moving)
     known = GyroTree(signals, entries, start, set(compress(signals.imu_names, free & ~has_accel)))
     waiting = [
@@ -81,8 +104,7 @@ def place_accelerometers(
         calmest = min(gyros, key=lambda node: evidence.nodes[node].power[0])
         if (floating := search(calmest)).settled:
             root, consensus = calmest, floating
-    entries, start = _merged(evidence, root, consensus, known, entries)
-    return with_unfelt_sliders(entries, lone), start
+    return _merged(evidence, root, consensus, known, entries)
 
 
 def _proposed(signals: Signals, moving: list[int], proposal: Proposal | None) -> dict[int, Path]:
