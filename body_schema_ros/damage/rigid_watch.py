@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.recording import Recording, Units
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.correction import Corrector
 from body_schema_ros.damage.coverage import Coverage
@@ -84,9 +84,8 @@ class RigidWatch:
 
     def update(self, chunk: Recording, converted: bool) -> Raised:
         """Check a chunk in SI units. One that came `converted` has its IMUs in step already."""
-        return [
-            item for piece in self._inputs.pieces(chunk) for item in self._take(piece, converted)
-        ]
+        applied = chunk.units if converted else None
+        return [item for piece in self._inputs.pieces(chunk) for item in self._take(piece, applied)]
 
     def health(self) -> dict[str, JointHealth]:
         """That of the model's joints."""
@@ -101,10 +100,10 @@ class RigidWatch:
         """Take over what stood in an earlier run."""
         self._alerts = {Finding(fault, review_at=2 * EPOCH): alert for fault, alert in findings}
 
-    def _take(self, piece: CheckedRows, converted: bool) -> Raised:
+    def _take(self, piece: CheckedRows, applied: Units | None) -> Raised:
         detector, held = self._detector, self._ledger.held
         if detector is None or detector.findings.estimator.history.period != piece.period:
-            detector = self._detector = self._start(piece.period, converted)
+            detector = self._detector = self._start(piece.period, applied)
         history, raised = detector.findings.estimator.history, []
         first = history.count
         history.add(piece.rows)
@@ -124,13 +123,16 @@ class RigidWatch:
         self.moment = (history.count - 1) * piece.period
         return raised
 
-    def _start(self, period: float, converted: bool) -> Detector:
+    def _start(self, period: float, applied: Units | None) -> Detector:
         model, units = self._geometry.model, self._schema.units
         history = History(len(model.joint_names), len(model.imu_names), period, model.gravity)
-        moved = [
-            [own.get(n, 0.0) for n in model.imu_names] for own in (units.delay, units.accel_delay)
-        ]
-        lags = np.array([model.delay, model.accel_delay]) + np.array(moved) * (not converted)
+        # A run has its own clock offsets, but its accelerometers lag as the baseline's do.
+        delays = (units.delay, {}) if applied is None else ({}, applied.accel_delay)
+        late, moved, apart = (
+            np.array([own.get(name, 0.0) for name in model.imu_names])
+            for own in (*delays, units.accel_delay)
+        )
+        lags = np.array([model.delay + late, model.accel_delay + apart - moved])
         entries = [self._schema.joints[name] for name in model.joint_names]
         guessed = np.flatnonzero([entry.status != "resolved" for entry in entries])
         estimator = Estimator(

@@ -48,6 +48,8 @@ def test_nothing_false_is_claimed(kind):
         ("a still joint that is knocked", 38282714),  # a follower that only ties is not added
         ("gait", 82792103),  # nor is the gear of a joint whose place is open
         ("gait", 31192830),  # a lever is not fitted where the gyro saturates
+        ("real sensors and gears", 30437536),  # two joints on one axis are not coupled
+        ("links that lag their commands", 30441551),  # the monitor drops a lag that the edit did
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):
