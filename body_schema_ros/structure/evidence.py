@@ -73,6 +73,11 @@ class Node:
         """(2,) the variance a channel of gyro and accel."""
         return power(self.readings[:, 0]).reshape(2, 3).mean(1)
 
+    @cached_property
+    def change(self) -> Array:
+        """(2,) the same of their derivatives."""
+        return power(self.readings[:, 1]).reshape(2, 3).mean(1)
+
     @property
     def liveliness(self) -> float:
         """How much it moves, in one number; 1 rad/s weighs as 10 m/s²."""

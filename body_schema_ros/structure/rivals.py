@@ -10,7 +10,6 @@ from body_schema_ros.kinematics.model import BASE
 from body_schema_ros.structure.body import Body
 from body_schema_ros.structure.chain import Chain, Step, chain_between
 from body_schema_ros.structure.edge import CREDIBLE, Edge
-from body_schema_ros.structure.evidence import power
 from body_schema_ros.structure.finalists import is_reordering, standing_orders, still_standing
 from body_schema_ros.structure.fitter import Fitter
 from body_schema_ros.structure.local_search import LocalSearch
@@ -81,9 +80,11 @@ def _guesses(screen: Screen, edge: Edge, sides: Sides) -> Iterator[Guess]:
     """The screen's guesses across the edge that might fit as well, one for each pair of links."""
     near, far = (np.isin(screen.members, list(side)) for side in sides)
     pairs = np.outer(near, far) | np.outer(far, near)
-    target = edge.evidence.nodes[edge.chain.target]
-    lag = _DELAY**2 * power(target.readings[:, 1]).reshape(2, 3).mean(1)
-    gyro, accel = WITHIN * (edge.variance + lag)
+    nodes = edge.evidence.nodes
+    gyro, accel = WITHIN * (edge.variance + _DELAY**2 * nodes[edge.chain.target].change)
+    # A delay leaves more where a guess has a livelier end than the edge.
+    own = np.nan_to_num([_DELAY**2 * nodes[node].change[0] for node in screen.members])
+    limit = np.maximum(gyro, WITHIN * (edge.variance[0] + np.maximum.outer(own, own)))
     parallels = [
         guess
         for guess in screen.parallels(_MOST_GUESSES, pairs)
@@ -96,7 +97,7 @@ def _guesses(screen: Screen, edge: Edge, sides: Sides) -> Iterator[Guess]:
 
     seen = {meaning(edge.chain)}
     parallels.sort(key=lambda guess: guess.accel)
-    for guess in concatenated(parallels, screen.turns(gyro, pairs)):
+    for guess in concatenated(parallels, screen.turns(limit[:, :, None], pairs)):
         if meaning(guess.chain) not in seen:
             seen.add(meaning(guess.chain))
             yield guess

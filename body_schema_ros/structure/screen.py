@@ -106,7 +106,7 @@ class Screen:
                     self._parallel[a, b] = mismatch[a, b], force_mismatch(*pair), slide
 
     def turns(self, limit: Array | float, pairs: Array | None = None) -> Iterator[Guess]:
-        """Revolute guesses below `limit`, one or one a moving joint, among (L, L) chosen pairs."""
+        """Revolute guesses below a `limit` that broadcasts to (L, L, J), among chosen pairs."""
         chosen = np.triu(np.ones(self._turn.shape[:2], bool) if pairs is None else pairs, 1)
         a, b, joints = np.nonzero((self._turn < limit) & chosen[:, :, None])
         left = self._turn[a, b, joints]

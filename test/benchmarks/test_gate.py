@@ -47,6 +47,7 @@ def test_nothing_false_is_claimed(kind):
         ("real sensors and gears", 38268711),  # a follower in its leader's place is the leader
         ("a still joint that is knocked", 38282714),  # a follower that only ties is not added
         ("gait", 82792103),  # nor is the gear of a joint whose place is open
+        ("coupled joints", 40708923),  # a rival's ends are livelier than the edge's
         ("gait", 31192830),  # a lever is not fitted where the gyro saturates
         ("real sensors and gears", 30437536),  # two joints on one axis are not coupled
         ("links that lag their commands", 30441551),  # the monitor drops a lag that the edit did
