@@ -47,3 +47,9 @@ def test_with_one_imu_the_joints_are_narrowed_as_the_arm_moves():
     alerts = real_damage.damage(schema, replace(rest, position=position))
     named = [{key for key in (a.key, *a.alternatives) if "slipped" in key} for a in alerts]
     assert named[0] > named[-1] == {"joint_slipped: j6"}
+
+
+@pytest.mark.slow
+def test_heel_strikes_are_not_taken_for_mixed_channels():
+    schema, rest = log("BODY_SCHEMA_ROBOTS", "ankle")
+    assert not Monitor(schema).update(rest)

@@ -176,7 +176,10 @@ def shuffled(window: Window, imu: int) -> Fault | None:
     before, after = rows[:, :-2], rows[:, 2:]  # resampling may spread the leap over two rows
     leap = np.abs(after - before)[:3].max(axis=0, initial=0.0)
     left = np.abs(np.sort(after, axis=0) - np.sort(before, axis=0)).max(axis=0, initial=0.0)
-    return _mixed(imu) if ((leap > STANDARD_GRAVITY / 4) & (left < leap / 4)).any() else None
+    # Readings that often change as much, as at a heel strike, can match by chance.
+    usual = np.quantile(np.abs(after - before).max(axis=0), 0.75) if leap.size else 0.0
+    clear = leap / 4 > np.maximum(left, max(usual, STANDARD_GRAVITY / 16))
+    return _mixed(imu) if clear.any() else None
 
 
 def stuck_or_copied(window: Window, imu: int) -> Fault | None:
