@@ -57,6 +57,8 @@ class Decider:
             findings.estimator.robot = turn.applied(findings.estimator.robot)
             window = findings.window(index, span, prior, findings.estimator.with_faults(), onset)
         window, verdict = review.examine(window, suspect, smallest)
+        if verdict.causes and heading.refine_headings(findings, span.stop):
+            return self.test(question)
         if verdict.fault is not None and verdict.fault.kind in FOLLOWED_KINDS:
             self._follow_stream(verdict.fault, verdict.best.step, span.stop)
         else:

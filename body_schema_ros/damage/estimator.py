@@ -52,6 +52,7 @@ class Estimator:
         self._relearned = np.zeros(0, int)  # the first snapshot that holds
         self.restarted_at = np.zeros(len(delays), int)  # (S,) the block
         self.warm = np.zeros(0, int)  # the IMUs with new gains
+        self.tilted = False  # whether the base has been found so
         self._first: dict[tuple[Ends, ...], Belief] = {}
 
     @property
@@ -75,7 +76,7 @@ class Estimator:
         self.since, self._relearned = np.array([known.get(pair, (block, 0)) for pair in ends]).T
         if tuple(ends) not in self._first:
             covariance = healthy.prior_covariance(
-                self.geometry, self.pairs, self._guessed, self.warm
+                self.geometry, self.pairs, self._guessed, self.warm, self.tilted
             )
             noise = first_noise(*healthy.baseline_variances(self.geometry, self.pairs))
             first = first_belief(covariance, noise)
@@ -127,6 +128,11 @@ class Estimator:
     def loosen_gains(self, imus: Sequence[int]) -> None:
         """These IMUs have other gains than in the baseline. What the data has shown still holds."""
         self.warm, self._first = np.union1d(self.warm, imus), {}
+        self.watch(self.pairs.ends, self.snapshots[-1].block)
+
+    def allow_for_tilt(self) -> None:
+        """From now on the model holds the headings that a level base left open."""
+        self.tilted, self._first = True, {}
         self.watch(self.pairs.ends, self.snapshots[-1].block)
 
     def start_over(self, step: Array, block: int) -> None:

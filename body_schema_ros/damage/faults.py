@@ -82,6 +82,11 @@ class Fault:
         joints = np.where(pairs.sign != 0, among(pairs.path, self.joints), target)
         return np.diff(np.hstack([source, joints, target]).astype(float), axis=1)
 
+    @property
+    def is_tilt(self) -> bool:
+        """Whether the whole robot has moved against the ground."""
+        return self.rigid and self.site == ("link_bent", None, None)
+
     def applied(self, robot: Calibrated) -> Calibrated:
         """The robot with this fault, if it is correctable."""
         if self.kind == "joint_backlash":

@@ -96,6 +96,8 @@ class FaultList:
         if ends != estimator.pairs.ends:
             estimator.watch(ends, block)
         estimator.used = np.array([pair in usable for pair in ends])
+        if not estimator.tilted and any(finding.fault.is_tilt for finding in self.all):
+            estimator.allow_for_tilt()
         estimator.faults = [finding.fault for finding in self.all]
         slack = np.zeros(len(joints))
         for finding in self.all:

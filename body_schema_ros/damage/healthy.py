@@ -10,6 +10,7 @@ from body_schema_ros.damage.history import Readings
 from body_schema_ros.damage.pairs import GROUND, Pairs, among, upright_joints
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.kinematics.geometry import Geometry
+from body_schema_ros.kinematics.model import BodyModel
 
 # Standard deviations. Offsets and lags are new in each run: an MPU6050's gyro may start 20 deg/s
 # off, some drivers subtract whatever the accelerometer reads at rest, and the AUBO's IMU lags by
@@ -25,7 +26,6 @@ _LAG_APART = 0.003  # s between the two sensors of an IMU, beyond the baseline's
 _GAIN, _TURN, _SHIFT = 1e-3, np.radians(0.02), 1e-3
 HALF_PLAY = np.radians(0.05)
 _OPEN_ORDER = 0.1  # m; a lever next to a joint whose place is a guess
-_HEADING = 0.15  # rad; what is left open of it once a tilt has shown it roughly
 _QUIETEST = np.array([1e-4, 1e-3])  # rad/s, m/s²; interpolation leaves this of ideal sensors
 _PROBES = 32
 
@@ -38,7 +38,9 @@ def baseline_variances(geometry: Geometry, pairs: Pairs) -> tuple[Array, Array]:
     return noise, np.maximum(left - noise, 0.0)
 
 
-def prior_covariance(geometry: Geometry, pairs: Pairs, guessed: Array, warm: Array) -> Array:
+def prior_covariance(
+    geometry: Geometry, pairs: Pairs, guessed: Array, warm: Array, tilted: bool
+) -> Array:
     """(E, P, P) of each pair's parameters.
 
     `guessed` are the joints whose place is not resolved, and `warm` the IMUs with new gains.
@@ -50,23 +52,33 @@ def prior_covariance(geometry: Geometry, pairs: Pairs, guessed: Array, warm: Arr
     widths[:, twists] = np.repeat([_TURN, _SHIFT], 3)
     widths[:, layout.play_columns(length)] = HALF_PLAY
     draws = _baseline_errors(geometry, pairs, widths)
+    if tilted:
+        draws = _without_heading_and_height(draws, geometry.model, pairs)
     for end, scales in zip((pairs.target, pairs.source), layout.SCALES, strict=True):
         widths[np.ix_(among(end, warm), scales)] = NEW_GAIN
     open_order = among(pairs.path, guessed).any(axis=1)
     widths[np.ix_(open_order, twists[:, 3:].ravel())] = _OPEN_ORDER
     covariance = draws @ draws.swapaxes(1, 2) / draws.shape[2]
     covariance += widths[:, None] ** 2 * np.eye(widths.shape[1])
-    model = geometry.model
-    for joint in upright_joints(model).tolist():
-        axis, lever = model.axis[joint], model.imu_position[pairs.source] - model.point[joint]
-        on_it = (model.imu_link[pairs.source] == joint) & (pairs.source != GROUND)
-        turn = np.zeros(widths.shape)
-        turn[:, twists[0]] = np.hstack([np.tile(axis, (len(pairs), 1)), np.cross(axis, lever)])
-        turn *= _HEADING * (on_it & pairs.sign.any(axis=1))[:, None]
-        covariance += turn[:, :, None] * turn[:, None]
     for lags in (slice(6, 8), slice(14, 16)):
         covariance[:, lags, lags] += NEW_START[6] ** 2
     return covariance
+
+
+def _without_heading_and_height(draws: Array, model: BodyModel, pairs: Pairs) -> Array:
+    """Less those of an IMU on a vertical first joint, which are free only along that axis.
+
+    Twists are in the level base's frame, so after a tilt any value of theirs would be an error.
+    """
+    first = layout.twist_columns(pairs.path.shape[1])[0]
+    for joint in upright_joints(model).tolist():
+        axis, lever = model.axis[joint], model.imu_position[pairs.source] - model.point[joint]
+        on_it = (model.imu_link[pairs.source] == joint) & (pairs.source != GROUND)
+        along = axis * (on_it & pairs.sign.any(axis=1))[:, None]
+        turn = np.hstack([along, np.cross(along, lever)])
+        draws[:, first] -= turn[..., None] * (axis @ draws[:, first[:3]])[:, None]
+        draws[:, first[3:]] -= along[..., None] * (axis @ draws[:, first[3:]])[:, None]
+    return draws
 
 
 def _baseline_errors(geometry: Geometry, pairs: Pairs, widths: Array) -> Array:

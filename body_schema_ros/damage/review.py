@@ -15,6 +15,7 @@ from body_schema_ros.damage.backlash import JOINT_KINDS, find_backlash
 from body_schema_ros.damage.faults import DAMAGE_KINDS, FOLLOWED_KINDS, REACH, Fault, touched
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import MOST_PAIRS, FaultList, Finding, region_around
+from body_schema_ros.damage.heading import refine_headings
 from body_schema_ros.damage.isolation.search import judge
 from body_schema_ros.damage.isolation.verdict import Cause, Verdict, fits
 from body_schema_ros.damage.isolation.window import AT_REST, MOST_ROWS, TIE, Explanation, Window
@@ -48,6 +49,8 @@ def review(findings: FaultList, finding: Finding, block: int, smallest: float) -
     finding.review_at = block + min(max(age // 2, 2), _LONGEST_WAIT if fault.correctable else EPOCH)
     if age < 2 or not findings.pairs_of(finding)[0].any():
         return
+    if fault.is_tilt:
+        refine_headings(findings, block)
     lately = fault.correctable or block - finding.first < 10 * EPOCH
     if fault.kind in JOINT_KINDS and lately and find_backlash(findings, fault, block, smallest):
         return

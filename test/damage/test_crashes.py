@@ -52,3 +52,10 @@ def test_an_accelerometer_offset_that_steps_in_any_direction_is_no_damage(motion
 def test_half_a_degree_against_the_last_stroke_is_no_play_if_the_joint_has_not_reversed(seed):
     marks, words = crashes.half_a_degree(seed)
     assert all(marks), words
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [230002, 230014, 230031])
+def test_the_heading_that_a_level_base_hid_is_no_damage_after_a_tilt(seed):
+    marks, words = crashes.tilt(seed)
+    assert all(marks), words
