@@ -51,7 +51,8 @@ def measure_delays(recording: Recording) -> dict[str, Delay]:
         accel = time_accelerometer(tracks, imu, gyro)
         # An accelerometer's relation is never exact, so its delay counts as half as sure.
         if gyro is not None:
-            delays[name] = Delay(gyro.latest, gyro.drift, 0.0, _sd(gyro))
+            pace = 1 + gyro.drift  # a timing runs on the joints' clock, and a delay on the IMU's
+            delays[name] = Delay(gyro.latest / pace, gyro.drift / pace, 0.0, _sd(gyro))
             if accel is not None:
                 both[name] = replace(accel, mean=accel.mean - gyro.mean)
         elif accel is not None:
@@ -96,6 +97,7 @@ def _find_far_delays(recording: Recording) -> dict[str, Delay]:
         for name, own in rough.items()
         if abs(own.drift) > CRYSTAL and name not in measured
     }
+    rough = rough or _on_the_common_clock(measured)
     if not rough:
         return find_delays(recording, measured)
     delays = find_delays(shift_imus(recording, rough))
@@ -105,6 +107,19 @@ def _find_far_delays(recording: Recording) -> dict[str, Delay]:
         drift = first.drift + rest.drift * (1 - first.drift)
         delays[name] = replace(rest, latest=latest, drift=drift)
     return delays
+
+
+def _on_the_common_clock(measured: Mapping[str, Delay]) -> dict[str, Delay]:
+    """Starts for a second timing, if most clocks drift and some seem not to.
+
+    A short motion also fits a steady delay. A clock that does keep time is found again from there.
+    """
+    drifting = {n: Delay(own.latest, own.drift) for n, own in measured.items()}
+    drifting = {name: own for name, own in drifting.items() if abs(own.drift) > CRYSTAL}
+    if not len(drifting) < len(measured) < 2 * len(drifting):
+        return {}
+    common = sorted(drifting.values(), key=lambda own: own.drift)[len(drifting) // 2]
+    return dict.fromkeys(measured, common) | drifting
 
 
 def shift_imus(recording: Recording, delays: Mapping[str, Delay | float]) -> Recording:
