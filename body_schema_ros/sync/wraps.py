@@ -109,6 +109,8 @@ def _turns(values: Array, joined: Array, span: float) -> Array:
     before = np.nan_to_num(np.round(values / span))
     inside = values - span * before
     jumps = -np.nan_to_num(np.round(np.diff(inside, axis=0) / span))
+    # A leap to or from near zero is a knock: as an overflow it would be as long, and further out.
+    jumps *= np.minimum(np.abs(inside[1:]), np.abs(inside[:-1])) > span / 4
     anew = ~joined[:, None] | ((jumps == 0) & ~(inside[1:] * inside[:-1] > 0))
     total = np.cumsum(np.vstack([before[:1], jumps]), axis=0)
     last = np.maximum.accumulate(np.where(anew, np.arange(1, len(values))[:, None], 0), axis=0)
