@@ -14,7 +14,9 @@ _LONGEST = 120.0  # s that are replayed; a false alert mostly comes before the n
 
 def quiet_on_its_own_data(schema: Schema, misfit: Misfit) -> Schema:
     """With error bars so wide that the monitor takes what the model leaves for healthy."""
-    if not misfit.beyond_noise():
+    # The monitor skips an IMU that is not resolved, and so meets errors that the fit did not.
+    same_pairs = all(schema.imus[n].status == "resolved" for n in misfit.geometry.model.imu_names)
+    if same_pairs and not misfit.beyond_noise():
         return schema
     from body_schema_ros.damage.monitor import Monitor  # slow to import
     from body_schema_ros.damage.rigid_watch import watched_parts

@@ -48,6 +48,9 @@ def test_nothing_false_is_claimed(kind):
         ("a still joint that is knocked", 38282714),  # a follower that only ties is not added
         ("gait", 82792103),  # nor is the gear of a joint whose place is open
         ("coupled joints", 40708923),  # a rival's ends are livelier than the edge's
+        ("real sensors and gears, links with no IMU", 59424673),  # the monitor skips an IMU
+        ("a driving base", 59428676),  # a knock is no overflow
+        ("a clock at the wrong rate", 59431678),  # one IMU also fits a steady delay
         ("gait", 31192830),  # a lever is not fitted where the gyro saturates
         ("real sensors and gears", 30437536),  # two joints on one axis are not coupled
         ("links that lag their commands", 30441551),  # the monitor drops a lag that the edit did
