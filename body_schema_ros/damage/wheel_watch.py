@@ -40,7 +40,7 @@ _DRIVING = 0.08  # rad/s of yaw that the wheels' rates would give if all turned 
 _QUIETEST = 0.004  # rad/s; a rocking chassis leaves this much
 _WILD = 9.0  # the loss of a sample that is three deviations off, or any more
 _LASTS = np.array([5, 10, 20]) * SECOND  # samples of driving for which a fault may have lasted
-_TESTS_IN_A_ROW = 3  # a robot that is carried can pass for a moment as rolling
+_TESTS_IN_A_ROW = 3  # are averaged, as a robot that is carried can pass for a moment as rolling
 _TAKEN_UP = 0.4  # m/s² upwards or down for half a second, which no floor gives
 _MESSAGES = {
     "wheel_resized": "{joint} rolls {size:.0f}% {way} for each turn than it did. Check its tyre, "
@@ -78,7 +78,7 @@ class WheelWatch(SampledWatch):
     def __init__(self, schema: Schema, ledger: Ledger) -> None:
         assert schema.rolling is not None
         self._rolling, self._lag = schema.rolling, schema.rolling.lag
-        self._blamed: deque[str | None] = deque(maxlen=_TESTS_IN_A_ROW)
+        self._losses: deque[Array] = deque(maxlen=_TESTS_IN_A_ROW)
         streams = streams_of(
             self._rolling.wheels, [self._rolling.imu], self._rolling.sensor_noise[None]
         )
@@ -98,6 +98,7 @@ class WheelWatch(SampledWatch):
         last = driving[-_LASTS[0] :]
         healthy = _fitted(rolling, seen)
         if healthy.fits(last) and not self.standing:
+            self._losses.clear()
             return [], parts
         lag = best_lag(samples.velocity @ rolling.yaw[:, None], samples.gyro[:, 0])
         moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
@@ -107,10 +108,10 @@ class WheelWatch(SampledWatch):
         found = self._resized(seen, driving, samples.time)
         astray = healthy.loss[last].mean() > _WILD / 2
         suspect = astray and not found and not self._was_handled(samples)
-        blamed = self._uncoupled(seen, last, samples.time) if suspect else []
-        self._blamed.append(blamed[0].joint if blamed else None)
-        if self._blamed.count(self._blamed[-1]) == _TESTS_IN_A_ROW:
-            found += blamed
+        if suspect:
+            found += self._uncoupled(seen, last, samples.time)
+        else:
+            self._losses.clear()
         standing = found or [a for a in self.standing if not self._is_right(seen, driving, a)]
         return standing, parts if standing or not astray else ()
 
@@ -155,13 +156,13 @@ class WheelWatch(SampledWatch):
             np.linalg.norm(own.rates - own.rates @ rolling.modes @ rolling.modes.T, axis=1)
             for own in (seen, *trials[1:])
         ]
-        lifted, *losses = (
-            plane_residual(
-                force[last], slip[last] * np.abs(rolling.yaw).mean(), rolling.noise
-            ).score.total
+        residuals = (
+            plane_residual(force[last], slip[last] * np.abs(rolling.yaw).mean(), rolling.noise)
             for force, slip in zip(forces.T, slips, strict=True)
         )
-        if min(losses) > lifted - MARGIN - EDIT_COST:
+        self._losses.append(np.array([residual.score.total for residual in residuals]))
+        lifted, *losses = np.mean(self._losses, axis=0)
+        if len(self._losses) < _TESTS_IN_A_ROW or min(losses) > lifted - MARGIN - EDIT_COST:
             return []
         ranked = [int(at) for at in np.argsort(losses) if losses[at] < min(losses) + 2 * MARGIN]
         return [self._alert("joint_uncoupled", ranked, time[[last[0], -1]], None)]
