@@ -1,10 +1,12 @@
 """Slips that come together, at rest, or about a vertical axis."""
 
+from itertools import islice
+
 import numpy as np
 import pytest
 from damaged import DEGREE, ELBOW, damage, imu_on, run, watch, writable
 
-from benchmarks import crashes
+from benchmarks import crashes, faults
 from body_schema_ros.sim.faults import Slip
 from body_schema_ros.sim.motions import Rest
 
@@ -59,3 +61,16 @@ def test_half_a_degree_against_the_last_stroke_is_no_play_if_the_joint_has_not_r
 def test_the_heading_that_a_level_base_hid_is_no_damage_after_a_tilt(seed):
     marks, words = crashes.tilt(seed)
     assert all(marks), words
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kind", "body"),
+    [
+        pytest.param("shear, jammed", "ur5e", id="not two joints that traded names"),
+        pytest.param("shear, swinging", "go2", id="not mixed channels across masked rows"),
+    ],
+)
+def test_a_sheared_joint_is_damage(kind, body):
+    for trial in islice(faults.trials(kind, 0.0, body, 17100), 3):
+        assert 0 < trial.delay < 2 and all(map(trial.blames, trial.standing))

@@ -201,7 +201,10 @@ def mixed_streams(search: Search) -> Iterator[Explanation]:
 
 def parted_joints(search: Search) -> Iterator[Explanation]:
     """A link that has come off its encoder."""
-    if _is_unsettled(search) and len(search.window.span) <= MOST_ROWS:
+    rough = not fits(search.window.misfit(search.verdict.best))  # another joint may move alike
+    if (_is_unsettled(search) or (rough and search.verdict.causes)) and len(
+        search.window.span
+    ) <= MOST_ROWS:
         for joint in search.worst.joints.tolist():
             yield fit_uncoupled(search.window, joint, search.smallest)
 

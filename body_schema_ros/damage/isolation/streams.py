@@ -172,8 +172,8 @@ def shuffled(window: Window, imu: int) -> Fault | None:
     A mix-up of channels that lasts less than a window shows only so.
     """
     rows = window.history.readings_of(imu, _LATELY, window.span[-1])
-    rows = rows[:, np.isfinite(rows).all(axis=0)]
-    before, after = rows[:, :-2], rows[:, 2:]  # resampling may spread the leap over two rows
+    ends = np.array([rows[:, :-2], rows[:, 2:]])  # resampling may spread the leap over two rows
+    before, after = ends[..., np.isfinite(ends).all(axis=(0, 1))]
     leap = np.abs(after - before)[:3].max(axis=0, initial=0.0)
     left = np.abs(np.sort(after, axis=0) - np.sort(before, axis=0)).max(axis=0, initial=0.0)
     # Readings that often change as much, as at a heel strike, can match by chance.
