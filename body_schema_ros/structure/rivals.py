@@ -82,9 +82,10 @@ def _guesses(screen: Screen, edge: Edge, sides: Sides) -> Iterator[Guess]:
     pairs = np.outer(near, far) | np.outer(far, near)
     nodes = edge.evidence.nodes
     gyro, accel = WITHIN * (edge.variance + _DELAY**2 * nodes[edge.chain.target].change)
-    # A delay leaves more where a guess has a livelier end than the edge.
+    # A delay leaves more where the edge's own joint is tried between livelier ends.
     own = np.nan_to_num([_DELAY**2 * nodes[node].change[0] for node in screen.members])
-    limit = np.maximum(gyro, WITHIN * (edge.variance[0] + np.maximum.outer(own, own)))
+    livelier = WITHIN * (edge.variance[0] + np.maximum.outer(own, own))
+    limit = np.maximum(gyro, livelier[..., None] * np.isin(edge.evidence.moving, edge.chain.joints))
     parallels = [
         guess
         for guess in screen.parallels(_MOST_GUESSES, pairs)
@@ -97,7 +98,7 @@ def _guesses(screen: Screen, edge: Edge, sides: Sides) -> Iterator[Guess]:
 
     seen = {meaning(edge.chain)}
     parallels.sort(key=lambda guess: guess.accel)
-    for guess in concatenated(parallels, screen.turns(limit[:, :, None], pairs)):
+    for guess in concatenated(parallels, screen.turns(limit, pairs)):
         if meaning(guess.chain) not in seen:
             seen.add(meaning(guess.chain))
             yield guess
