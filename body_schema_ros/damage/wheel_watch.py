@@ -101,10 +101,11 @@ class WheelWatch(SampledWatch):
             self._losses.clear()
             return [], parts
         lag = best_lag(samples.velocity @ rolling.yaw[:, None], samples.gyro[:, 0])
-        moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
-        if lag != self._lag and _fitted(rolling, moved).fits(last):
-            self._lag = lag
-            return self.standing, parts
+        if lag != self._lag:
+            moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
+            if _fitted(rolling, moved).fits(last):
+                self._lag = lag
+                return self.standing, parts
         found = self._resized(seen, driving, samples.time)
         astray = healthy.loss[last].mean() > _WILD / 2
         suspect = astray and not found and not self._was_handled(samples)
