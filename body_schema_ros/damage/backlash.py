@@ -14,6 +14,7 @@ from body_schema_ros.damage.findings import FaultList, Finding, region_around
 from body_schema_ros.damage.history import LONGEST_WINDOW
 from body_schema_ros.damage.isolation.play import LARGEST_PLAY
 from body_schema_ros.damage.isolation.search import judge
+from body_schema_ros.damage.isolation.verdict import Cause
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.residuals import evaluate
 from body_schema_ros.damage.signatures import REVERSING_SPEED
@@ -77,8 +78,7 @@ def adopt(findings: FaultList, new: Finding, block: int, smallest: float) -> Non
     new.review_at = old.review_at if old else block + EPOCH
     same = old and len(own) == 1 and old.fault.kind == new.fault.kind
     if not (old and same and abs(new.fault.size - old.fault.size) < smallest / 5):
-        findings.all = [item for item in findings.all if item is old or item not in own]
-        findings.revise(old, new, block)
+        findings.exchange(own, [Cause(new.fault)], new, block)
 
 
 def _may_come_of_play(

@@ -111,7 +111,7 @@ class Decider:
         if alone and review.supersede(findings, window, verdict.best, new, self.smallest):
             return
         new.may_be_play = backlash.trails(findings.estimator, fault, span.stop)
-        findings.revise(None, new, span.stop)
+        findings.exchange([], [Cause(fault, ties)], new, span.stop)
 
     def _had_other_gains(self, question: Question) -> bool:
         """Follow gains that differed from the baseline's before the span, and say if they did.

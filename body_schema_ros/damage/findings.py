@@ -51,19 +51,11 @@ class FaultList:
         self.revision = 0
         self.apply(0)
 
-    def revise(self, old: Finding | None, new: Finding | None, block: int) -> None:
-        """Add, replace or clear a finding."""
-        self.all = [finding for finding in self.all if finding is not old]
-        if new is not None:
-            self._add(new)
-        if latest := new or old:
-            self._relearn([finding for finding in (old, new) if finding], latest, block)
-
     def exchange(
         self, old: list[Finding], causes: Sequence[Cause], like: Finding, block: int
     ) -> None:
         """Replace some findings by others, or by none, which have the times and prior of `like`."""
-        play = {finding.fault.site for finding in old if finding.may_be_play}
+        play = {finding.fault.site for finding in (*old, like) if finding.may_be_play}
         new = [
             replace(like, fault=fault, alternatives=ties, may_be_play=fault.site in play)
             for fault, ties in causes
@@ -71,7 +63,10 @@ class FaultList:
         self.all = [finding for finding in self.all if finding not in old]
         for finding in new:
             self._add(finding)
-        self._relearn([*old, *new], like, block)
+        self.apply(block)
+        own = touched([finding.fault for finding in (*old, *new)], self.estimator.pairs)
+        if own.any():
+            self.estimator.relearn(np.flatnonzero(own), like.prior, like.start)
 
     def usable_without(self, findings: list[Finding]) -> Array:
         """(E,) the pairs that count if these findings are set aside."""
@@ -152,12 +147,6 @@ class FaultList:
                 new.fault = twin.fault.then(new.fault) if new.fault.rigid else new.fault
                 self.all.remove(twin)
         self.all.append(new)
-
-    def _relearn(self, changed: list[Finding], like: Finding, block: int) -> None:
-        self.apply(block)
-        own = touched([finding.fault for finding in changed], self.estimator.pairs)
-        if own.any():
-            self.estimator.relearn(np.flatnonzero(own), like.prior, like.start)
 
 
 def region_around(pairs: Pairs, suspect: Array, usable: Array) -> Array:

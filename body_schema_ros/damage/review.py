@@ -24,7 +24,7 @@ from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO
 
 YOUTH = 3 * EPOCH  # blocks in which a part may still be settling, and a first verdict be wrong
 _GONE = 1.5 * HEALTHY_SHARE  # of the smallest damage; between that and damage, an alert stays
-_LONGEST_WAIT = 8 * EPOCH
+_LONGEST_WAIT = 8 * EPOCH  # between two reviews, which saves processor time and decides nothing
 
 
 def examine(
@@ -191,18 +191,19 @@ def _in_place_of_models(
 def _in_place_of_breaks(
     own: list[Finding], window: Window, verdict: Verdict
 ) -> tuple[Cause, ...] | None:
-    """What no model describes gives way to one that fits, or to a part that has come off."""
-    if {item.fault.site for item in own} == {cause.fault.site for cause in verdict.causes}:
+    """What no model describes gives way to one that fits, or to a part that has come off.
+
+    At rest a joint that is off its encoder reads as a slip, so one that was for long must move.
+    """
+    first, came_off = own[0], any(fault.kind == "link_detached" for fault, _ in verdict.causes)
+    lasted = first.fault.kind == "joint_uncoupled" and window.span.start - first.first > EPOCH
+    if lasted and (came_off or not _exercised(first.fault, window)):
         return None
+    same = {item.fault.site for item in own} == {cause.fault.site for cause in verdict.causes}
     closely = verdict.explained and fits(2 * window.misfit(verdict.best))
     vague = all(item.fault.kind != "link_detached" for item in own)
-    came_off = verdict.fault is not None and verdict.fault.kind == "link_detached"
-    fresh = window.span.stop - own[0].first <= EPOCH or own[0].fault.kind != "joint_uncoupled"
-    return (
-        verdict.causes
-        if closely or (vague and (verdict.explained or (came_off and fresh)))
-        else None
-    )
+    better = closely or (vague and (verdict.explained or came_off))
+    return verdict.causes if better and not same else None
 
 
 def _test_unusable(
@@ -216,7 +217,7 @@ def _test_unusable(
     anew = Finding(finding.fault, (), None, span.start, span.start, span.stop + 4)
     if fits(window.misfit(window.healthy)[suspect]):
         findings.exchange([finding], (), anew, span.stop)
-    elif finding.fault.kind in DAMAGE_KINDS and (span.stop - finding.first) // EPOCH % 16 == 4:
+    elif finding.fault.kind in DAMAGE_KINDS:
         verdict = judge(window, suspect, smallest)
         if verdict.fault and verdict.fault.rigid and verdict.explained:
             findings.exchange([finding], verdict.causes, anew, span.stop)

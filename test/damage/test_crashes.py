@@ -25,6 +25,17 @@ def test_exactly_the_slipped_joints_are_named_within_a_second(joints, motion):
     assert 4.0 < damage(raised)[0].time < 5.0
 
 
+@pytest.mark.parametrize(
+    ("motion", "degrees", "seconds"),
+    [(Rest(), 3, 0.5), (Rest(), 3, 1.2), ("rich", 3, 0.8), ("rich", 10, 0.3), ("rich", 10, 0.8)],
+)
+def test_a_slip_about_the_vertical_may_take_its_time(motion, degrees, seconds):
+    raised, standing = watch(run(7.5, Slip(4.0, PAN, degrees * DEGREE, seconds), motion=motion))
+    (alert,) = damage(standing)
+    assert (alert.key, alert.size) == (f"joint_slipped: {PAN}", pytest.approx(degrees, rel=0.1))
+    assert damage(raised)[0].time < 5.0 + seconds
+
+
 def test_a_glitch_of_one_gyro_about_the_vertical_axis_is_no_slip():
     recording = writable(run(7.0, motion=Rest()))
     imu = recording.imu_names.index(imu_on(PAN))
@@ -69,8 +80,9 @@ def test_the_heading_that_a_level_base_hid_is_no_damage_after_a_tilt(seed):
     [
         pytest.param("shear, jammed", "ur5e", id="not two joints that traded names"),
         pytest.param("shear, swinging", "go2", id="not mixed channels across masked rows"),
+        pytest.param("stuck encoder", "cycle", id="just before the vertical joint rests"),
     ],
 )
 def test_a_sheared_joint_is_damage(kind, body):
     for trial in islice(faults.trials(kind, 0.0, body, 17100), 3):
-        assert 0 < trial.delay < 2 and all(map(trial.blames, trial.standing))
+        assert 0 < trial.delay < 2 and trial.standing and all(map(trial.blames, trial.standing))

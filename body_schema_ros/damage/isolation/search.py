@@ -200,11 +200,8 @@ def mixed_streams(search: Search) -> Iterator[Explanation]:
 
 
 def parted_joints(search: Search) -> Iterator[Explanation]:
-    """A link that has come off its encoder."""
-    rough = not fits(search.window.misfit(search.verdict.best))  # another joint may move alike
-    if (_is_unsettled(search) or (rough and search.verdict.causes)) and len(
-        search.window.span
-    ) <= MOST_ROWS:
+    """A link that has come off its encoder. Any other cause must beat it."""
+    if (search.verdict.causes or search.is_open) and JOLT < len(search.window.span) <= MOST_ROWS:
         for joint in search.worst.joints.tolist():
             yield fit_uncoupled(search.window, joint, search.smallest)
 

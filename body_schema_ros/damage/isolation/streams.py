@@ -15,6 +15,7 @@ from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.core.statistics import extent, rms
 from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
 from body_schema_ros.damage.history import LONGEST_LAG, Readings
 from body_schema_ros.damage.isolation.window import SETTLED, Explanation, Window
@@ -79,7 +80,8 @@ def new_lag(window: Window, imus: list[int], search: bool) -> Explanation:
     fault = Fault("stream_late", None, imus[0] if len(imus) == 1 else None, (), (*imus,), size=lag)
     found = _followed(window, fault, squares, price, shown)
     if abs(lag) > _LINEAR_LAG:
-        found = window.excused(found) if search else replace(found, provisional=True)
+        found = window.excused(found) if search else found
+        found = replace(found, provisional=not (search and shown))
     return replace(found, step=step)
 
 
@@ -163,7 +165,7 @@ def rewired(window: Window, joints: list[int]) -> Iterator[Explanation]:
     traded = {(min(a, b), max(a, b)) for a in joints for b in range(count) if a != b}
     for pair in sorted(sorted(traded), key=left)[:1]:
         edits.append((Fault("joints_swapped", pair[0], joints=pair), partial(_traded, *pair)))
-    yield from (_undone(window, fault, change) for fault, change in edits)
+    yield from (_undone(window, *edit) for edit in edits if _has_leapt(window, edit[1]))
 
 
 def shuffled(window: Window, imu: int) -> Fault | None:
@@ -202,6 +204,19 @@ def stuck_or_copied(window: Window, imu: int) -> Fault | None:
     if apart[other] < 0.02 * np.abs(window.innovation[own]).mean(axis=(1, 2)).min():
         return Fault("imu_copy", None, imu, (), (imu,), detail=f"those of {names[other]}")
     return None
+
+
+def _has_leapt(window: Window, change: Change) -> bool:
+    """Whether the encoders have moved since before the onset, as far as a change takes them back.
+
+    The pairs cannot say so where they do not feel a position, as about a vertical axis.
+    """
+    if window.onset is None:
+        return True
+    history, span, blocks = window.history, window.span, window.residuals.blocks
+    rows = history.newest((span.stop - window.onset.block + EPOCH) * history.step, span[-1])
+    back = np.abs(change(blocks).joints[0] - blocks.joints[0]).min(axis=1)
+    return not (2 * extent(rows[0].T) < back[: len(rows[0])]).any()
 
 
 def _mixed(imu: int) -> Fault:

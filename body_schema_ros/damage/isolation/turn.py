@@ -48,7 +48,7 @@ def turn_before(window: Window) -> Turn:
     itself only beyond what a lag would feign, or a rate that goes on in the window, as an offset's.
     """
     (count, length), onset = window.pairs.path.shape, window.onset
-    if onset is None or not 0 <= window.span.start - onset.block < EPOCH:
+    if onset is None or not 0 <= window.span.start - onset.block < 3 * EPOCH:
         return Turn(np.zeros((count, 3)), np.zeros((count, 3, 6 * (length + 1))), np.zeros(count))
     history, belief, predictor = window.history, window.belief, window.predictor
     gap = evaluate(history, range(onset.block, window.span.start + 1), window.robot, window.pairs)

@@ -128,10 +128,10 @@ class Window:
         return Window(history, span, robot, self.pairs, self.belief, None, change, weight)
 
     def last(self, blocks: int) -> Window:
-        """Its end alone."""
+        """Its end alone. The blocks before that count as the turn since the onset."""
         span, seconds = self.span[-blocks:], self.history.block_seconds
         belief = self.belief.aged((span.start - self.span.start) * seconds)
-        return Window(self.history, span, self.robot, self.pairs, belief)
+        return Window(self.history, span, self.robot, self.pairs, belief, self.onset)
 
     def squares_of(self, rival: Window, squares: Array | None = None) -> Array:
         """(E,) a rival's `squares`, or its healthy ones, made up for any rows that it lacks."""
