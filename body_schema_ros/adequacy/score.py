@@ -1,6 +1,6 @@
 """The score of a whole body: what each IMU's neighbour leaves of it, over the sensors' noise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -18,18 +18,42 @@ _UNEXPLAINED = np.log(1e4)  # the loss of a sensor that nothing predicts: its mo
 
 
 def body_score(
-    geometry: Geometry | None, signals: Signals, noise: Array, imus: Sequence[str]
+    geometry: Geometry | None,
+    signals: Signals,
+    noise: Array,
+    imus: Sequence[str],
+    rival: Geometry | None,
 ) -> Score:
-    """That of these IMUs, with signals in true joints and the (2,) noise of a typical IMU."""
+    """That of these IMUs, with signals in true joints and the (2,) noise of a typical IMU.
+
+    Some pairs pass on less noise than others, which is no merit of the tree that has them. So a
+    body takes its `rival`'s pairs if they serve it better.
+    """
+    scores = (_on_pairs(geometry, own, signals, noise, imus) for own in _sources(geometry, rival))
+    return min(scores, key=lambda score: score.total)
+
+
+def _sources(geometry: Geometry | None, rival: Geometry | None) -> Iterator[Array]:
+    """A body's own `pair_source`, and a rival's if that differs and joins the same IMUs."""
+    yield np.zeros(0) if geometry is None else geometry.pair_source
+    if geometry is not None and rival is not None:
+        ours, theirs = ((own.model.imu_names, own.model.base_imu) for own in (geometry, rival))
+        if ours == theirs and (geometry.pair_source != rival.pair_source).any():
+            yield rival.pair_source
+
+
+def _on_pairs(
+    geometry: Geometry | None, sources: Array, signals: Signals, noise: Array, imus: Sequence[str]
+) -> Score:
     loss, time = np.full((len(signals), len(imus), 2), _UNEXPLAINED), np.ones((len(imus), 2))
     if geometry is not None:
         model, runs = geometry.model, signals.runs()
-        left = pair_residuals(model, signals.select(model.joint_names, model.imu_names))
+        left = pair_residuals(model, signals.select(model.joint_names, model.imu_names), sources)
         for run in np.unique(runs):  # each has its own offsets
             left[runs == run] -= mean(left[runs == run])
         left = left.reshape(len(left), -1, 2, 3) / noise[:, None]
         # A fixed base adds no noise of its own, which is no merit of a tree that hangs from it.
-        floor = np.repeat(np.sqrt(1.0 + (geometry.pair_source < 0)), 2)
+        floor = np.repeat(np.sqrt(1.0 + (sources < 0)), 2)
         residual = Residual(left.reshape(len(left), -1, 3), floor)
         own = residual.score.loss.reshape(len(left), -1, 2) + _calibration_cost(model)
         own = np.where(np.isfinite(residual.variance).reshape(-1, 2), own, _UNEXPLAINED)

@@ -21,7 +21,6 @@ from body_schema_ros.kinematics.score import EDIT_COST, rules_out, slow_part
 from body_schema_ros.structure.base import DRIFT
 from body_schema_ros.structure.edge import SOUND
 from body_schema_ros.transmission import wording
-from body_schema_ros.transmission.coaxial import coaxial_doubts
 from body_schema_ros.transmission.drivetrain import Drivetrain, Transmission
 from body_schema_ros.transmission.followers import on_other_link
 from body_schema_ros.transmission.planar import planar_ratios
@@ -71,14 +70,8 @@ def plainer_joints(search: Search) -> Iterator[Edit]:
         if names := [name for name in group if name not in done]:
             cost = -EDIT_COST if any(_is_a_claim(search.best, n) for n in names) else PROVEN
             reason = wording.contested if len(names) == 1 else None
-            coaxial = coaxial_doubts(_drivetrain(search), search.best.body.geometry)
             yield Edit(_plainer(search.best, names), cost, reason, partial(_settles, search, names))
-            # About one axis the two read alike, so only the choice of pairs can favour either.
-            trial = search.trial
-            alike = all(name in coaxial and trial.places(name) for name in names)
-            if alike and trial.is_plausible and search.best.body is not trial.body:
-                search.best = trial.doubting({name: coaxial[name] for name in names})
-            done.update(names if search.best.body is trial.body else ())
+            done.update(names if search.best.body is search.trial.body else ())
 
 
 def other_pairs(search: Search) -> Iterator[Edit]:

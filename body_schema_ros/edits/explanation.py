@@ -114,11 +114,14 @@ class Explanation:
 
     def scores(self, other: Explanation, imus: Sequence[str] = ()) -> tuple[Score, Score]:
         """Its score and another's, on the samples that both have, for these IMUs or else all."""
-        imus = imus or self.recording.imu_names
+        imus, geometries = (
+            imus or self.recording.imu_names,
+            (self.body.geometry, other.body.geometry),
+        )
         shared = np.intersect1d(self._signals.time, other._signals.time, return_indices=True)[1:]
         ours, theirs = (
-            body_score(each.body.geometry, each._signals.rows(rows), each._noise, imus)
-            for each, rows in zip((self, other), shared, strict=True)
+            body_score(each.body.geometry, each._signals.rows(rows), each._noise, imus, rival)
+            for each, rows, rival in zip((self, other), shared, geometries[::-1], strict=True)
         )
         return ours, theirs
 

@@ -58,10 +58,10 @@ def channel_rms(values: Array) -> Array:
     return rms(rms(values), axis=-1)
 
 
-def pair_residuals(model: BodyModel, signals: Signals) -> Array:
-    """(N, S, 6) each IMU's readings, less what its source among `pair_sources` predicts."""
+def pair_residuals(model: BodyModel, signals: Signals, sources: Array | None = None) -> Array:
+    """(N, S, 6) each IMU's readings, less what its source predicts: by default `pair_sources`."""
     left = measured(model, signals)
-    for imu, source in enumerate(pair_sources(model)):
+    for imu, source in enumerate(pair_sources(model) if sources is None else sources):
         left[:, imu] -= predict_between(model, signals, None if source < 0 else source, imu)
     return left
 

@@ -32,28 +32,28 @@ class SoftBody:
 
     def __init__(self, recording: Recording, trained: Sequence[Part] = ()) -> None:
         self._trained = {part.model.imu_names: part for part in trained}
-        self._signals, self._noise = (
+        self.signals, self._noise = (
             screen.excerpt(smooth(recording, patch=True)),
             sensor_noise(recording),
         )
         self._noise_of = dict(zip(recording.imu_names, self._noise, strict=True))
-        self._fitter = PartFitter(self._signals, self._noise)
+        self._fitter = PartFitter(self.signals, self._noise)
         self._from_base: dict[str, Part | None] = {}
         self._limbs: dict[str, set[str]] = {}  # the encoders that move each rigid IMU
 
     def to_take_out(self, rigid: Schema) -> list[str]:
         """The first group of the tree's failures in which some IMUs follow the encoders."""
-        if len(self._signals) < screen.FEWEST_SAMPLES:
+        if len(self.signals) < screen.FEWEST_SAMPLES:
             return []
-        groups = screen.failures(rigid, self._signals)
+        groups = screen.failures(rigid, self.signals)
         for group in groups:
-            others = [name for name in self._signals.imu_names if name not in groups[1]]
+            others = [name for name in self.signals.imu_names if name not in groups[1]]
             found = [
                 imu
                 for imu in group
                 if np.isfinite(self._noise_of[imu]).all() and imu != rigid.settings.get("base_imu")
                 if any(
-                    screen.follows_encoders(self._signals, self._noise_of[imu], imu, source)
+                    screen.follows_encoders(self.signals, self._noise_of[imu], imu, source)
                     for source in [None, *self._nearest(imu, others * (group is not groups[1]))]
                 )
                 if not self._stands_on_the_base(imu)
@@ -105,12 +105,10 @@ class SoftBody:
                 if name in self._limbs and set(own or ()) <= set(encoders)
             }
             hinges = loop_hinges(self._fitter, self._noise, links, [*anchors.values()])
-            rigid = with_hinges(rigid, hinges, self._signals, self._noise_of) if hinges else rigid
+            rigid = with_hinges(rigid, hinges, self.signals, self._noise_of) if hinges else rigid
             rest += [part for part in links if part.imu not in {own.imu for own in hinges}]
         order = [part.imu for part in parts]
-        return with_parts(
-            rigid, sorted(rest, key=lambda part: order.index(part.imu)), self._signals
-        )
+        return with_parts(rigid, sorted(rest, key=lambda part: order.index(part.imu)), self.signals)
 
     def _sources(
         self, imu: str, known: dict[str, tuple[str, ...]], fixed: bool
@@ -147,13 +145,13 @@ class SoftBody:
 
     def _sketch(self, imu: str, source: str | None) -> Part | None:
         """A first fit, with the encoders that it needs as `depends_on`; None if it is poor."""
-        encoders = screen.likely_encoders(self._signals, imu)
+        encoders = screen.likely_encoders(self.signals, imu)
         part = self._fitter.sketch(source, imu, encoders)
         needed = self._fitter.needed(part)
-        swing = channel_rms(slow_part(centred(self._signals.select((), [imu]).readings[:, 0, 0])))
+        swing = channel_rms(slow_part(centred(self.signals.select((), [imu]).readings[:, 0, 0])))
         if not needed or (part.residual[1] > _LEFT * swing + 2 * self._noise_of[imu]).any():
             return None
-        alike = screen.moving_together(self._signals, needed)
+        alike = screen.moving_together(self.signals, needed)
         return replace(part, depends_on=tuple(sorted([*needed, *alike])))
 
     def _part(

@@ -8,9 +8,12 @@ import numpy as np
 
 from body_schema_ros.core.chunks import select
 from body_schema_ros.core.recording import Recording
+from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.statistics import centred
 from body_schema_ros.edits.explanation import Explanation
+from body_schema_ros.kinematics.assessment import channel_rms, unexplained
 from body_schema_ros.kinematics.part import Part
-from body_schema_ros.kinematics.score import EDIT_COST, MARGIN
+from body_schema_ros.kinematics.score import EDIT_COST, Score, rules_out
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.soft.body import SoftBody
 from body_schema_ros.soft.entries import with_units_as_given
@@ -36,7 +39,7 @@ def with_soft_parts(
         if _root(before) in more and _root(rigid.schema) and _is_plain(before):
             return found, lambda schema: schema  # it stands on its legs, and they move its trunk
     parts = body.parts(rigid.schema, loose) if loose else []
-    if not (parts and _rule_out(parts, found.schema) and body.needs(parts)):
+    if not (parts and _rule_out(parts, found.schema, body.signals) and body.needs(parts)):
         return found, lambda schema: schema
     return rigid, lambda schema: with_units_as_given(body.completed(schema, parts, found.schema))
 
@@ -59,13 +62,22 @@ def _root(schema: Schema) -> str | None:
     return None if model is None or model.base_imu is None else model.imu_names[model.base_imu]
 
 
-def _rule_out(parts: Sequence[Part], rigid: Schema) -> bool:
-    """Whether the parts leave clearly less than a rigid tree, or place what it cannot."""
-    geometry, names = rigid.geometry, {part.imu for part in parts}
-    unplaced = {name for name, entry in rigid.imus.items() if entry.status == "unobserved"}
+def _rule_out(parts: Sequence[Part], rigid: Schema, signals: Signals) -> bool:
+    """Whether the parts rule out a rigid tree, which leaves all the motion that it does not place.
+
+    A hinge with no encoder takes its angle from the gyros. Parts need none, so they are then the
+    plainer model, and stand wherever they are adequate.
+    """
+    own, geometry = signals.select((), [part.imu for part in parts]), rigid.geometry
+    left = dict(zip(own.imu_names, channel_rms(centred(own.readings[:, :, 0])), strict=True))
+    if geometry is not None:
+        grounded = _root(rigid) if any(part.source is None for part in parts) else None
+        placed = zip(geometry.model.imu_names, geometry.pair_residual, strict=True)
+        left |= {name: rms for name, rms in placed if name in left and name != grounded}
     free = any(entry.transmission == {} for entry in rigid.joints.values())
-    if geometry is None or free or names & {*unplaced, _root(rigid)}:
-        return True
-    left = dict(zip(geometry.model.imu_names, geometry.pair_residual, strict=True))
-    gains = [2 * np.log(left[p.imu] / p.residual[0]).sum() for p in parts if p.imu in left]
-    return bool(np.max(gains, initial=0.0) > MARGIN + EDIT_COST)
+    noise = np.array([part.noise[-1] for part in parts])
+    ours, theirs = (
+        Score(2 * np.log(np.maximum(unexplained(rms, noise, own), free)).reshape(1, -1), np.ones(1))
+        for rms in (np.array([part.residual[0] for part in parts]), np.array([*left.values()]))
+    )
+    return rules_out(ours, theirs, -EDIT_COST if free else EDIT_COST)

@@ -54,6 +54,9 @@ def test_nothing_false_is_claimed(kind):
         ("gait", 31192830),  # a lever is not fitted where the gyro saturates
         ("real sensors and gears", 30437536),  # two joints on one axis are not coupled
         ("links that lag their commands", 30441551),  # the monitor drops a lag that the edit did
+        ("plain", 50523495),  # quieter pairs are no merit of a follower
+        ("real sensors and gears, links with no IMU", 50522500),  # nor is a rough tree soft
+        ("gears, couplings and driver faults", 50524500),  # nor an exact one a loop
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):
