@@ -1,7 +1,6 @@
 """A change of the body in mid-recording, as an edit of the model with an onset.
 
-Each edit adds a few parameters from its onset on. One linearised fit tries it at every time, so the
-scan needs no refit. The sensors' offsets may step at the same time, and are no evidence.
+The sensors' offsets may step at the same time, and are no evidence.
 """
 
 from __future__ import annotations
@@ -13,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from body_schema_ros.adequacy.misfit import Misfit, Pair
-from body_schema_ros.arrays import Array
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.model import BodyModel
+from body_schema_ros.kinematics.onset_scan import OnsetScan, Stretch
 from body_schema_ros.kinematics.score import (
     EDIT_COST,
     FEWEST_SAMPLES,
@@ -62,61 +61,32 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     ]
     time, runs = misfit.signals.time[2:-2], misfit.signals.runs()
     steady = np.kron((runs[:, None] == np.unique(runs))[:, None], np.eye(6))
-    columns = slow_part(np.concatenate([residual[..., None], *effects, steady], axis=2))
-    known = np.asarray(np.isfinite(columns).reshape(len(columns), 2, -1).all(axis=2))
+    offsets = np.broadcast_to(np.eye(6), (len(runs), 6, 6))  # that step
+    columns = slow_part(np.concatenate([*effects, steady, offsets, residual[..., None]], axis=2))
+    columns = columns.reshape(len(columns), 2, 3, -1)
+    known = np.asarray(np.isfinite(columns).all(axis=(2, 3)))
     if known.any(axis=1).sum() < 2 * FEWEST_SAMPLES:
         return
-    columns = np.where(known[..., None, None], columns.reshape(*known.shape, 3, -1), 0.0)
-    level = np.sqrt((columns[..., 0] ** 2).sum((0, 2)) / (3 * known.sum(0) + 1)) + NOISE_FLOOR
-    whitened = (columns / level[:, None, None]).reshape(len(known), 6, -1)
+    squares = np.where(known[..., None], columns[..., -1] ** 2, 0.0).sum(axis=(0, 2))
+    level = (np.sqrt(squares / (3 * known.sum(0) + 1)) + NOISE_FLOOR)[:, None]
     heard = np.flatnonzero(known.any(axis=1))[FEWEST_SAMPLES // 2 : -FEWEST_SAMPLES // 2]
-    starts = np.append(0, heard[:: len(heard) // _MOST_ONSETS + 1])
-    # The columns from each start on. The last six sum to one offset for each channel.
-    offsets = whitened[..., -steady.shape[2] :].reshape(len(known), 6, -1, 6).sum(axis=2)
-    whitened = np.concatenate([whitened, offsets], axis=2)
-    blocks = [part.reshape(-1, part.shape[2]) for part in np.split(whitened, starts[1:])]
-    later = np.cumsum([block.T @ block for block in blocks[::-1]], axis=0)[::-1]
-    width, first = columns.shape[-1], 1
+    starts = heard[:: len(heard) // _MOST_ONSETS + 1]
+    stretches = [Stretch(own) for own in np.split(columns / level[..., None], starts)]
+    width = columns.shape[-1] - 7
+    scan = OnsetScan(stretches, np.repeat([1.0, 0.0], [width, 6]), range(1, len(stretches)))
+    stepping, first = np.arange(width, width + 6), 0
     for (joint, imu, _), effect in zip(edits, effects, strict=True):
-        own = np.r_[width : width + 6, first : first + effect.shape[2]]
+        own = np.r_[stepping, first : first + effect.shape[2]]
         first += effect.shape[2]
-        (plain, null), (edited, left) = (_fit(later, width, at) for at in (own[:6], own))
-        best = int(np.argmax(null / left))
-        after = (np.arange(len(known)) >= starts[best + 1])[:, None, None]
-        design = np.concatenate([whitened[..., 1:width], after * whitened[..., own]], axis=2)
-        fits = (whitened[..., 0] - design[..., : w.shape[1]] @ w[best] for w in (edited, plain))
-        ours, theirs = (
-            Residual(
-                np.where(known[..., None], fit.reshape(-1, 2, 3) * level[:, None], np.nan)[::2]
-            )
-            for fit in fits
-        )
+        best = int(np.argmin(scan.squares(own) / (scan.squares(stepping) + 1e-9)))
+        edited, plain = (scan.step(each, best) for each in (own, stepping))
+        ours, theirs = (Residual(scan.left(step)[::2] * level) for step in (edited, plain))
         if rules_out(ours.score, theirs.score, EDIT_COST):
-            change = edited[best, width + 5 :]
+            change, onset = edited.size[6:], time[starts[best]]
             size = math.hypot(np.linalg.norm(change[:3]), np.linalg.norm(change[3:]) / _LEVER)
-            onset, following = (
-                time[starts[best + 1]],
-                time[starts[best + 1] + starts[2] - starts[1]],
-            )
+            slack = time[starts[best] + starts[1] - starts[0]] - onset
             gain = float(np.nansum(np.log(theirs.variance / ours.variance)))
-            yield Onset(float(onset), float(following - onset), joint, imu, size, gain)
-
-
-def _fit(later: Array, width: int, stepping: Array) -> tuple[Array, Array]:
-    """For each onset, the least-squares coefficients and the sum of squares that they leave.
-
-    `later` are the Gram matrices from the start and from each onset on. Column 0 is fitted by the
-    rest up to `width` throughout, and by those in `stepping` after the onset.
-    """
-    order = np.r_[:width, stepping]
-    gram = later[1:, order[:, None], order]
-    gram[:, :width, :width] = later[0, :width, :width]
-    normal, pull = gram[:, 1:, 1:], gram[:, 1:, :1]
-    # What the motion does not show, such as a turn about the vertical, is held by a prior of 1 rad.
-    coefficients = np.linalg.solve(
-        normal * (1 + 1e-9 * np.eye(len(order) - 1)) + np.eye(len(order) - 1), pull
-    )
-    return coefficients[..., 0], gram[:, 0, 0] - (coefficients * pull).sum((1, 2)) + 1e-9
+            yield Onset(float(onset), float(slack), joint, imu, size, gain)
 
 
 def _edits(

@@ -1,21 +1,22 @@
-"""Fits each fault of a body's parts to the last half minute, beside what may drift."""
+"""The faults of a body's parts as edits with an onset, and the score's verdict on them."""
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
+from body_schema_ros.core.statistics import mean
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
+from body_schema_ros.damage.isolation.verdict import fits
 from body_schema_ros.damage.part_residuals import GAINS, IMU_CAUSES, LAG
-from body_schema_ros.damage.threshold import LOG_RATIO
+from body_schema_ros.kinematics.onset_scan import OnsetScan, Step, Stretch
+from body_schema_ros.kinematics.score import EDIT_COST, Residual, rules_out
 
 LASTS = (2, 4, 8, 16)  # s for which a fault may have lasted, unless it was there all along
-_KEPT = 30  # s
-_INDEPENDENT = 8.0  # slow samples that are worth one
 
 
 @dataclass(frozen=True)
@@ -29,87 +30,59 @@ class Cause:
 
 @dataclass(frozen=True)
 class Fitted:
-    """A cause, from its best onset."""
+    """A cause from an onset, and what it leaves since then, over the healthy residual."""
 
     cause: Cause
-    lead: float  # nats that it gains beyond the proof
-    size: Array
-    deviation: Array
-    left: float  # the variance that remains, over the healthy one
-    onset: float  # s
+    step: Step
+    left: Residual
+
+    @property
+    def fits(self) -> bool:
+        """Whether it leaves about what the healthy body does."""
+        return fits(mean(self.left.variance[:, None], empty=0.0))
+
+    @property
+    def deviation(self) -> Array:
+        """That of its size."""
+        spread = np.fmax(self.left.variance, 1.0) * self.left.correlation_time
+        return np.asarray(self.step.deviation * np.sqrt(spread.mean()))
 
 
-@dataclass(frozen=True)
-class _Second:
-    time: float
-    moments: Array  # (C + 1, C + 1) of the slopes by all the causes, and then the residual
-    count: float  # independent channels
+HEALTHY = Cause("", "", np.zeros(0, int))
 
 
 class Seconds:
-    """The normal equations of each recent second, for a body with so many IMUs.
+    """Some successive seconds of a body with so many IMUs, whose offsets, lags and gains drift."""
 
-    `lasting` is the share of its healthy residual that is the model's error, and no noise.
-    """
+    def __init__(self, seconds: Sequence[Stretch], imus: int) -> None:
+        widths = np.zeros(len(seconds[0].gram) - 1)
+        drifting = IMU_CAUSES * np.arange(imus)[:, None] + np.arange(GAINS.stop)
+        widths[drifting] = [*NEW_START[: LAG + 1], *[NEW_GAIN] * 6]
+        onsets = sorted({max(len(seconds) - lasted, 0) for lasted in (*LASTS, len(seconds))})
+        self._scan = OnsetScan(seconds, widths, onsets)
+        self.drift = self._scan.steady[drifting[:, : LAG + 1]]  # (S, 7) offsets and lags
 
-    def __init__(self, imus: int, lasting: float) -> None:
-        self._lasting = lasting
-        self._seconds: deque[_Second] = deque(maxlen=_KEPT)
-        self._by_imu = IMU_CAUSES * np.arange(imus)[:, None] + np.arange(GAINS.stop)
-        self._drifting = self._by_imu.ravel()
-        self._prior = np.diag(np.tile([*NEW_START[:7], *[NEW_GAIN] * 6], imus) ** -2.0)
+    def fitted(self, cause: Cause, at: int = 0) -> Fitted:
+        """A cause from one of the onsets; the first is the start."""
+        step = self._scan.step(cause.columns, at)
+        return Fitted(cause, step, self._left(step, step.onset))
 
-    def add(self, time: float, rows: Array) -> None:
-        """Take (R, C + 1) slopes and residuals, each over its healthy size."""
-        self._seconds.append(_Second(time, rows.T @ rows / _INDEPENDENT, len(rows) / _INDEPENDENT))
+    def likeliest(self, causes: Sequence[Cause]) -> tuple[list[Fitted], bool]:
+        """The best cause and those that it does not rule out, and whether it rules out none at all.
 
-    def __len__(self) -> int:
-        return len(self._seconds)
+        Each has its own best onset, and all are compared from that of the best.
+        """
+        squares = np.array([self._scan.squares(cause.columns) for cause in causes])
+        ranked = (self.fitted(causes[at], squares[at].argmin()) for at in squares.min(1).argsort())
+        best = next(ranked)
 
-    def clear(self) -> None:
-        """Forget them all."""
-        self._seconds.clear()
+        def beats(other: Fitted, cost: float = 0.0) -> bool:
+            return rules_out(best.left.score, self._left(other.step, best.step.onset).score, cost)
 
-    def take_drift(self) -> Array:
-        """(S, 7) how far the offsets and lags are off; the residuals count from there on."""
-        step = self._drift(self._sum(_KEPT))[1].reshape(self._by_imu.shape)[:, : LAG + 1]
-        shift = np.eye(len(self._seconds[0].moments))
-        shift[self._by_imu[:, : LAG + 1].ravel(), -1] = -step.ravel()
-        for at, second in enumerate(self._seconds):
-            self._seconds[at] = replace(second, moments=shift.T @ second.moments @ shift)
-        return step
+        if not beats(self.fitted(HEALTHY), EDIT_COST):
+            return [best], False
+        return [best, *takewhile(lambda other: not beats(other), ranked)], True
 
-    def ranked(self, causes: Sequence[Cause]) -> list[Fitted]:
-        """Each cause from its best onset, the best first."""
-        best: dict[int, Fitted] = {}
-        for lasted in {*(own for own in LASTS if own < len(self._seconds)), len(self._seconds)}:
-            for at, fitted in enumerate(self.fitted(causes, lasted, _KEPT)):
-                if at not in best or fitted.lead > best[at].lead:
-                    best[at] = fitted
-        return sorted(best.values(), key=lambda fitted: -fitted.lead)
-
-    def fitted(self, causes: Sequence[Cause], lasted: int, window: int) -> list[Fitted]:
-        """Each cause as present in the last seconds of a window."""
-        whole, since, own = self._sum(window), self._sum(lasted), self._drifting
-        inverse, drift = self._drift(whole)
-        normal = since - since[:, own] @ inverse @ since[own]
-        pull, total = since[:, -1] - since[:, own] @ drift, whole[-1, -1] - drift @ whole[own, -1]
-        count, found = sum(second.count for second in [*self._seconds][-window:]), []
-        for cause in causes:
-            at = cause.columns
-            covariance = np.linalg.inv(normal[np.ix_(at, at)] + np.eye(len(at)))
-            size = covariance @ pull[at]
-            left = max((total - size @ pull[at]) / max(count, 1.0), 1.0)
-            # A model's own error does not average out, so each second must prove a fault anew.
-            lead = size @ pull[at] / left / 2 - LOG_RATIO * (1 + self._lasting * lasted)
-            deviation = np.sqrt(left * np.diag(covariance))
-            found.append(Fitted(cause, lead, size, deviation, left, self._seconds[-lasted].time))
-        return found
-
-    def _sum(self, seconds: int) -> Array:
-        return np.sum([second.moments for second in [*self._seconds][-seconds:]], axis=0)
-
-    def _drift(self, moments: Array) -> tuple[Array, Array]:
-        own = self._drifting
-        inverse = np.linalg.inv(moments[np.ix_(own, own)] + self._prior)
-        return inverse, inverse @ moments[own, -1]
+    def _left(self, step: Step, first: int) -> Residual:
+        values = self._scan.left(step, first)
+        return Residual(values, np.ones(values.shape[1]))

@@ -6,6 +6,7 @@ and hysteresis are healthy. A pose that it has not learned is not checked.
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -14,8 +15,6 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import HALF_WINDOW, SAMPLE_PERIOD, Signals
 from body_schema_ros.damage.alerts import Alert, alert_key
-from body_schema_ros.damage.isolation.verdict import FITS
-from body_schema_ros.damage.isolation.window import TIE
 from body_schema_ros.damage.ledger import Ledger
 from body_schema_ros.damage.part_faults import LASTS, Cause, Fitted, Seconds
 from body_schema_ros.damage.part_residuals import (
@@ -29,6 +28,7 @@ from body_schema_ros.damage.part_residuals import (
     slopes,
 )
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
+from body_schema_ros.kinematics.onset_scan import Stretch
 from body_schema_ros.kinematics.part import Part
 from body_schema_ros.kinematics.score import slow_part
 from body_schema_ros.schema.schema import PLAIN_JOINT, Schema
@@ -37,7 +37,7 @@ SMALLEST_LOSS = 0.04  # of a tendon's effect, or of its motor's half range
 _QUIETEST = np.repeat([0.002, 0.02], 3)  # rad/s, m/s²: what warming and new gains leave anyway
 _SETTLING = 2  # s in which a run's offsets and lags are found
 _GROSS, _BRIEF = 8.0, 4  # times the healthy residual, for so many samples
-_LEAST_LASTING = 0.2  # hysteresis hides in any residual
+_KEPT = 30  # s
 _MESSAGES = {
     "tendon_slack": "{part} moves the body {words}. Check its tendon or its drive.",
     "joint_slipped": "{part} is {words} from where its encoder says. Check its coupling.",
@@ -61,9 +61,9 @@ class PartWatch(SampledWatch):
         levels = np.repeat([part.residual for part in parts], 3, axis=2).swapaxes(0, 1)
         self._level, self._slow_level = np.maximum(levels, _QUIETEST)
         self._looped = np.array([part.kind in ("loop", "hinge", "cut") for part in parts])
-        slow = float(((self._slow_level / self._level) ** 2).mean())
-        self._seconds = Seconds(len(noise), min(_LEAST_LASTING + slow, 1.0))
-        self._drift, self._settled = np.zeros((len(noise), LAG + 1)), 0
+        self._kept: deque[tuple[float, Stretch]] = deque(maxlen=_KEPT)  # each with its start
+        self._drift = self._origin = np.zeros((len(noise), LAG + 1))  # offsets and lags
+        self._settled = 0
         self._causes, self._least = [], {"imu_moved": np.full(3, 2 * smallest)}
         for at, name in enumerate(noise):
             own = IMU_CAUSES * at + np.arange(IMU_CAUSES)
@@ -98,65 +98,71 @@ class PartWatch(SampledWatch):
             return standing, self._settle(samples, rows[-3 * SECOND :])
         if not (checked := self._add(corrected(samples, rows[-SECOND - 4 :], self._drift))):
             return standing, ()
-        best, *others = self._seconds.ranked(self._causes)
-        tied = [best, *(other for other in others if other.lead > best.lead - TIE)]
-        whole = best.lead > 0 and best.left < FITS
-        if whole and not all(fitted.cause.kind for fitted in tied):
+        seconds = self._seconds(_KEPT)
+        tied, real = seconds.likeliest(self._causes)
+        best = tied[0]
+        if real and best.fits and not all(fitted.cause.kind for fitted in tied):
             self._resettle()
-        elif best.lead > 0 and best.cause.kind and self._is_damage(best):
-            if whole or not self._looped.any():
+        elif real and best.cause.kind and self._is_damage(best):
+            if best.fits or not self._looped.any():
                 return [self._alert(tied, now)], checked
-        elif best.lead < 0 and best.left < FITS and not standing:
-            self._drift += self._seconds.take_drift()
-        if not standing and best.left > FITS:
+        elif not real and best.fits and not standing:
+            self._drift = self._origin + seconds.drift
+        if not (standing or best.fits):
             return self._gross(samples, rows[-8 * SECOND :], ~self._looped), checked
         return [alert for alert in standing if not self._is_right(alert, now)], checked
 
+    def _seconds(self, count: int) -> Seconds:
+        return Seconds([second for _, second in self._kept][-count:], len(self._drift))
+
     def _resettle(self) -> None:
         self._settled = 0
-        self._seconds.clear()
+        self._kept.clear()
 
     def _settle(self, samples: Signals, rows: Array) -> list[str]:
         """Find this run's offsets and lags from some rows."""
         for _ in range(4):
-            checked = self._add(corrected(samples, rows, self._drift))
-            self._drift += self._seconds.take_drift() if checked else 0.0
-            self._seconds.clear()
+            if checked := self._add(corrected(samples, rows, self._drift)):
+                self._drift = self._origin + self._seconds(1).drift
+            self._kept.clear()
         self._settled += bool(checked)
         return checked
 
     def _add(self, signals: Signals) -> list[str]:
-        """Keep the slow part of some samples. Returns the joints and IMUs that could be checked."""
-        left = residuals(self._parts, signals)[..., None]
-        both = slow_part(np.concatenate([slopes(self._parts, signals), left], axis=3))
+        """Keep the slow part of some samples. Returns the joints and IMUs that could be checked.
+
+        Any drift since the first that were kept is put back to first order, and is fitted anew.
+        """
+        self._origin = self._origin if self._kept else self._drift
+        slope, taken = slopes(self._parts, signals), np.zeros((len(self._drift), IMU_CAUSES))
+        taken[:, : LAG + 1] = self._drift - self._origin
+        left = residuals(self._parts, signals) + slope[..., : taken.size] @ taken.ravel()
+        both = slow_part(np.concatenate([slope, left[..., None]], axis=3))
         known = np.isfinite(both.sum(axis=(2, 3)))
         parts = [part for part, own in zip(self._parts, known.T, strict=True) if own.sum() > 2]
         if parts:
-            rows = (both / self._slow_level[..., None])[known].reshape(-1, both.shape[3])
-            self._seconds.add(float(signals.time[0]), rows)
+            values = (both / self._slow_level[..., None]).reshape(len(both), -1, 3, both.shape[3])
+            self._kept.append((float(signals.time[0]), Stretch(values)))
         return [n for p in parts for n in (*p.features.encoders, *p.model.imu_names, str(p.joint))]
 
     def _smallest(self, cause: Cause) -> Array:
-        return self._least.get(alert_key(cause.kind, cause.part, None), self._least["imu_moved"])
+        least = self._least.get(alert_key(cause.kind, cause.part, None), self._least["imu_moved"])
+        return least[: len(cause.columns)]
 
     def _is_damage(self, fitted: Fitted) -> bool:
-        proven = np.maximum(np.abs(fitted.size) - 2 * fitted.deviation, 0.0)
+        proven = np.maximum(np.abs(fitted.step.size) - 2 * fitted.deviation, 0.0)
         return bool(np.linalg.norm(proven / self._smallest(fitted.cause)) > 1)
 
     def _is_right(self, alert: Alert, now: float) -> bool:
         """Whether the part has moved as it did for a while, in a way that would show the fault."""
-        if min(len(self._seconds), abs(now - alert.time)) < LASTS[2]:
+        if min(len(self._kept), abs(now - alert.time)) < LASTS[2]:
             return False
         named = [c for c in self._causes if alert_key(c.kind, c.part, None) == alert.key]
-        moved = [
-            Cause(c.kind, c.part, c.columns[[GAIN]]) for c in self._causes if len(c.columns) == 2
-        ]
+        moved = [replace(c, columns=c.columns[[GAIN]]) for c in self._causes if len(c.columns) == 2]
         return all(
-            own.left < FITS
-            and (
-                np.abs(own.size) + 2 * own.deviation < self._smallest(own.cause)[: len(own.size)]
-            ).all()
-            for own in self._seconds.fitted(named or moved, LASTS[2], LASTS[2])
+            own.fits
+            and (np.abs(own.step.size) + 2 * own.deviation < self._smallest(own.cause)).all()
+            for own in map(self._seconds(LASTS[2]).fitted, named or moved)
         )
 
     def _gross(self, samples: Signals, rows: Array, among: Array) -> list[Alert]:
@@ -183,7 +189,7 @@ class PartWatch(SampledWatch):
 
     def _alert(self, tied: list[Fitted], now: float) -> Alert:
         """Of the first of some faults; the others fit as well."""
-        (kind, part), found = (tied[0].cause.kind, tied[0].cause.part), tied[0].size
+        (kind, part), found = (tied[0].cause.kind, tied[0].cause.part), tied[0].step.size
         joint, imu = (self._schema.imus[part].joint, part) if kind == "imu_moved" else (part, None)
         size, unit = float(np.degrees(np.linalg.norm(found if imu else found[-1]))), "deg"
         words = f"{size:.1f} deg"
@@ -198,18 +204,8 @@ class PartWatch(SampledWatch):
             others
         )
         keys = tuple(alert_key(cause.kind, cause.part, None) for cause in others)
-        return Alert(
-            now,
-            "damage",
-            kind,
-            joint,
-            imu,
-            message,
-            round(size, 1),
-            unit,
-            keys,
-            onset=tied[0].onset,
-        )
+        size, onset = round(size, 1), self._kept[tied[0].step.onset][0]
+        return Alert(now, "damage", kind, joint, imu, message, size, unit, keys, onset=onset)
 
 
 def _driving(part: Part) -> Sequence[str]:

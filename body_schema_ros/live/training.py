@@ -10,7 +10,7 @@ from body_schema_ros.kinematics.part import Part
 from body_schema_ros.live import wire
 from body_schema_ros.live.worker import serve
 from body_schema_ros.quality.normalise import normalise
-from body_schema_ros.soft.online import train_again
+from body_schema_ros.soft.body import SoftBody
 
 if TYPE_CHECKING:
     from body_schema_ros.networks.trainer import Trainer
@@ -43,7 +43,8 @@ class Training:
         if request[2:]:
             recording = normalise(wire.unpack_recording(request[2]), settings)
             trainer.update(recording)
-            self._parts = train_again(wire.unpack_parts(request[3])[0], recording)
+            parts = wire.unpack_parts(request[3])[0]
+            self._parts = SoftBody(recording).trained_again(parts) if parts else ()
         end = time.monotonic() + ROUND_SECONDS
         while not trainer.settled and time.monotonic() < end:
             trainer.step()

@@ -84,6 +84,17 @@ class SoftBody:
             parts.append(part)
         return parts
 
+    def trained_again(self, parts: Sequence[Part]) -> tuple[Part, ...]:
+        """Known parts, sources first, as far as this recording shows them: the learner's share."""
+        streams, done = {*self.signals.imu_names, *self.signals.joint_names}, dict[str, Part]()
+        for part in parts if len(self.signals) >= screen.FEWEST_SAMPLES else ():
+            if {*part.model.imu_names, *part.features.encoders} <= streams:
+                if part.source is not None:
+                    self._fitter.may_start_from(done.get(part.source, part).model, [part.source])
+                if sketch := self._sketch(part.imu, part.source):
+                    done[part.imu] = self._finished(sketch)
+        return tuple(done.values())
+
     def needs(self, parts: Sequence[Part]) -> bool:
         """Whether some part closes a loop, or is no rigid joint after all."""
         return any(self._closes_loop(part) or not is_rigid(part, self._fitter) for part in parts)
@@ -161,8 +172,10 @@ class SoftBody:
         sketch = alone if source is None else self._sketch(imu, source)
         if sketch is None:
             return None
+        moved_by = alone.depends_on if alone else {*sketch.depends_on, *known[str(source)]}
+        return replace(self._finished(sketch), depends_on=tuple(sorted(moved_by)))
+
+    def _finished(self, sketch: Part) -> Part:
         fitter, earlier = self._fitter, self._trained.get(sketch.model.imu_names)
         part = fitter.resumed(earlier, sketch) if earlier else None
-        part = part or fitter.trained(sketch, sketch.depends_on, fitter.needed(sketch, 0.0))
-        moved_by = alone.depends_on if alone else {*sketch.depends_on, *known[str(source)]}
-        return replace(part, depends_on=tuple(sorted(moved_by)))
+        return part or fitter.trained(sketch, sketch.depends_on, fitter.needed(sketch, 0.0))
