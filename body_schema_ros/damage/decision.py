@@ -91,6 +91,9 @@ class Decider:
         findings, span, prior, fault = self.findings, window.span, question.prior, cause.fault
         if fault.kind in DAMAGE_KINDS:
             fault = self._reconsider(fault, window)
+        lately = question.onset is not None and span.stop - question.onset < 2 * EPOCH
+        if fault.kind == "joint_states_frozen" and lately:
+            return  # a robot at rest reads the same while a slip is on its way
         if fault.kind in DAMAGE_KINDS and not self.in_step and fault.detail != DROPPED:
             if self.find_lag(span.stop):
                 return

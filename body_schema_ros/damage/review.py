@@ -103,6 +103,8 @@ def _test_again(findings: FaultList, own: list[Finding], block: int, smallest: f
         window, verdict = examine(window, suspect, smallest, known)
         if window is not whole or not verdict.explained:  # its part may be moving on
             first.review_at = due = block + 2
+        for item in own if window is not whole else ():  # it settled only then
+            item.start = window.span.start
     else:
         verdict = judge(window, suspect, smallest, thorough=False, known=known)
     gain = _cost_as_they_stand(findings, window, faults) - window.cost(verdict.best)
@@ -119,9 +121,8 @@ def _test_again(findings: FaultList, own: list[Finding], block: int, smallest: f
     else:
         causes = _in_place_of_breaks(own, window, verdict)
     if causes is not None:
-        moved = window is not whole or not modelled
-        anew = replace(first, start=window.span.start if moved else first.start, review_at=due)
-        findings.exchange(own, causes, anew, block)
+        start = first.start if modelled else window.span.start
+        findings.exchange(own, causes, replace(first, start=start, review_at=due), block)
     return True
 
 
@@ -135,8 +136,7 @@ def _window(
     start = max(item.start for item in own)
     all_of_them = block - first.first <= YOUTH and usable.sum() <= MOST_PAIRS
     index = np.flatnonzero(usable) if all_of_them else region_around(pairs, suspect, usable)
-    slight = all(fault.correctable and fault.angle < np.radians(9) for fault in faults)
-    span = range(start + min((block - start) // 4, EPOCH // 2) * (not slight), block)
+    span = range(start + min((block - start) // EPOCH, EPOCH // 2), block)  # it may ring
     robot = estimator.with_faults(*faults)
     for fault in (fault for fault in faults if fault.kind == "joint_backlash"):
         robot = replace(robot, slack=fault.applied(robot).slack)

@@ -36,6 +36,15 @@ def test_a_slip_about_the_vertical_may_take_its_time(motion, degrees, seconds):
     assert damage(raised)[0].time < 5.0 + seconds
 
 
+@pytest.mark.parametrize("seconds", [0.25, 0.5])
+@pytest.mark.parametrize("degrees", [{PAN: -10}, {ELBOW: 10}, {PAN: 4, LIFT: -3, WRIST_2: 6}])
+def test_slow_slips_at_rest_are_sized_and_are_no_frozen_joint_states(degrees, seconds):
+    slips = (Slip(4.0, joint, size * DEGREE, seconds) for joint, size in degrees.items())
+    _, standing = watch(run(9.0, *slips, motion=Rest()))
+    sizes = {f"joint_slipped: {joint}": abs(size) for joint, size in degrees.items()}
+    assert {alert.key: alert.size for alert in standing} == pytest.approx(sizes, rel=0.1)
+
+
 def test_a_glitch_of_one_gyro_about_the_vertical_axis_is_no_slip():
     recording = writable(run(7.0, motion=Rest()))
     imu = recording.imu_names.index(imu_on(PAN))
