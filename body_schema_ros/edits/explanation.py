@@ -84,7 +84,9 @@ class Explanation:
 
         A rough fit must also resolve half of the IMUs, or its misfit may be one that all share.
         """
-        geometry = self.body.geometry
+        geometry, drivetrain = self.body.geometry, self.drivetrain
+        if drivetrain is not None and not all(map(drivetrain.is_measured, joints)):
+            return False
         if geometry is not None and not geometry.approximate:
             return True
         mostly = 2 * sum(map(self.resolves, self.body.imus)) >= len(self.body.imus)

@@ -82,9 +82,11 @@ def _guesses(screen: Screen, edge: Edge, sides: Sides) -> Iterator[Guess]:
     pairs = np.outer(near, far) | np.outer(far, near)
     nodes = edge.evidence.nodes
     gyro, accel = WITHIN * (edge.variance + _DELAY**2 * nodes[edge.chain.target].change)
-    # A delay leaves more where the edge's own joint is tried between livelier ends.
+    # A delay leaves more where the edge's own joint is tried between livelier ends, and one that
+    # is longer shows in what the test leaves of the edge itself.
     own = np.nan_to_num([_DELAY**2 * nodes[node].change[0] for node in screen.members])
-    livelier = WITHIN * (edge.variance[0] + np.maximum.outer(own, own))
+    livelier = edge.variance[0] + np.maximum.outer(own, own)
+    livelier = WITHIN * np.maximum(livelier, screen.left_by(edge.chain))
     limit = np.maximum(gyro, livelier[..., None] * np.isin(edge.evidence.moving, edge.chain.joints))
     parallels = [
         guess

@@ -11,6 +11,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
+from body_schema_ros.kinematics.score import STANDARD_ERRORS
 from body_schema_ros.schema.true_joints import through
 from body_schema_ros.transmission import wording
 from body_schema_ros.transmission.curve import Curve
@@ -100,6 +101,15 @@ class Drivetrain:
         names, ends = self.recording.joint_names, (None, *self.encoders.imu_names)
         pairs = {names.index(name): joint.between for name, joint in self.joints.items()}
         return {at: (ends.index(a), ends.index(b)) for at, (a, b) in pairs.items() if a != b}
+
+    def is_measured(self, name: str) -> bool:
+        """Whether a joint's ratios stand out from those of a plain joint, by their deviations."""
+        joint = self.joints.get(name, Transmission({}))
+        return all(
+            abs(abs(joint.ratios[encoder]) - (encoder == name)) > STANDARD_ERRORS * sd
+            for encoder, sd in joint.sd.items()
+            if abs(joint.ratios.get(encoder, 1.0)) != 1
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -57,6 +57,8 @@ def test_nothing_false_is_claimed(kind):
         ("plain", 50523495),  # quieter pairs are no merit of a follower
         ("real sensors and gears, links with no IMU", 50522500),  # nor is a rough tree soft
         ("gears, couplings and driver faults", 50524500),  # nor an exact one a loop
+        ("gentle sliders", 33420401),  # a long delay hides no rival
+        ("gait", 33399412),  # a ratio that is not measured is not claimed
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):
