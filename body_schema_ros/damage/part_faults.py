@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import takewhile
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from body_schema_ros.arrays import Array
 from body_schema_ros.core.statistics import mean
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
 from body_schema_ros.damage.isolation.verdict import fits
+from body_schema_ros.damage.isolation.window import MAY_LEAVE
 from body_schema_ros.damage.part_residuals import GAINS, IMU_CAUSES, LAG
 from body_schema_ros.kinematics.onset_scan import OnsetScan, Step, Stretch
 from body_schema_ros.kinematics.score import EDIT_COST, Residual, rules_out
@@ -41,6 +43,10 @@ class Fitted:
         """Whether it leaves about what the healthy body does."""
         return fits(mean(self.left.variance[:, None], empty=0.0))
 
+    def explains_most_of(self, healthy: Fitted) -> bool:
+        """Whether it accounts for most of what is wrong, though a gross fault is not linear."""
+        return bool(np.nansum(self.left.variance) < MAY_LEAVE * np.nansum(healthy.left.variance))
+
     @property
     def deviation(self) -> Array:
         """That of its size."""
@@ -48,7 +54,11 @@ class Fitted:
         return np.asarray(self.step.deviation * np.sqrt(spread.mean()))
 
 
-HEALTHY = Cause("", "", np.zeros(0, int))
+class Verdict(NamedTuple):
+    """What some seconds show."""
+
+    tied: list[Fitted]  # the best and those that fit as well; none unless it rules out `healthy`
+    healthy: Fitted
 
 
 class Seconds:
@@ -67,21 +77,20 @@ class Seconds:
         step = self._scan.step(cause.columns, at)
         return Fitted(cause, step, self._left(step, step.onset))
 
-    def likeliest(self, causes: Sequence[Cause]) -> tuple[list[Fitted], bool]:
-        """The best cause and those that it does not rule out, and whether it rules out none at all.
-
-        Each has its own best onset, and all are compared from that of the best.
-        """
+    def likeliest(self, causes: Sequence[Cause]) -> Verdict:
+        """Each cause has its own best onset, and all are compared from that of the best."""
         squares = np.array([self._scan.squares(cause.columns) for cause in causes])
         ranked = (self.fitted(causes[at], squares[at].argmin()) for at in squares.min(1).argsort())
         best = next(ranked)
 
-        def beats(other: Fitted, cost: float = 0.0) -> bool:
-            return rules_out(best.left.score, self._left(other.step, best.step.onset).score, cost)
+        def ties(other: Fitted) -> bool:
+            return not rules_out(best.left.score, self._left(other.step, best.step.onset).score)
 
-        if not beats(self.fitted(HEALTHY), EDIT_COST):
-            return [best], False
-        return [best, *takewhile(lambda other: not beats(other), ranked)], True
+        none = Cause("", "", np.zeros(0, int))
+        step = self._scan.step(none.columns, 0)
+        healthy = Fitted(none, step, self._left(step, best.step.onset))
+        real = rules_out(best.left.score, healthy.left.score, EDIT_COST)
+        return Verdict([best, *takewhile(ties, ranked)] if real else [], healthy)
 
     def _left(self, step: Step, first: int) -> Residual:
         values = self._scan.left(step, first)

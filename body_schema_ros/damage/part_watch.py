@@ -15,6 +15,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import HALF_WINDOW, SAMPLE_PERIOD, Signals
 from body_schema_ros.damage.alerts import Alert, alert_key
+from body_schema_ros.damage.isolation.verdict import fits
 from body_schema_ros.damage.ledger import Ledger
 from body_schema_ros.damage.part_faults import LASTS, Cause, Fitted, Seconds
 from body_schema_ros.damage.part_residuals import (
@@ -27,6 +28,7 @@ from body_schema_ros.damage.part_residuals import (
     residuals,
     slopes,
 )
+from body_schema_ros.damage.part_streams import BRIEF, GROSS, Glance
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
 from body_schema_ros.kinematics.onset_scan import Stretch
 from body_schema_ros.kinematics.part import Part
@@ -36,7 +38,6 @@ from body_schema_ros.schema.schema import PLAIN_JOINT, Schema
 SMALLEST_LOSS = 0.04  # of a tendon's effect, or of its motor's half range
 _QUIETEST = np.repeat([0.002, 0.02], 3)  # rad/s, m/s²: what warming and new gains leave anyway
 _SETTLING = 2  # s in which a run's offsets and lags are found
-_GROSS, _BRIEF = 8.0, 4  # times the healthy residual, for so many samples
 _KEPT = 30  # s
 _MESSAGES = {
     "tendon_slack": "{part} moves the body {words}. Check its tendon or its drive.",
@@ -63,7 +64,8 @@ class PartWatch(SampledWatch):
         self._looped = np.array([part.kind in ("loop", "hinge", "cut") for part in parts])
         self._kept: deque[tuple[float, Stretch]] = deque(maxlen=_KEPT)  # each with its start
         self._drift = self._origin = np.zeros((len(noise), LAG + 1))  # offsets and lags
-        self._settled = 0
+        self._settled, self._since = 0, 0  # seconds; the sample from which the streams are as now
+        self._fault: Alert | None = None
         self._causes, self._least = [], {"imu_moved": np.full(3, 2 * smallest)}
         for at, name in enumerate(noise):
             own = IMU_CAUSES * at + np.arange(IMU_CAUSES)
@@ -85,38 +87,56 @@ class PartWatch(SampledWatch):
     def test(self, samples: Signals) -> tuple[list[Alert], Iterable[str]]:
         """A loop is checked for a gross fault at each call, and all else once a second."""
         lag = max(round(self._drift[:, LAG].max() / SAMPLE_PERIOD), 0)
-        rows, now = np.arange(len(samples) - lag), float(samples.time[-1])
+        rows, due = np.arange(len(samples) - lag), self._count % SECOND == 0
         heard = np.isfinite(samples.gyro[-2 * SECOND :, :, 0])
         if (heard[-1] & ~heard[: -self._every][-SECOND:].any(axis=0)).any():
             self._resettle()  # an IMU that comes back has new offsets
-        standing = self.standing
-        if self._settled >= _SETTLING and self._looped.any() and not standing:
-            standing = self._gross(samples, rows[-_BRIEF - 1 :], self._looped)
-        if self._count % SECOND:
+        standing = [alert for alert in self.standing if alert.category == "damage"]
+        settled, opened = self._settled >= _SETTLING, []
+        fresh = rows[-max(self._count - self._since, BRIEF) :]
+        if due or (settled and not standing):
+            recent = rows[-BRIEF:] if settled else fresh[-3 * SECOND :]
+            glance = Glance(self._parts, self._level, samples, recent, self._drift, settled)
+            if fault := glance.stream_fault():
+                self._since, self._fault = self._count, fault
+            elif settled and not standing:
+                opened = self._gross(glance, self._looped)
+                opened = [] if opened and glance.may_be_a_step() else opened
+        if self._fault and self._count < self._since + _SETTLING * SECOND:
+            self._kept.clear()
+            return [*standing, self._fault], ()
+        standing, self._fault = standing + opened, None
+        if not due:
             return standing, ()
-        if self._settled < _SETTLING:
-            return standing, self._settle(samples, rows[-3 * SECOND :])
-        if not (checked := self._add(corrected(samples, rows[-SECOND - 4 :], self._drift))):
-            return standing, ()
-        seconds = self._seconds(_KEPT)
-        tied, real = seconds.likeliest(self._causes)
-        best = tied[0]
-        if real and best.fits and not all(fitted.cause.kind for fitted in tied):
+        if not settled:
+            return standing, self._settle(samples, fresh[-3 * SECOND :])
+        checked = self._add(corrected(samples, rows[-SECOND - 4 :], self._drift))
+        return self._scanned(
+            samples, fresh[-8 * SECOND :], standing
+        ) if checked else standing, checked
+
+    def _scanned(self, samples: Signals, rows: Array, standing: list[Alert]) -> list[Alert]:
+        """What stands after each fault has been fitted to the kept seconds."""
+        seconds, now = self._seconds(_KEPT), float(samples.time[-1])
+        tied, healthy = seconds.likeliest(self._causes)
+        best = tied[0] if tied else healthy
+        if best.fits and not all(fitted.cause.kind for fitted in tied):
             self._resettle()
-        elif real and best.cause.kind and self._is_damage(best):
-            if best.fits or not self._looped.any():
-                return [self._alert(tied, now)], checked
-        elif not real and best.fits and not standing:
+        elif best.cause.kind and self._is_damage(best):
+            if best.fits or (best.explains_most_of(healthy) and not self._looped.any()):
+                return [self._alert(tied, now)]
+        elif not (tied or standing) and fits(np.nan_to_num(healthy.left.variance)):  # each sensor
             self._drift = self._origin + seconds.drift
         if not (standing or best.fits):
-            return self._gross(samples, rows[-8 * SECOND :], ~self._looped), checked
-        return [alert for alert in standing if not self._is_right(alert, now)], checked
+            glance = Glance(self._parts, self._level, samples, rows, self._drift)
+            return self._gross(glance, ~self._looped)
+        return [alert for alert in standing if not self._is_right(alert, now)]
 
     def _seconds(self, count: int) -> Seconds:
         return Seconds([second for _, second in self._kept][-count:], len(self._drift))
 
     def _resettle(self) -> None:
-        self._settled = 0
+        self._settled, self._since = 0, self._count
         self._kept.clear()
 
     def _settle(self, samples: Signals, rows: Array) -> list[str]:
@@ -165,27 +185,15 @@ class PartWatch(SampledWatch):
             for own in map(self._seconds(LASTS[2]).fitted, named or moved)
         )
 
-    def _gross(self, samples: Signals, rows: Array, among: Array) -> list[Alert]:
-        """Of the part whose gyro is furthest from its prediction in most of some rows, if far."""
-        rates_alone = np.where(np.isnan(samples.gyro[:, :, None, :1]), np.nan, 0.0)
-        readings = np.where(np.isnan(samples.readings), rates_alone, samples.readings)
-        own = corrected(replace(samples, readings=readings), rows, self._drift)
-        size = np.linalg.norm((residuals(self._parts, own) / self._level)[..., :3], axis=2)
-        # A gyro that has left its range is at least as far off as it was.
-        for row in range(1, len(rows) * (len(rows) <= SECOND)):
-            size[row] = np.where(np.isnan(size[row]), size[row - 1], size[row])
-        size = np.sort(np.nan_to_num(size), axis=0)
-        excess = among * size[max(len(rows) // 2 - _BRIEF // 4, 0)] / np.sqrt(3)
-        if excess.max() < _GROSS:
+    def _gross(self, glance: Glance, among: Array) -> list[Alert]:
+        """Of the part whose gyro is furthest from its prediction, if that is far."""
+        at = int(np.argmax(glance.excess * among))
+        if (glance.excess * among)[at] < GROSS:
             return []
-        part, looped = self._parts[excess.argmax()], self._looped[excess.argmax()]
-        kind, joint = (
-            "loop_opened" if looped else "shape_changed",
-            self._schema.imus[part.imu].joint,
-        )
+        part, kind = self._parts[at], "loop_opened" if self._looped[at] else "shape_changed"
         message = _MESSAGES[kind].format(part=part.imu, words=", ".join(part.depends_on))
-        now, onset = samples.time[[-1, rows[0]]].tolist()
-        return [Alert(now, "damage", kind, joint, part.imu, message, onset=onset)]
+        joint = self._schema.imus[part.imu].joint
+        return [Alert(glance.now, "damage", kind, joint, part.imu, message, onset=glance.onset)]
 
     def _alert(self, tied: list[Fitted], now: float) -> Alert:
         """Of the first of some faults; the others fit as well."""

@@ -12,7 +12,6 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals, smooth
-from body_schema_ros.core.statistics import mean
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.inputs import CheckedRows, Inputs, Streams
@@ -28,7 +27,7 @@ _FIELDS = ("position", "velocity", "acceleration", "jerk", "snap", "readings")
 class SampledWatch(ABC):
     """`test` is called at every `every`-th sample, whatever the chunks, with the last 40 s.
 
-    Beside a gap in a gyro, as when it saturates, a sample has its rate but no derivatives.
+    Beside a gap in a gyro, as when it saturates, a sample has only a rough rate and its change.
     """
 
     departed = False
@@ -109,8 +108,10 @@ class SampledWatch(ABC):
         new = smooth(regular, half_window=self._half_window)
         last = np.round(new.time / period).astype(int) - first + half
         reach = max(round(SAMPLE_PERIOD / period / 2), 1)
-        near = mean(gyro[last - half + np.arange(-reach, reach + 1)[:, None]])
-        new.readings[:, :, 0, :3] = np.where(np.isnan(new.gyro), near, new.gyro)
+        near = gyro[last - half + np.arange(-reach, reach + 1)[:, None]]
+        rough = np.stack([near.mean(axis=0), (near[-1] - near[0]) / (2 * reach * period)], axis=2)
+        rates = new.readings[:, :, :2, :3]
+        rates[:] = np.where(np.isnan(rates), rough, rates)
         new = replace(new, time=rows[at[last], 0])
         if (old := self._samples) is not None:
             joined: dict[str, Any] = {

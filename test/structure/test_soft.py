@@ -27,7 +27,7 @@ from body_schema_ros.quality.normalise import normalise
 from body_schema_ros.report.files import result_files
 from body_schema_ros.report.terminal import render_tree
 from body_schema_ros.sim import faults, soft
-from body_schema_ros.sim.motions import Rich
+from body_schema_ros.sim.motions import Rest, Rich
 from body_schema_ros.sim.robots import make_robot
 from body_schema_ros.sim.simulate import simulate
 
@@ -145,6 +145,58 @@ def test_a_loop_that_opens_is_found_although_its_gyros_saturate():
     (alert,) = damage(monitor, clipped)
     assert alert.kind == "loop_opened" and 12 < alert.time < 13
     assert "imu_saturated" in {own.kind for own in monitor.standing}
+
+
+@pytest.mark.parametrize("body", ["tendon_arm", "five_bar"])
+@pytest.mark.parametrize(
+    ("fault", "first", "kind"),
+    [
+        ("offsets", 600, None),
+        ("lag", 600, None),
+        ("silence", 600, "imu_silent"),
+        ("degrees", 600, "unit_changed"),
+        ("degrees", 0, "unit_changed"),
+        ("traded", 600, "imus_swapped"),
+        ("frozen", 600, "joint_states_frozen"),
+    ],
+)
+def test_a_fault_of_a_stream_is_no_damage_of_a_part(body, fault, first, kind):
+    schema, recording = learned(body)[1], later(body, 14)
+    gyro, accel, position = recording.gyro.copy(), recording.accel.copy(), recording.position.copy()
+    other, imu = (recording.imu_names.index(part.imu) for part in schema.parts[:2])
+    for readings in (gyro, accel):
+        if fault == "offsets":
+            readings[first:, imu] += 0.1
+        elif fault == "lag":
+            readings[first:, imu] = readings[first - 5 : -5, imu].copy()
+        elif fault == "silence":
+            readings[first : first + 200, imu] = np.nan
+        elif fault == "traded":
+            readings[first:, [imu, other]] = readings[first:, [other, imu]]
+    gyro[first:, imu] *= np.degrees(1) if fault == "degrees" else 1
+    position[first:] = position[first] if fault == "frozen" else position[first:]
+    velocity = recording.velocity * (np.gradient(position, axis=0) != 0)
+    changed = replace(recording, gyro=gyro, accel=accel, position=position, velocity=velocity)
+    raised = Monitor(schema).update(changed)
+    assert {alert.kind for alert in raised} == ({kind} if kind else set())
+
+
+@pytest.mark.parametrize("body", ["tendon_arm", "five_bar"])
+def test_offsets_that_step_at_rest_are_no_frozen_joint_states(body):
+    recording = later(body, 14, motion=Rest())
+    step = (
+        0.1
+        * (recording.time > 6)[:, None, None]
+        * (np.arange(len(recording.imu_names)) == 2)[:, None]
+    )
+    assert not Monitor(learned(body)[1]).update(replace(recording, gyro=recording.gyro + step))
+
+
+def test_a_fault_that_no_cause_explains_blames_no_tendon():
+    schema = learned("tendon_arm")[1]
+    monitor, imu = Monitor(schema), schema.parts[-1].imu
+    alerts = damage(monitor, later("tendon_arm", 24, faults.SensorTurn(8, imu, 1.5, duration=1.0)))
+    assert alerts and {alert.imu for alert in alerts} == {imu}
 
 
 @SLOW

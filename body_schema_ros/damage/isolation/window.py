@@ -24,6 +24,7 @@ JOLT = 2  # blocks; a part may still be on its way in a window of so few
 SETTLED = 5  # blocks; a part that is knocked out of place, or crosses its play, is at rest by then
 AT_REST = 4  # last blocks that are tried alone if a window is unexplained: a part may have settled
 TIE = 4.0  # nats within which two faults fit alike
+MAY_LEAVE = 0.1  # of the squares
 MISMEASURED = 6.0  # nats; a jolt can saturate a gyro, or fall between two of its samples
 _NOISE_FREEDOM = 20.0  # the noise's scale is known as if from this many samples
 
@@ -115,7 +116,7 @@ class Window:
     @property
     def may_leave(self) -> float:
         """Over a second or more, a fault need only account for most of what is wrong."""
-        return 0.1 * (len(self.span) > EPOCH)
+        return MAY_LEAVE * (len(self.span) > EPOCH)
 
     @property
     def moves(self) -> bool:
