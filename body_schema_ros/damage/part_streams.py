@@ -71,9 +71,10 @@ class Glance:
         """Whether new offsets and a lag of one IMU explain all parts in the last rows."""
         parts, own = self._parts, corrected(self._samples, self._rows[BRIEF // 2 :], self._drift)
         both = np.concatenate([slopes(parts, own), residuals(parts, own)[..., None]], axis=3)
-        both = (both / self._level[..., None]).reshape(-1, both.shape[3])
-        if not np.isfinite(both).all():
-            return False
+        known = np.isfinite(both.sum(axis=(2, 3)))
+        if not known[:, self.excess.argmax()].any():
+            return False  # as when its gyro has left its range
+        both = (both / self._level[..., None])[known].reshape(-1, both.shape[3])
         designs = (both[:, IMU_CAUSES * imu :][:, : LAG + 1] for imu in range(len(self._drift)))
         left = (both[:, -1] - each @ (np.linalg.pinv(each) @ both[:, -1]) for each in designs)
         return any(fits(np.mean(each**2)) for each in left)
