@@ -22,6 +22,7 @@ from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START, WARMING
 from body_schema_ros.damage.ledger import Ledger
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
 from body_schema_ros.damage.threshold import DEVIATIONS
+from body_schema_ros.damage.wheel_streams import stream_faults, undone
 from body_schema_ros.kinematics.rolling import (
     HALF_WINDOW,
     Planar,
@@ -63,8 +64,13 @@ class _Fit:
     def cost(self) -> float:
         return float(self.loss.sum() + self.price)
 
+    @property
+    def is_plausible(self) -> bool:
+        """Whether it needs no gain that a gyro cannot have, such as 0 or -1."""
+        return self.price < DEVIATIONS**2 * SECOND
+
     def fits(self, rows: Array) -> bool:
-        return bool(self.loss[rows].mean() < _WILD / 4)
+        return bool(self.loss[rows].mean() < _WILD / 4 and self.is_plausible)
 
     def score(self, driving: Array, since: int) -> Score:
         """Its loss while driving, shared among the samples `since` an onset."""
@@ -106,15 +112,39 @@ class WheelWatch(SampledWatch):
             if _fitted(rolling, moved).fits(last):
                 self._lag = lag
                 return self.standing, parts
+        damage = [alert for alert in self.standing if alert.category == "damage"]
         found = self._resized(seen, driving, samples.time)
-        astray = healthy.loss[last].mean() > _WILD / 2
+        astray = healthy.loss[last].mean() > _WILD / 2 or not healthy.is_plausible
+        if (
+            astray
+            and not found
+            and (sound := self._if_sound(seen, driving, samples.time)) is not None
+        ):
+            self._losses.clear()
+            return damage + sound, ()
         suspect = astray and not found and not self._was_handled(samples)
         if suspect:
             found += self._uncoupled(seen, last, samples.time)
         else:
             self._losses.clear()
-        standing = found or [a for a in self.standing if not self._is_right(seen, driving, a)]
+        standing = found or [a for a in damage if not self._is_right(seen, driving, a)]
         return standing, parts if standing or not astray else ()
+
+    def _if_sound(self, seen: Planar, driving: Array, time: Array) -> list[Alert] | None:
+        """The alert of a stream's fault that explains the latest driving; none for a new offset."""
+        rolling, lately = self._rolling, driving[-_LASTS[0] // 2 :]
+        since = _since_onsets(driving, len(time))
+        if any(_fitted(rolling, seen, rows * 1.0).fits(lately) for rows in since):
+            return []
+        for alert, factor, wiring in stream_faults(rolling, float(time[-1])):
+            for rows in since:
+                mended, mute = (undone(seen, rows, own, wiring) for own in (factor, 0.0))
+                # Where the wheels say that it goes straight, any small factor would fit.
+                if _fitted(rolling, mended).fits(lately) and not _fitted(rolling, mute).fits(
+                    lately
+                ):
+                    return [replace(alert, onset=float(time[rows.argmax()]))]
+        return None
 
     def _was_handled(self, samples: Signals) -> bool:
         """Whether the robot was lifted or put down in the last ten seconds."""
@@ -124,10 +154,9 @@ class WheelWatch(SampledWatch):
     def _resized(self, seen: Planar, driving: Array, time: Array) -> list[Alert]:
         """Each wheel from each onset, against new ground and a new offset from each."""
         rolling, count = self._rolling, len(self._rolling.wheels)
-        onsets = np.append(driving[-_LASTS[len(driving) > _LASTS]], 0)
         shares = seen.rates * rolling.yaw
         causes = [*shares.T, shares.sum(axis=1), np.ones(len(time))]
-        since = np.arange(len(time)) >= onsets[:, None]
+        since = _since_onsets(driving, len(time))
         tried = ([(_fitted(rolling, seen, own * rows), rows) for rows in since] for own in causes)
         fits = [min(own, key=lambda each: each[0].cost) for own in tried]
         wheel, *others = sorted(range(count), key=lambda at: fits[at][0].cost)
@@ -201,6 +230,12 @@ class WheelWatch(SampledWatch):
             keys,
             onset=float(times[0]),
         )
+
+
+def _since_onsets(driving: Array, count: int) -> Array:
+    """(O, N) the samples from each onset that is tried."""
+    onsets = np.append(driving[-_LASTS[len(driving) > _LASTS]], 0)
+    return np.asarray(np.arange(count) >= onsets[:, None])
 
 
 def _fitted(rolling: Rolling, seen: Planar, column: Array | float = 0.0) -> _Fit:

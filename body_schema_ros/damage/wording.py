@@ -78,6 +78,12 @@ def input_alert(
     return _input_alert(time, kind, imu, imu or "the joint states", detail, size)
 
 
+def wiring_alert(time: float, kind: str, joints: list[str]) -> Alert:
+    """An input alert of a joint that is reversed, or of two that are swapped."""
+    message = INPUT_FAULTS[kind].format(stream=name_some(joints))
+    return Alert(time, "input", kind, joints[0], None, message)
+
+
 def fault_alert(time: float, fault: Fault, others: tuple[Fault, ...], model: BodyModel) -> Alert:
     """The alert for a fault, naming the `others` that fit as well."""
     names = _names(fault, model)
@@ -85,9 +91,7 @@ def fault_alert(time: float, fault: Fault, others: tuple[Fault, ...], model: Bod
     if fault.kind not in DAMAGE_KINDS:
         stream = name_some([model.imu_names[imu] for imu in fault.imus]) or "the joint states"
         if fault.kind in ("joint_reversed", "joints_swapped"):
-            joints = name_some([model.joint_names[joint] for joint in fault.joints])
-            message = INPUT_FAULTS[fault.kind].format(stream=joints)
-            return Alert(time, "input", fault.kind, names["joint"], None, message)
+            return wiring_alert(time, fault.kind, [model.joint_names[at] for at in fault.joints])
         lag = fault.size if fault.kind == "stream_late" else None
         return _input_alert(time, fault.kind, names["imu"], stream, fault.detail, lag)
     size, unit = _size(fault, model)

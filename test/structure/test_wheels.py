@@ -134,6 +134,30 @@ def test_a_faulty_wheel_is_named_in_any_chunks_and_stands_after_a_restart(fault,
     assert Monitor(schema, json.loads(json.dumps(monitor.state()))).standing == monitor.standing
 
 
+@pytest.mark.parametrize("drive", ["differential", "skid_steer"])
+@pytest.mark.parametrize(
+    ("offset", "factor", "sign", "kinds"),
+    [
+        (0.05, 1, 1, set()),
+        (0, np.degrees(1), 1, {"unit_changed"}),
+        (0, -1, 1, {"imu_axes_changed", "joints_swapped"}),  # alike on two wheels
+        (0, 1, -1, {"joint_reversed"}),
+    ],
+)
+def test_a_fault_of_a_stream_is_no_damage_of_a_wheel(drive, offset, factor, sign, kinds):
+    recording = later(drive, 50)
+    late, signs = recording.time[:, None, None] > 15, np.where(np.arange(4) == 0, sign, 1)
+    signs = signs[: len(recording.joint_names)]
+    changed = replace(
+        recording,
+        gyro=np.where(late, factor * recording.gyro + offset, recording.gyro),
+        position=signs * recording.position,
+        velocity=signs * recording.velocity,
+    )
+    raised = {alert.kind for alert in Monitor(learned(drive)[1]).update(changed)}
+    assert raised <= kinds and bool(raised) == bool(kinds)
+
+
 def test_a_slip_in_the_arm_is_found_while_it_drives():
     slipped = later("mobile_arm", 22, faults.Slip(20, "elbow_joint", np.radians(2)))
     alerts = damage(learned("mobile_arm")[1], slipped)
