@@ -35,7 +35,8 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
     A wrong part spoils the fit of the others, so a later group is only in doubt without the first.
     Resolved joints that follow their encoders one to one from a fixed base, and explain most of an
     IMU's turning, are not in doubt.
-    Once other IMUs have gone, a row of geared joints is in doubt, as a slight bend passes for one.
+    Once other IMUs have gone, a row of joints is in doubt unless it is plain and leaves no motion,
+    as a slight bend passes for one.
     """
     geometry, joints = schema.geometry, schema.joints
     parents = {name: entry.parent_joint for name, entry in joints.items()}
@@ -52,7 +53,9 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
         plain = all(joint.status == "resolved" and joint.transmission is None for joint in path)
         if name not in excess or entry.status == "unobserved":
             groups[0].append(name)
-        elif len(schema.imus) < len(signals.imu_names) and _is_geared_row(schema, entry.joint):
+        elif len(schema.imus) < len(signals.imu_names) and _may_bend(
+            schema, entry.joint, excess[name]
+        ):
             groups[2].append(name)
         elif schema.base == "fixed" and entry.status == "resolved" and plain and mostly[name]:
             continue
@@ -65,12 +68,12 @@ def failures(schema: Schema, signals: Signals) -> list[list[str]]:
     return groups
 
 
-def _is_geared_row(schema: Schema, link: str | None) -> bool:
-    """Whether the joint before a link's has no IMU, and one of the two has a gear or a unit."""
+def _may_bend(schema: Schema, link: str | None, excess: Array) -> bool:
+    """Whether the joint before a link's has no IMU, and the two leave motion or have a gear."""
     row = [link, schema.joints[link].parent_joint] if link else [None]
     if None in row or row[1] in {entry.joint for entry in schema.imus.values()}:
         return False
-    return any(
+    return bool(excess.any()) or any(
         schema.joints[n].transmission or schema.units.joint.get(n, 1) != 1 for n in map(str, row)
     )
 

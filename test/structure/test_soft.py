@@ -271,3 +271,11 @@ def test_a_rigid_arm_has_no_part_and_its_poses_are_the_true_ones():
     assert unknown == {n for n, link in run.truth.imu_joint.items() if link == "wrist_3_joint"}
     with pytest.raises(InputError, match="lacks elbow_joint"):
         imu_poses(schema, {name: [0.0] for name in schema.joints if name != "elbow_joint"})
+
+
+@SLOW
+def test_a_bend_that_two_motors_turn_one_to_one_is_no_row_of_joints():
+    run = simulate(make_robot("swaying_arm", seed=52019), 120, seed=52019)
+    schema = conclude(run.recording, None, Settings())
+    assert {part.imu for part in schema.parts} == set(schema.imus)
+    assert not claims_falsely(schema, run.truth.robot)
