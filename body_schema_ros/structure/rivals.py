@@ -82,11 +82,9 @@ def _guesses(screen: Screen, edge: Edge, sides: Sides) -> Iterator[Guess]:
     pairs = np.outer(near, far) | np.outer(far, near)
     nodes = edge.evidence.nodes
     gyro, accel = WITHIN * (edge.variance + _DELAY**2 * nodes[edge.chain.target].change)
-    # A delay leaves more where the edge's own joint is tried between livelier ends, and one that
-    # is longer shows in what the test leaves of the edge itself.
+    # A delay leaves more where the edge's own joint is tried between livelier ends.
     own = np.nan_to_num([_DELAY**2 * nodes[node].change[0] for node in screen.members])
-    livelier = edge.variance[0] + np.maximum.outer(own, own)
-    livelier = WITHIN * np.maximum(livelier, screen.left_by(edge.chain))
+    livelier = WITHIN * (edge.variance[0] + np.maximum.outer(own, own))
     limit = np.maximum(gyro, livelier[..., None] * np.isin(edge.evidence.moving, edge.chain.joints))
     parallels = [
         guess
@@ -113,7 +111,8 @@ def _other_ends(edge: Edge, sides: Sides, screen: Screen) -> Iterator[Chain]:
     """
     chain, evidence = edge.chain, edge.evidence
     in_step = any(slides and evidence.similar.partners(joint) for joint, slides in chain.steps)
-    if not (len(chain.steps) > 1 or (chain.steps and not edge.exact) or in_step):
+    beatable = chain.steps and not (edge.exact and edge.at_noise)
+    if not (len(chain.steps) > 1 or beatable or in_step):
         return
     for node in screen.parallel_to(chain.source):
         if sides[0].get(node, sides[0][chain.source]) != sides[0][chain.source]:

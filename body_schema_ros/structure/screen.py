@@ -114,14 +114,6 @@ class Screen:
             step = Step(int(self._joints[joints[at]]), False)
             yield Guess(self._chain(a[at], b[at], step), left[at])
 
-    def left_by(self, chain: Chain) -> float:
-        """What the test of `turns` leaves of a chain; 0 if that is no guess of its."""
-        ends, steps = chain[:2], chain.steps
-        if len(steps) != 1 or steps[0].prismatic or not {*ends} <= {*self.members}:
-            return 0.0
-        a, b = map(self.members.index, ends)
-        return float(self._turn[a, b, self._joints == steps[0].joint].sum())
-
     def parallels(self, most: int, pairs: Array | None = None) -> Iterator[Guess]:
         """For each pair that may turn as one: the weld, and the `most` best sliders."""
         for (a, b), (gyro, weld, slide) in self._parallel.items():

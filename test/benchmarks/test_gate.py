@@ -58,6 +58,7 @@ def test_nothing_false_is_claimed(kind):
         ("real sensors and gears, links with no IMU", 50522500),  # nor is a rough tree soft
         ("gears, couplings and driver faults", 50524500),  # nor an exact one a loop
         ("gentle sliders", 33420401),  # a long delay hides no rival
+        ("gentle sliders", 71202012),  # nor does that of the rival's own IMU
         ("gait", 33399412),  # a ratio that is not measured is not claimed
     ],
 )
