@@ -75,10 +75,11 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     width = columns.shape[-1] - 7
     scan = OnsetScan(stretches, np.repeat([1.0, 0.0], [width, 6]), range(1, len(stretches)))
     stepping, first = np.arange(width, width + 6), 0
+    unedited = scan.squares(stepping) + 1e-9
     for (joint, imu, _), effect in zip(edits, effects, strict=True):
         own = np.r_[stepping, first : first + effect.shape[2]]
         first += effect.shape[2]
-        best = int(np.argmin(scan.squares(own) / (scan.squares(stepping) + 1e-9)))
+        best = int(np.argmin(scan.squares(own) / unedited))
         edited, plain = (scan.step(each, best) for each in (own, stepping))
         ours, theirs = (Residual(scan.left(step)[::2] * level) for step in (edited, plain))
         if rules_out(ours.score, theirs.score, EDIT_COST):

@@ -111,9 +111,9 @@ class PartWatch(SampledWatch):
         if not settled:
             return standing, self._settle(samples, fresh[-3 * SECOND :])
         checked = self._add(corrected(samples, rows[-SECOND - 4 :], self._drift))
-        return self._scanned(
-            samples, fresh[-8 * SECOND :], standing
-        ) if checked else standing, checked
+        if checked:
+            standing = self._scanned(samples, fresh[-8 * SECOND :], standing)
+        return standing, checked
 
     def _scanned(self, samples: Signals, rows: Array, standing: list[Alert]) -> list[Alert]:
         """What stands after each fault has been fitted to the kept seconds."""

@@ -68,8 +68,8 @@ def fit_uncoupled(window: Window, joint: int, smallest: float) -> Explanation:
     parted = min(speed, 2 * np.abs(difference[-2:]).mean()) * count * window.history.block_seconds
     deviation = smallest if speed > window.belief.noise.flex[pair, 0] else np.inf
     left = 0.02 * (count >= SETTLED)
-    found = Explanation((fault,), squares, price, parted, deviation, None, left, provisional=True)
-    return window.excused(found)
+    found = Explanation((fault,), squares, price, parted, deviation, may_leave=left)
+    return window.excused(replace(found, provisional=True))
 
 
 def broken_parts(window: Window, dropped: bool = False) -> list[Fault]:
