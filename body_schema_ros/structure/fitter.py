@@ -48,7 +48,12 @@ class Fitter:
                 starts.append(first_model(self.evidence, chain, signals, -axes))
             if like is not None and like.chain[:2] == chain[:2]:
                 starts.append(_inherit(model, chain, like))
+                if len(like.model.coupling) and len(chain.steps) > 1:  # a rival gets its leads too
+                    starts = [replace(start, coupling=leads(start)) for start in starts]
             self._solve(chain, starts)
+            partners = map(self.evidence.similar.partners, chain.joints)
+            if any(set(own) & set(chain.joints) for own in partners):
+                self.restart(chain)  # the axes of joints in step have a mirror image
         return self.edges[chain]
 
     def fit_guess(self, guess: Guess, like: Edge | None = None) -> Edge:
@@ -99,7 +104,8 @@ class Fitter:
         if len(starts) > 1:
             start = min(starts, key=lambda model: _spread(problem, model))
         edge = Edge(self.evidence, chain, problem.solve(start, Priors(), _STEPS, _TOLERANCE))
-        if len(chain.steps) > 1 and edge.has_gyro and edge.misfit > 1 and edge.share < 1:
+        several = len(chain.steps) > 1 and not len(start.coupling)
+        if several and edge.has_gyro and edge.misfit > 1 and edge.share < 1:
             # The IMUs' delays stand for one joint's lead, but not for several.
             start = replace(edge.model, coupling=leads(edge.model))
             edge = Edge(self.evidence, chain, problem.solve(start, Priors(), _STEPS, _TOLERANCE))
