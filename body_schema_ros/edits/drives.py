@@ -65,13 +65,14 @@ def encoders_for_hinges(search: Search) -> Iterator[Edit]:
 
 def plainer_joints(search: Search) -> Iterator[Edit]:
     """Without the transmissions that a plain tree could mimic: all of them, or else each."""
-    doubtful, done = list(_mimicked(search.best)), set[str]()
-    for group in [doubtful] * (len(doubtful) > 1) + [[name] for name in doubtful]:
-        if names := [name for name in group if name not in done]:
-            cost = -EDIT_COST if any(_is_a_claim(search.best, n) for n in names) else PROVEN
-            reason = wording.contested if len(names) == 1 else None
-            yield Edit(_plainer(search.best, names), cost, reason, partial(_settles, search, names))
-            done.update(names if search.best.body is search.trial.body else ())
+    names, tried = list(_mimicked(search.best)), []
+    while names:
+        cost = -EDIT_COST if any(_is_a_claim(search.best, n) for n in names) else PROVEN
+        reason = wording.contested if len(names) == 1 else None
+        tried.append({name: set(_drivetrain(search).ratios(name)) for name in names})
+        yield Edit(_plainer(search.best, names), cost, reason, partial(_settles, search, names))
+        ratios = _drivetrain(search).ratios  # a gear that is left of a coupling is tried in turn
+        names = [n for n in _mimicked(search.best) if {n: set(ratios(n))} not in tried][:1]
 
 
 def other_pairs(search: Search) -> Iterator[Edit]:
@@ -155,13 +156,13 @@ def _is_a_claim(found: Explanation, name: str) -> bool:
 
 
 def _mimicked(found: Explanation) -> Iterator[str]:
-    """All transmissions but four-bars, resolved gears that fit exactly, and free hinges."""
+    """All transmissions but free hinges, and resolved four-bars and gears that fit exactly."""
     geometry, drivetrain = found.body.geometry, found.drivetrain
     assert drivetrain is not None
     exact = geometry is not None and not geometry.approximate
     for name, joint in drivetrain.joints.items():
-        sure = exact and found.body.joints[name].status == "resolved"
-        geared = set(joint.ratios) == {name} and (sure or joint.curve is not None)
+        own = set(joint.ratios) == {name} and found.body.joints[name].status == "resolved"
+        geared = own and (exact or joint.curve is not None)
         free = not (joint.ratios or drivetrain.redundant)
         if not ((geared or free) and found.places(name)):
             yield name

@@ -15,7 +15,7 @@ _WIDTHS = np.r_[[1.0] * 3, [0.02] * 9, [0.35] * 3, 0.02, [0.02] * 9, [4.0] * 3, 
 # Gains and delays stop here. A wrong hinge would otherwise turn a sensor's gain down to nothing.
 _WALLS = np.where(_WIDTHS == 0.02, 0.12, np.inf)
 _TAIL = 8.0  # degrees of freedom of the robust loss, a Student's t
-_STEPS = 25
+_STEPS = 100  # links that turn in step make a curved valley, which can take 50
 _PROGRESS, _PROGRESS_AT_NOISE = 0.01, 0.3  # shares of the cost, below which a step is the last
 
 
