@@ -58,11 +58,13 @@ class Misfit:
         allowed = _NOISE_MARGIN * np.hypot(noise[:-1], noise[self.geometry.pair_source])
         return [p for p in self.pairs if (self.geometry.pair_residual > allowed)[p.target].any()]
 
-    def residual(self, pair: Pair, model: BodyModel | None = None) -> Array:
-        """(N, 6) the target's readings less their prediction, under this model or a changed one."""
-        model, at = model or self.model, pair.target
-        read = on_time(self.signals.readings[:, at], model.delay[at], model.accel_delay[at])[0]
-        return read - predict_between(model, self.signals, pair.source, at)
+    def residual(
+        self, pair: Pair, model: BodyModel | None = None, signals: Signals | None = None
+    ) -> Array:
+        """(N, 6) the target's readings less their prediction; the model or joints may be edited."""
+        model, signals, at = model or self.model, signals or self.signals, pair.target
+        read = on_time(signals.readings[:, at], model.delay[at], model.accel_delay[at])[0]
+        return read - predict_between(model, signals, pair.source, at)
 
     def level(self, pair: Pair, rows: Array) -> Array:
         """(2,) the RMS residual of gyro and accel in some rows, with offsets of their own."""

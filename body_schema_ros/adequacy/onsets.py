@@ -8,12 +8,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from body_schema_ros.adequacy.misfit import Misfit, Pair
+from body_schema_ros.arrays import Array
+from body_schema_ros.core.signals import SAMPLE_PERIOD
+from body_schema_ros.core.statistics import centred
 from body_schema_ros.kinematics import model as layout
-from body_schema_ros.kinematics.model import BodyModel
 from body_schema_ros.kinematics.onset_scan import OnsetScan, Stretch
 from body_schema_ros.kinematics.score import (
     EDIT_COST,
@@ -28,6 +32,14 @@ _MOST_ONSETS = 300
 _STEP = 1e-5  # rad or m, of the differences that give an edit's effect
 _AS_GOOD = 0.8  # of the best gain, at which a slip is preferred to a moved IMU that mimics it
 _LEVER = 2.0  # m at which a shift counts as a turn, as in the monitor
+SETTLING = 0.5  # s on either side of a change, in which the part may be moving
+
+
+class _Edit(NamedTuple):
+    joint: str | None
+    imu: str | None
+    residuals: list[Array]  # of the pair, after a small step in each parameter
+    earliest: float = -np.inf  # s
 
 
 @dataclass(frozen=True)
@@ -53,12 +65,11 @@ def find_onset(misfit: Misfit, smallest: float) -> Onset | None:
 
 def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     """Each edit of a pair that the data bears out, at its best onset."""
-    model, residual = misfit.model, misfit.residual(pair)
-    edits = list(_edits(model, pair))
-    effects = [
-        np.stack([(residual - misfit.residual(pair, changed)) / _STEP for changed in models], -1)
-        for _, _, models in edits
-    ]
+    residual = misfit.residual(pair)
+    edits = [*_edits(misfit, pair)]
+    lasting = sum(len(edit.residuals) for edit in edits)
+    edits += _seen_slips(misfit, pair, residual)
+    effects = [(residual[..., None] - np.stack(edit.residuals, -1)) / _STEP for edit in edits]
     time, runs = misfit.signals.time[2:-2], misfit.signals.runs()
     steady = np.kron((runs[:, None] == np.unique(runs))[:, None], np.eye(6))
     offsets = np.broadcast_to(np.eye(6), (len(runs), 6, 6))  # that step
@@ -73,33 +84,52 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     starts = heard[:: len(heard) // _MOST_ONSETS + 1]
     stretches = [Stretch(own) for own in np.split(columns / level[..., None], starts)]
     width = columns.shape[-1] - 7
-    scan = OnsetScan(stretches, np.repeat([1.0, 0.0], [width, 6]), range(1, len(stretches)))
+    widths = np.repeat([1.0, 0.0, 1.0, 0.0], [lasting, len(pair.joints), steady.shape[2], 6])
+    scan = OnsetScan(stretches, widths, range(1, len(stretches)))
     stepping, first = np.arange(width, width + 6), 0
     unedited = scan.squares(stepping) + 1e-9
-    for (joint, imu, _), effect in zip(edits, effects, strict=True):
+    for (joint, imu, _, earliest), effect in zip(edits, effects, strict=True):
         own = np.r_[stepping, first : first + effect.shape[2]]
         first += effect.shape[2]
         best = int(np.argmin(scan.squares(own) / unedited))
         edited, plain = (scan.step(each, best) for each in (own, stepping))
         ours, theirs = (Residual(scan.left(step)[::2] * level) for step in (edited, plain))
         if rules_out(ours.score, theirs.score, EDIT_COST):
-            change, onset = edited.size[6:], time[starts[best]]
+            change, onset = edited.size[6:], max(time[starts[best]], earliest)
             size = math.hypot(np.linalg.norm(change[:3]), np.linalg.norm(change[3:]) / _LEVER)
-            slack = time[starts[best] + starts[1] - starts[0]] - onset
+            slack = time[starts[best] + starts[1] - starts[0]] - time[starts[best]]
             gain = float(np.nansum(np.log(theirs.variance / ours.variance)))
             yield Onset(float(onset), float(slack), joint, imu, size, gain)
 
 
-def _edits(
-    model: BodyModel, pair: Pair
-) -> Iterator[tuple[str | None, str | None, list[BodyModel]]]:
-    """A slip of each joint and a move of each IMU: the part, and a small step in each parameter."""
+def _edits(misfit: Misfit, pair: Pair) -> Iterator[_Edit]:
+    """A slip of each joint and a move of each IMU."""
+    model, left = misfit.model, partial(misfit.residual, pair)
     for joint in pair.joints:
         reference = model.reference - _STEP * (np.arange(len(model.reference)) == joint)
-        yield model.joint_names[joint], None, [replace(model, reference=reference)]
+        yield _Edit(model.joint_names[joint], None, [left(replace(model, reference=reference))])
     for imu in (pair.target, pair.source):
         if imu is not None:
             changes = np.zeros((layout.POSITION.stop, model.size))
             for entry, change in enumerate(changes):
                 model.split(change)[1][imu, entry] = _STEP
-            yield None, model.imu_names[imu], [model.changed(change) for change in changes]
+            yield _Edit(None, model.imu_names[imu], [left(model.changed(own)) for own in changes])
+
+
+def _seen_slips(misfit: Misfit, pair: Pair, residual: Array) -> Iterator[_Edit]:
+    """A slip of each joint as the gyros saw it happen, where they leave most.
+
+    About an upright axis, little else shows it.
+    """
+    signals, speed = misfit.signals, np.linalg.norm(centred(residual[:, :3]), axis=1)
+    peak = signals.time[np.convolve(speed, np.ones(5), "same").argmax()]
+    speed *= np.abs(signals.time - peak) < SETTLING
+    speed *= _STEP / (speed.sum() * SAMPLE_PERIOD + 1e-300)
+    for joint in pair.joints:
+        own = np.arange(len(signals.joint_names)) == joint
+        slipping = replace(
+            signals,
+            position=signals.position + np.outer(np.cumsum(speed) * SAMPLE_PERIOD, own),
+            velocity=signals.velocity + np.outer(speed, own),
+        )
+        yield _Edit(signals.joint_names[joint], None, [misfit.residual(pair, None, slipping)], peak)

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from body_schema_ros.adequacy.misfit import Misfit
-from body_schema_ros.adequacy.onsets import Onset, find_onset
+from body_schema_ros.adequacy.onsets import SETTLING, Onset, find_onset
 from body_schema_ros.adequacy.wording import moment
 from body_schema_ros.core.recording import LEAST_TRAVEL, Recording
 from body_schema_ros.core.signals import HALF_WINDOW, RUN_GAP
@@ -20,7 +20,6 @@ from body_schema_ros.edits.search import PROVEN, Edit, Search, Tier
 from body_schema_ros.kinematics.score import EDIT_COST
 from body_schema_ros.quality.degrees import in_degrees
 
-_SETTLING = 0.5  # s after an onset, in which the part may still be moving
 _STANDING = 2.0  # s for which an encoder must have stood to be tried as stuck
 _GOES_ON = 9.0  # times the RMS residual from before, which a link leaves once its encoder is stuck
 _MOST_CHANGES = 4  # each costs as much as learning again
@@ -91,7 +90,7 @@ def _after(found: Explanation, onset: Onset) -> Recording:
         slides = found.schema.joints[onset.joint].type == "prismatic"
         size = f"{1e3 * onset.size:.0f} mm" if slides else f"{math.degrees(onset.size):.1f} deg"
         what = f"{onset.joint} slipped against its encoder, by about {size}"
-    after = recording.time > onset.time + min(onset.slack, RUN_GAP / 2) + _SETTLING
+    after = recording.time > onset.time + min(onset.slack, RUN_GAP / 2) + SETTLING
     when = f"changed at {moment(recording, onset.time)}"
     near = np.flatnonzero(np.diff(recording.time) >= RUN_GAP) + 1
     near = near[np.abs(near - np.searchsorted(recording.time, onset.time)) * recording.period < 1]

@@ -60,6 +60,10 @@ def test_nothing_false_is_claimed(kind):
         ("gentle sliders", 33420401),  # a long delay hides no rival
         ("gentle sliders", 71202012),  # nor does that of the rival's own IMU
         ("gait", 33399412),  # a ratio that is not measured is not claimed
+        ("a slip in mid-recording", 63386418),  # about the vertical, only the gyro shows it
+        ("coupled joints, links with no IMU", 32020879),  # joints in step have a mirror image
+        ("real sensors and gears, links with no IMU", 32022888),  # a rival gets the edge's leads
+        ("gears, couplings and driver faults", 32024878),  # a hinge's fit runs to its end
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):
