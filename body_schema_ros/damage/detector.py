@@ -15,6 +15,7 @@ from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.findings import region_around
 from body_schema_ros.damage.history import LONGEST_WINDOW
+from body_schema_ros.damage.isolation.turn import LONGEST_TURN
 from body_schema_ros.damage.isolation.uncoupled import GROSS
 from body_schema_ros.damage.isolation.window import MOST_ROWS
 from body_schema_ros.damage.pairs import Ends
@@ -105,7 +106,11 @@ class Detector:
         for pair in np.flatnonzero(surprised.any(axis=0)).tolist():
             onset = now if surprised[0, pair] else now - EPOCH // 2
             self._open.setdefault(ends[pair], _Trigger(now, onset))
-        self._open = {pair: v for pair, v in self._open.items() if now - v.block <= _AGES[-1]}
+        for pair, item in list(self._open.items()):
+            if now - item.block > _AGES[-1]:
+                item.block = now  # its part may still be on its way
+                if not item.promising or now - item.onset > LONGEST_TURN - _AGES[-1]:
+                    del self._open[pair]
         for index, suspect in self._regions(np.array([pair in self._open for pair in ends])):
             own = {ends[pair]: self._open[ends[pair]] for pair in index[suspect]}
             trigger = min(own.values(), key=lambda item: item.block)

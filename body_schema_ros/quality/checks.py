@@ -80,7 +80,10 @@ class StreamChecks:
             "imu_copied": self._copies(values[CONTEXT:], same[CONTEXT:]),
         }
         length = frozen_rows(chunk.period)
-        found = {kind: self._lasting(kind, flags) >= length for kind, flags in doubts.items()}
+        lasted = {kind: self._lasting(kind, flags) for kind, flags in doubts.items()}
+        found = {kind: rows >= length for kind, rows in lasted.items()}
+        # A rounded sensor at rest repeats a row every few seconds, and one stale row does no harm.
+        doubts["imu_frozen"] = lasted["imu_frozen"] > 1
         if saturation:
             doubts["imu_saturated"], found["imu_saturated"] = self.rails.update(values, same)
         return StreamFaults(

@@ -17,6 +17,7 @@ from body_schema_ros.damage.threshold import LOG_RATIO
 if TYPE_CHECKING:
     from body_schema_ros.damage.isolation.window import Window
 
+LONGEST_TURN = 6 * EPOCH  # blocks; a part that takes longer creeps
 _LAG_ERROR = 0.01  # s beyond the filter's own doubt; times a change of speed, it is a turn
 _SMOOTHER = 3.0  # a turn that takes 0.1 s is 11 times a spike of its roughness
 _SCALE_ERROR = 0.1  # of a turn: a jolt is too brief for the samples to sum it better
@@ -48,7 +49,7 @@ def turn_before(window: Window) -> Turn:
     itself only beyond what a lag would feign, or a rate that goes on in the window, as an offset's.
     """
     (count, length), onset = window.pairs.path.shape, window.onset
-    if onset is None or not 0 <= window.span.start - onset.block < 3 * EPOCH:
+    if onset is None or not 0 <= window.span.start - onset.block < LONGEST_TURN:
         return Turn(np.zeros((count, 3)), np.zeros((count, 3, 6 * (length + 1))), np.zeros(count))
     history, belief, predictor = window.history, window.belief, window.predictor
     gap = evaluate(history, range(onset.block, window.span.start + 1), window.robot, window.pairs)
