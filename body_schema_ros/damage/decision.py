@@ -24,7 +24,7 @@ from body_schema_ros.damage.isolation.window import TIE, Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.threshold import HEALTHY_SHARE, LOG_RATIO, least_damage
 
-Reconsider = Callable[[Fault, Window], Fault]  # may put damage down to the joint states
+Reconsider = Callable[[Fault, Window], Fault | None]  # may put damage down to the joint states
 HARMLESS_LAG = 0.04  # s; the filter follows a smaller step by itself
 
 
@@ -88,12 +88,10 @@ class Decider:
         return found
 
     def _raise(self, cause: Cause, verdict: Verdict, window: Window, question: Question) -> None:
-        findings, span, prior, fault = self.findings, window.span, question.prior, cause.fault
-        if fault.kind in DAMAGE_KINDS:
-            fault = self._reconsider(fault, window)
-        lately = question.onset is not None and span.stop - question.onset < 2 * EPOCH
-        if fault.kind == "joint_states_frozen" and lately:
-            return  # a robot at rest reads the same while a slip is on its way
+        findings, span, prior = self.findings, window.span, question.prior
+        harms = cause.fault.kind in DAMAGE_KINDS
+        if (fault := self._reconsider(cause.fault, window) if harms else cause.fault) is None:
+            return
         if fault.kind in DAMAGE_KINDS and not self.in_step and fault.detail != DROPPED:
             if self.find_lag(span.stop):
                 return

@@ -106,11 +106,11 @@ class Detector:
         for pair in np.flatnonzero(surprised.any(axis=0)).tolist():
             onset = now if surprised[0, pair] else now - EPOCH // 2
             self._open.setdefault(ends[pair], _Trigger(now, onset))
-        for pair, item in list(self._open.items()):
+        for waiting, item in list(self._open.items()):
             if now - item.block > _AGES[-1]:
                 item.block = now  # its part may still be on its way
                 if not item.promising or now - item.onset > LONGEST_TURN - _AGES[-1]:
-                    del self._open[pair]
+                    del self._open[waiting]
         for index, suspect in self._regions(np.array([pair in self._open for pair in ends])):
             own = {ends[pair]: self._open[ends[pair]] for pair in index[suspect]}
             trigger = min(own.values(), key=lambda item: item.block)

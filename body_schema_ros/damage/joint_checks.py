@@ -13,6 +13,7 @@ from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.statistics import continued_runs
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.faults import Fault
+from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.isolation.window import Window
 from body_schema_ros.damage.signatures import REVERSING_SPEED
 from body_schema_ros.damage.wording import input_alert
@@ -104,8 +105,11 @@ class JointChecks:
             signs.append((again, input_alert(0.0, "joint_states_overwritten", detail=names)))
         return signs
 
-    def reconsider(self, damage: Fault, window: Window) -> Fault:
-        """The fault of the joint states that would explain a verdict of damage, or that verdict."""
+    def reconsider(self, damage: Fault, window: Window) -> Fault | None:
+        """The fault of the joint states that would explain a verdict of damage, or that verdict.
+
+        None while the two read alike.
+        """
         history, pairs, now = window.history, window.pairs, window.history.time(window.span[-1])
         upset = pairs.select(damage.touches(pairs))
         everything = Fault("joint_states_overwritten", joints=tuple(range(len(self._names))))
@@ -131,7 +135,11 @@ class JointChecks:
             window.belief.noise.floor[:, :3]
         )
         moving = damage.kind in ("joint_uncoupled", "body_changed")
-        moving |= not damage.correctable and turning.any(axis=1).sum() > 2
-        if moving and not np.ptp(position, axis=1).any():
-            return replace(everything, kind="joint_states_frozen")
-        return damage
+        moving |= not damage.correctable and turning.any(axis=1).sum() >= np.clip(len(pairs), 2, 3)
+        if not moving or np.ptp(position, axis=1).any():
+            return damage
+        # Unless several stopped dead at once, they read just so while a slip is on its way.
+        speeds = np.abs(np.diff(lately[:, self._watched], axis=0)) / history.period
+        stopped = (speeds[speeds.any(axis=1)][-2:] > REVERSING_SPEED).any(axis=0).sum() > 1
+        brief = window.onset is not None and window.span.stop - window.onset.block < 2 * EPOCH
+        return None if brief and not stopped else replace(everything, kind="joint_states_frozen")

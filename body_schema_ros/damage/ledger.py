@@ -25,6 +25,12 @@ class Ledger:
         self.held, self.evidence = HeldAlerts(), Evidence(Path(folder)) if folder else None
         self.standing: Collection[str] = ()  # the incidents whose evidence must stay
         self._entered: deque[Alert] = deque(maxlen=_MOST_KEPT)
+        self._told: dict[str, str] = {}  # the incident of each input alert, by its key
+
+    def is_untold(self, alert: Alert) -> bool:
+        """Whether to pass an alert on. Each watcher may find the same fault of a stream."""
+        told, self._told[alert.key] = self._told.get(alert.key), alert.id
+        return not (alert.category == "input" and alert.id and told == alert.id)
 
     def enter(self, alert: Alert, onset: float, pose: Array, revised: Iterable[Alert]) -> Alert:
         """The alert as part of an incident: of one that it revises, that began with it, or new.

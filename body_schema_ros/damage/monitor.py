@@ -17,7 +17,7 @@ from body_schema_ros.damage.health import JointHealth
 from body_schema_ros.damage.impacts import Impact, Knocks
 from body_schema_ros.damage.ledger import Ledger, Raised
 from body_schema_ros.damage.part_watch import PartWatch
-from body_schema_ros.damage.rigid_watch import RigidWatch, watched_parts
+from body_schema_ros.damage.rigid_watch import RigidWatch, watched_parts, with_every_imu
 from body_schema_ros.damage.sampled_watch import SampledWatch
 from body_schema_ros.damage.saved import read_state
 from body_schema_ros.damage.wheel_watch import WheelWatch
@@ -59,6 +59,7 @@ class Monitor:
                 "is nothing to check against. Learn it again, with the default method and more "
                 "motion."
             )
+        schema = with_every_imu(schema)
         learned_with = schema.settings.get("smallest_damage", Settings.smallest_damage)
         self.smallest_damage = math.radians(settings.smallest_damage if settings else learned_with)
         self.impacts: list[Impact] = []  # the latest, oldest first
@@ -120,7 +121,8 @@ class Monitor:
             self._ledger.standing = {alert.id for alert in self._damage()}
             raised += [item for own in self._watchers for item in own.update(piece, converted)]
             self._judge_impacts(float(piece.time[-1]) if len(piece) else -math.inf)
-        return [alert for _, alert in sorted(raised, key=lambda item: (item[0], item[1].key))]
+        raised.sort(key=lambda item: (item[0], item[1].key))
+        return [alert for _, alert in raised if self._ledger.is_untold(alert)]
 
     def health(self) -> dict[str, JointHealth]:
         """The health of each of the schema's joints."""

@@ -24,14 +24,14 @@ _JOINT_FIELDS = ("position", "velocity", "acceleration", "jerk", "snap")
 
 
 def corrected(signals: Signals, rows: Array, drift: Array) -> Signals:
-    """Some rows, with each IMU's (S, 7) offsets and lag taken out. NaN beyond the samples."""
+    """Some rows of the first S IMUs, less their (S, 7) offsets and lags. NaN beyond the samples."""
     whole = np.round(drift[:, LAG] / SAMPLE_PERIOD).astype(int)
     at = rows[:, None] + whole
     readings = signals.readings[at.clip(0, len(signals) - 1), np.arange(len(drift))]
     readings[(at < 0) | (at >= len(signals))] = np.nan
     value, readings[:, :, 1] = on_time(readings, drift[:, LAG] - whole * SAMPLE_PERIOD)
     readings[:, :, 0] = value - drift[:, OFFSETS]
-    return replace(signals.rows(rows), readings=readings)
+    return replace(signals.rows(rows), imu_names=signals.imu_names[: len(drift)], readings=readings)
 
 
 def residuals(parts: Sequence[Part], signals: Signals) -> Array:

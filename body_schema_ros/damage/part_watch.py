@@ -30,6 +30,8 @@ from body_schema_ros.damage.part_residuals import (
 )
 from body_schema_ros.damage.part_streams import BRIEF, GROSS, Glance
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
+from body_schema_ros.damage.stream_edits import StreamEdit
+from body_schema_ros.damage.wording import stream_alert
 from body_schema_ros.kinematics.onset_scan import Stretch
 from body_schema_ros.kinematics.part import Part
 from body_schema_ros.kinematics.score import slow_part
@@ -65,7 +67,7 @@ class PartWatch(SampledWatch):
         self._kept: deque[tuple[float, Stretch]] = deque(maxlen=_KEPT)  # each with its start
         self._drift = self._origin = np.zeros((len(noise), LAG + 1))  # offsets and lags
         self._settled, self._since = 0, 0  # seconds; the sample from which the streams are as now
-        self._fault: Alert | None = None
+        self._fault: StreamEdit | None = None
         self._causes, self._least = [], {"imu_moved": np.full(3, 2 * smallest)}
         for at, name in enumerate(noise):
             own = IMU_CAUSES * at + np.arange(IMU_CAUSES)
@@ -80,6 +82,8 @@ class PartWatch(SampledWatch):
             self._least[alert_key(self._causes[-1].kind, name, None)] = np.array(
                 [SMALLEST_LOSS, shift]
             )
+        # Any other IMU may trade topics with one of these.
+        noise |= {name: np.full(2, np.nan) for name in schema.imus if name not in noise}
         streams = streams_of([*spans], [*noise], np.array([*noise.values()]))
         super().__init__(schema, ledger, streams, HALF_WINDOW, 2 if self._looped.any() else SECOND)
         self.coverage.joints = [*spans, *(str(p.joint) for p in parts if p.kind == "hinge")]
@@ -88,7 +92,7 @@ class PartWatch(SampledWatch):
         """A loop is checked for a gross fault at each call, and all else once a second."""
         lag = max(round(self._drift[:, LAG].max() / SAMPLE_PERIOD), 0)
         rows, due = np.arange(len(samples) - lag), self._count % SECOND == 0
-        heard = np.isfinite(samples.gyro[-2 * SECOND :, :, 0])
+        heard = np.isfinite(samples.gyro[-2 * SECOND :, : len(self._drift), 0])
         if (heard[-1] & ~heard[: -self._every][-SECOND:].any(axis=0)).any():
             self._resettle()  # an IMU that comes back has new offsets
         standing = [alert for alert in self.standing if alert.category == "damage"]
@@ -97,14 +101,17 @@ class PartWatch(SampledWatch):
         if due or (settled and not standing):
             recent = rows[-BRIEF:] if settled else fresh[-3 * SECOND :]
             glance = Glance(self._parts, self._level, samples, recent, self._drift, settled)
-            if fault := glance.stream_fault():
+            if fault := glance.stream_fault(self._fault):
                 self._since, self._fault = self._count, fault
             elif settled and not standing:
                 opened = self._gross(glance, self._looped)
                 opened = [] if opened and glance.may_be_a_step() else opened
         if self._fault and self._count < self._since + _SETTLING * SECOND:
             self._kept.clear()
-            return [*standing, self._fault], ()
+            return [
+                *standing,
+                stream_alert(float(samples.time[-1]), self._fault.fault, samples),
+            ], ()
         standing, self._fault = standing + opened, None
         if not due:
             return standing, ()

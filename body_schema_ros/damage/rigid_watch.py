@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import compress
 from typing import Any
 
@@ -26,7 +26,7 @@ from body_schema_ros.damage.ledger import Ledger, Raised
 from body_schema_ros.damage.pairs import make_pairs, nearest_ends
 from body_schema_ros.damage.standing import is_news
 from body_schema_ros.damage.wording import fault_alert
-from body_schema_ros.kinematics.model import BASE
+from body_schema_ros.kinematics.model import BASE, IMU_SIZE, ideal_imus
 from body_schema_ros.schema.schema import Schema
 from body_schema_ros.schema.true_joints import is_measured
 
@@ -40,10 +40,33 @@ def watched_parts(schema: Schema) -> tuple[Array, Array, Array] | None:
         return None
     model, gyros = schema.geometry.model, np.isfinite(schema.geometry.residual[:, 0])
     imus = np.array([schema.imus[name].status == "resolved" for name in model.imu_names], bool)
+    imus &= np.isfinite(schema.geometry.residual).any(axis=1)
     joints = np.array([is_measured(schema.joints[name]) for name in model.joint_names], bool)
     joints &= ~np.isin(model.joint_names, [str(part.joint) for part in schema.parts])
     crossed = make_pairs(model, nearest_ends(model, imus, joints, gyros)).joints
     return (imus, np.isin(np.arange(len(joints)), crossed), gyros) if len(crossed) else None
+
+
+def with_every_imu(schema: Schema) -> Schema:
+    """With the IMUs that its geometry lacks, unmeasured: any may trade topics with one of those."""
+    geometry = schema.geometry
+    if geometry is None or not (spare := sorted(schema.imus.keys() - {*geometry.model.imu_names})):
+        return schema
+    model, count = geometry.model, len(spare)
+    added = ideal_imus(count) | {"imu_link": np.full(count, BASE), "accel_delay": np.zeros(count)}
+    fields: dict[str, Any] = {n: np.concatenate([getattr(model, n), added[n]]) for n in added}
+    columns = np.full(IMU_SIZE * count, model.size - len(model.coupling))
+    unknown = np.full((count, 2), np.nan)
+    geometry = replace(
+        geometry,
+        model=replace(model, imu_names=(*model.imu_names, *spare), **fields),
+        deviations=np.insert(geometry.deviations, columns, 0.0, axis=1),
+        residual=np.vstack([geometry.residual, unknown]),
+        noise=np.vstack([geometry.noise, unknown]),
+        pair_source=np.append(geometry.pair_source, np.full(count, -1)),
+        pair_residual=np.vstack([geometry.pair_residual, unknown]),
+    )
+    return replace(schema, geometry=geometry)
 
 
 class RigidWatch:

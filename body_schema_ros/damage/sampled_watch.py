@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,9 @@ class SampledWatch(ABC):
     ) -> None:
         self._schema, self._ledger, self._streams = schema, ledger, streams
         self._half_window, self._every = half_window, every
-        imus, joints = (np.ones(len(own), bool) for own in (streams.imus, streams.joints))
-        self._inputs = Inputs(schema, streams, imus, joints)
-        self.coverage = Coverage(streams.joints, streams.imus)
+        imus = np.asarray(np.isfinite(streams.noise).any(axis=1))
+        self._inputs = Inputs(schema, streams, imus, np.ones(len(streams.joints), bool))
+        self.coverage = Coverage(streams.joints, [*compress(streams.imus, imus)])
         self.standing: list[Alert] = []
         self.checked, self.moment = False, 0.0
         self._period, self._rows, self._row_count = 0.0, np.zeros((0, 0)), 0
@@ -122,5 +123,5 @@ class SampledWatch(ABC):
 
 
 def streams_of(joints: Sequence[str], imus: Sequence[str], noise: Array) -> Streams:
-    """For IMUs that all move, with (S, 2) noise."""
+    """For IMUs that all move, with (S, 2) noise. One that has none is read, but not watched."""
     return Streams(tuple(joints), tuple(imus), noise, np.zeros(len(imus), bool), raw=True)

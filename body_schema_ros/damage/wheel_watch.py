@@ -10,19 +10,21 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.robust import robust_fit
 from body_schema_ros.core.signals import Signals
-from body_schema_ros.core.statistics import best_lag, median
+from body_schema_ros.core.statistics import best_lag, extent, median
 from body_schema_ros.damage.alerts import Alert, alert_key
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START, WARMING
 from body_schema_ros.damage.ledger import Ledger
 from body_schema_ros.damage.sampled_watch import SECOND, SampledWatch, streams_of
+from body_schema_ros.damage.stream_edits import StreamEdit, common_faults
 from body_schema_ros.damage.threshold import DEVIATIONS
-from body_schema_ros.damage.wheel_streams import stream_faults, undone
+from body_schema_ros.damage.wording import stream_alert
 from body_schema_ros.kinematics.rolling import (
     HALF_WINDOW,
     Planar,
@@ -94,34 +96,34 @@ class WheelWatch(SampledWatch):
         """Once a second."""
         rolling, parts = self._rolling, (*self._rolling.wheels, self._rolling.imu)
         signals = replace(delayed(samples, self._lag), gravity=rolling.gravity)
-        seen = planar(signals, rolling.poses[rolling.imu][:3, :3])
+        seen = self._planar(signals)
         known = np.isfinite(seen.yaw_change + seen.rates.sum(axis=1))
         driving = np.flatnonzero(known & (np.abs(seen.rates) @ np.abs(rolling.yaw) > _DRIVING))
         if not known[-SECOND - abs(self._lag) :].any():
             return self.standing, ()
         if len(driving) < _LASTS[0] or driving[-1] < len(known) - SECOND - abs(self._lag):
-            return self.standing, parts
+            # A base that turns without its wheels is carried, or their states are frozen.
+            return self.standing, parts * bool(extent(seen.yaw[-2 * SECOND :]) < 2 * _DRIVING)
         last = driving[-_LASTS[0] :]
         healthy = _fitted(rolling, seen)
         if healthy.fits(last) and not self.standing:
             self._losses.clear()
             return [], parts
         lag = best_lag(samples.velocity @ rolling.yaw[:, None], samples.gyro[:, 0])
-        if lag != self._lag:
-            moved = planar(delayed(samples, lag), rolling.poses[rolling.imu][:3, :3])
-            if _fitted(rolling, moved).fits(last):
-                self._lag = lag
-                return self.standing, parts
+        if lag != self._lag and _fitted(rolling, self._planar(delayed(samples, lag))).fits(last):
+            self._lag = lag
+            return self.standing, parts
         damage = [alert for alert in self.standing if alert.category == "damage"]
-        found = self._resized(seen, driving, samples.time)
+        since = _since_onsets(driving, len(known))
+        offsets = [_fitted(rolling, seen, rows * 1.0) for rows in since]
+        found = self._resized(seen, driving, samples.time, offsets)
         astray = healthy.loss[last].mean() > _WILD / 2 or not healthy.is_plausible
-        if (
-            astray
-            and not found
-            and (sound := self._if_sound(seen, driving, samples.time)) is not None
-        ):
-            self._losses.clear()
-            return damage + sound, ()
+        if astray and not found:
+            lately = driving[-_LASTS[0] // 2 :]
+            stepped = any(fit.fits(lately) for fit in offsets)
+            if stepped or (found := self._stream_fault(signals, lately, since.argmax(axis=1))):
+                self._losses.clear()
+                return damage + found, ()
         suspect = astray and not found and not self._was_handled(samples)
         if suspect:
             found += self._uncoupled(seen, last, samples.time)
@@ -130,35 +132,40 @@ class WheelWatch(SampledWatch):
         standing = found or [a for a in damage if not self._is_right(seen, driving, a)]
         return standing, parts if standing or not astray else ()
 
-    def _if_sound(self, seen: Planar, driving: Array, time: Array) -> list[Alert] | None:
-        """The alert of a stream's fault that explains the latest driving; none for a new offset."""
-        rolling, lately = self._rolling, driving[-_LASTS[0] // 2 :]
-        since = _since_onsets(driving, len(time))
-        if any(_fitted(rolling, seen, rows * 1.0).fits(lately) for rows in since):
-            return []
-        for alert, factor, wiring in stream_faults(rolling, float(time[-1])):
-            for rows in since:
-                mended, mute = (undone(seen, rows, own, wiring) for own in (factor, 0.0))
-                # Where the wheels say that it goes straight, any small factor would fit.
-                if _fitted(rolling, mended).fits(lately) and not _fitted(rolling, mute).fits(
-                    lately
-                ):
-                    return [replace(alert, onset=float(time[rows.argmax()]))]
-        return None
+    def _planar(self, signals: Signals) -> Planar:
+        return planar(signals, self._rolling.poses[self._rolling.imu][:3, :3])
+
+    def _stream_fault(self, signals: Signals, lately: Array, onsets: Array) -> list[Alert]:
+        """The first that explains the latest driving, from any of the samples `onsets`."""
+
+        def fits(edit: StreamEdit, first: int) -> bool:
+            seen = self._planar(edit.on_signals(signals, first))
+            return _fitted(self._rolling, seen).fits(lately)
+
+        edits = common_faults(signals, range(len(signals.joint_names)), [0])
+        for edit, first in product(edits, onsets.tolist()):
+            if fits(edit, first) and not fits(edit.muted([0]), first):
+                alert = stream_alert(float(signals.time[-1]), edit.fault, signals)
+                return [replace(alert, onset=float(signals.time[first]))]
+        return []
 
     def _was_handled(self, samples: Signals) -> bool:
         """Whether the robot was lifted or put down in the last ten seconds."""
         up = samples.accel[-10 * SECOND :, 0] @ self._rolling.poses[self._rolling.imu][2, :3]
         return bool((np.abs(slow_part(up - median(up))) > _TAKEN_UP).any())
 
-    def _resized(self, seen: Planar, driving: Array, time: Array) -> list[Alert]:
-        """Each wheel from each onset, against new ground and a new offset from each."""
+    def _resized(
+        self, seen: Planar, driving: Array, time: Array, offsets: list[_Fit]
+    ) -> list[Alert]:
+        """Each wheel from each onset, against new ground and the new `offsets` from each."""
         rolling, count = self._rolling, len(self._rolling.wheels)
-        shares = seen.rates * rolling.yaw
-        causes = [*shares.T, shares.sum(axis=1), np.ones(len(time))]
-        since = _since_onsets(driving, len(time))
-        tried = ([(_fitted(rolling, seen, own * rows), rows) for rows in since] for own in causes)
-        fits = [min(own, key=lambda each: each[0].cost) for own in tried]
+        shares, since = seen.rates * rolling.yaw, _since_onsets(driving, len(time))
+        causes = [*shares.T, shares.sum(axis=1)]
+        tried = [
+            *([_fitted(rolling, seen, own * rows) for rows in since] for own in causes),
+            offsets,
+        ]
+        fits = [min(zip(own, since, strict=True), key=lambda each: each[0].cost) for own in tried]
         wheel, *others = sorted(range(count), key=lambda at: fits[at][0].cost)
         best, after = fits[wheel][0], driving[fits[wheel][1][driving]]
         scores = [own.score(driving, len(after)) for own, _ in fits]

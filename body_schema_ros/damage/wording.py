@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from body_schema_ros.core.findings import name_some
+from body_schema_ros.core.signals import Signals
 from body_schema_ros.damage.alerts import Alert, alert_key
 from body_schema_ros.damage.faults import DAMAGE_KINDS, REACH, Fault
 from body_schema_ros.damage.isolation.rigid import LINEAR
@@ -78,22 +79,24 @@ def input_alert(
     return _input_alert(time, kind, imu, imu or "the joint states", detail, size)
 
 
-def wiring_alert(time: float, kind: str, joints: list[str]) -> Alert:
-    """An input alert of a joint that is reversed, or of two that are swapped."""
-    message = INPUT_FAULTS[kind].format(stream=name_some(joints))
-    return Alert(time, "input", kind, joints[0], None, message)
+def stream_alert(time: float, fault: Fault, streams: BodyModel | Signals) -> Alert:
+    """The input alert for a fault of some of these joints or IMUs, in whatever order."""
+    if fault.kind in ("joint_reversed", "joints_swapped"):
+        joints = sorted(streams.joint_names[at] for at in fault.joints)
+        message = INPUT_FAULTS[fault.kind].format(stream=name_some(joints))
+        return Alert(time, "input", fault.kind, joints[0], None, message)
+    imus = sorted(streams.imu_names[imu] for imu in fault.imus)
+    imu, stream = None if fault.imu is None else imus[0], name_some(imus) or "the joint states"
+    lag = fault.size if fault.kind == "stream_late" else None
+    return _input_alert(time, fault.kind, imu, stream, fault.detail, lag)
 
 
 def fault_alert(time: float, fault: Fault, others: tuple[Fault, ...], model: BodyModel) -> Alert:
     """The alert for a fault, naming the `others` that fit as well."""
+    if fault.kind not in DAMAGE_KINDS:
+        return stream_alert(time, fault, model)
     names = _names(fault, model)
     others = tuple(other for other in others if other.kind in _OTHERWISE)
-    if fault.kind not in DAMAGE_KINDS:
-        stream = name_some([model.imu_names[imu] for imu in fault.imus]) or "the joint states"
-        if fault.kind in ("joint_reversed", "joints_swapped"):
-            return wiring_alert(time, fault.kind, [model.joint_names[at] for at in fault.joints])
-        lag = fault.size if fault.kind == "stream_late" else None
-        return _input_alert(time, fault.kind, names["imu"], stream, fault.detail, lag)
     size, unit = _size(fault, model)
     words = {
         "size": f"{size:.1f} {unit}",

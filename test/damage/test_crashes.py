@@ -27,10 +27,13 @@ def test_exactly_the_slipped_joints_are_named_within_a_second(joints, motion):
 
 @pytest.mark.parametrize(
     ("motion", "degrees", "seconds"),
-    [(Rest(), 3, 0.5), (Rest(), 3, 1.2), ("rich", 3, 0.8), ("rich", 10, 0.3), ("rich", 10, 0.8)],
+    [
+        *((Rest(), *own) for own in [(3, 0.5), (3, 1.2), (10, 0.8), (3, 2.0), (10, 2.0)]),
+        *(("rich", *own) for own in [(3, 0.8), (10, 0.3), (10, 0.8)]),
+    ],
 )
 def test_a_slip_about_the_vertical_may_take_its_time(motion, degrees, seconds):
-    raised, standing = watch(run(7.5, Slip(4.0, PAN, degrees * DEGREE, seconds), motion=motion))
+    raised, standing = watch(run(9.0, Slip(4.0, PAN, degrees * DEGREE, seconds), motion=motion))
     (alert,) = damage(standing)
     assert (alert.key, alert.size) == (f"joint_slipped: {PAN}", pytest.approx(degrees, rel=0.1))
     assert damage(raised)[0].time < 5.0 + seconds

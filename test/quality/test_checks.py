@@ -50,10 +50,16 @@ def test_a_fault_is_doubted_at_once_and_found_in_any_chunks(spoil, kind):
     spoil(gyro, accel, imu)
     suspect, found = check(gyro, accel)
     assert list(found) == [kind]
-    assert suspect[500:600, imu, 0].all()
+    assert suspect[500 + (kind == "imu_frozen") : 600, imu, 0].all()
     assert np.flatnonzero(found[kind][:, imu, 0]).tolist() == list(range(514, 600))
     assert suspect.mean() < 0.02
     np.testing.assert_equal(check(gyro, accel, 37), (suspect, found))
+
+
+def test_one_row_that_repeats_by_chance_is_not_doubted():
+    gyro, imu = ur5e().recording.gyro.copy(), lively()
+    gyro[500, imu] = gyro[499, imu]
+    assert not check(gyro, ur5e().recording.accel)[0][495:505, imu].any()
 
 
 def test_clipping_is_found_on_its_own_sensor_in_any_chunks():

@@ -158,6 +158,8 @@ def test_a_loop_that_opens_is_found_although_its_gyros_saturate():
         ("degrees", 0, "unit_changed"),
         ("traded", 600, "imus_swapped"),
         ("frozen", 600, "joint_states_frozen"),
+        ("frozen", 1000, "joint_states_frozen"),
+        ("reversed", 600, "joint_reversed"),
     ],
 )
 def test_a_fault_of_a_stream_is_no_damage_of_a_part(body, fault, first, kind):
@@ -176,9 +178,27 @@ def test_a_fault_of_a_stream_is_no_damage_of_a_part(body, fault, first, kind):
     gyro[first:, imu] *= np.degrees(1) if fault == "degrees" else 1
     position[first:] = position[first] if fault == "frozen" else position[first:]
     velocity = recording.velocity * (np.gradient(position, axis=0) != 0)
+    for states in (position, velocity):
+        states[first:, 0] *= -1 if fault == "reversed" else 1
     changed = replace(recording, gyro=gyro, accel=accel, position=position, velocity=velocity)
     raised = Monitor(schema).update(changed)
     assert {alert.kind for alert in raised} == ({kind} if kind else set())
+
+
+@SLOW
+@pytest.mark.parametrize("first", [0, 600])
+def test_an_imu_of_a_part_may_trade_topics_with_one_of_the_rigid_tree(first):
+    schema, recording = learned("delta")[1], later("delta", 12)
+    for part in schema.parts:
+        names = part.imu, schema.geometry.model.imu_names[0]
+        pair = [recording.imu_names.index(name) for name in names]
+        gyro, accel = recording.gyro.copy(), recording.accel.copy()
+        for readings in (gyro, accel):
+            readings[first:, pair] = readings[first:, pair[::-1]]
+        monitor = Monitor(schema)
+        (alert,) = monitor.update(replace(recording, gyro=gyro, accel=accel))
+        assert alert.key == f"imus_swapped: {min(names)}"
+        assert Monitor(schema, json.loads(json.dumps(monitor.state()))).standing == monitor.standing
 
 
 @pytest.mark.parametrize("body", ["tendon_arm", "five_bar"])

@@ -158,6 +158,17 @@ def test_a_fault_of_a_stream_is_no_damage_of_a_wheel(drive, offset, factor, sign
     assert raised <= kinds and bool(raised) == bool(kinds)
 
 
+def test_wheels_whose_states_freeze_while_the_base_drives_get_no_all_clear():
+    schema, recording = learned("differential")[1], later("differential", 50)
+    late = recording.time[:, None] > 5
+    position = np.where(late, recording.position[late.argmax()], recording.position)
+    monitor = Monitor(schema)
+    assert not monitor.update(
+        replace(recording, position=position, velocity=recording.velocity * ~late)
+    )
+    assert monitor.lapsed and "wheel_0" in monitor.unwatched()
+
+
 def test_a_slip_in_the_arm_is_found_while_it_drives():
     slipped = later("mobile_arm", 22, faults.Slip(20, "elbow_joint", np.radians(2)))
     alerts = damage(learned("mobile_arm")[1], slipped)

@@ -4,27 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from body_schema_ros.arrays import Array
-from body_schema_ros.core.axes import ALL_AXES, axes_words
+from body_schema_ros.core.axes import ALL_AXES
 from body_schema_ros.core.recording import STANDARD_GRAVITY
 from body_schema_ros.core.statistics import extent, rms
 from body_schema_ros.core.unit_names import DEGREE
+from body_schema_ros.damage import stream_edits as edits
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
-from body_schema_ros.damage.history import LONGEST_LAG, Readings
+from body_schema_ros.damage.history import LONGEST_LAG
 from body_schema_ros.damage.isolation.window import SETTLED, Explanation, Window
 from body_schema_ros.damage.pairs import GROUND, among, make_pairs
 from body_schema_ros.damage.prediction import Predictor
-from body_schema_ros.damage.residuals import Change
 from body_schema_ros.damage.signatures import REVERSING_SPEED, SCALES
+from body_schema_ros.damage.stream_edits import StreamEdit
 
-_SENSORS = (("gyro", slice(0, 3)), ("accelerometer", slice(3, 6)))
+_SENSORS = (slice(0, 3), slice(3, 6))
 _UNIT_RATIOS = [DEGREE, STANDARD_GRAVITY, STANDARD_GRAVITY / 1000, 1000, 2, 4, 8]
 _LOWEST_RAIL = np.array([[0.2], [3.0]])  # rad/s, m/s²; below, a coarse sensor may well be flat
 _LAG_WIDTH = 0.1  # s, beyond the searched lag
@@ -94,29 +94,21 @@ def remapped(window: Window, imu: int) -> Iterator[Explanation]:
     tried: set[object] = set()
     for predicted in readings[imu] - predictor.residual(window.residuals.blocks):
         for centred in (False, True):
-            maps = [
-                _best_map(readings[imu, part], predicted[part], centred) for _, part in _SENSORS
-            ]
-            kind, detail = _describe(maps)
-            if detail and detail not in tried:
-                tried.add(detail)
-                yield _undone(
-                    window,
-                    Fault(kind, None, imu, (), (imu,), detail=detail),
-                    partial(_mapped, [imu], maps),
-                )
+            maps = [_best_map(readings[imu, part], predicted[part], centred) for part in _SENSORS]
+            edit = edits.mapped([imu], *maps)
+            if edit.channels and edit.fault not in tried:
+                tried.add(edit.fault)
+                yield _undone(window, edit)
         misses = np.nan_to_num(rms(predicted[:, None] - readings[imu], axis=2))
         order = linear_sum_assignment(misses**2)[1]
         if (order[:3] > 2).any() and tuple(order) not in tried:
             tried.add(tuple(order))
-            yield _undone(window, _mixed(imu), partial(_in_channels, imu, order))
+            yield _undone(window, edits.mixed(imu, order.tolist()))
         apart = rms((readings - predicted).reshape(len(readings), -1).T)
         other = int(np.nan_to_num(apart, nan=np.inf).argmin())
         if other != imu and other not in tried:
             tried.add(other)
-            first, second = sorted((imu, other))
-            fault = Fault("imus_swapped", None, first, (), (first, second))
-            yield _undone(window, fault, partial(_swapped, first, second))
+            yield _undone(window, edits.imus_traded(imu, other))
 
 
 def all_rescaled(window: Window) -> Iterator[Explanation]:
@@ -124,48 +116,34 @@ def all_rescaled(window: Window) -> Iterator[Explanation]:
     model, blocks = window.robot.model, window.residuals.blocks
     imus, maps = list(range(len(model.imu_names))), [np.eye(3), np.eye(3)]
     factors = [1.0, *_UNIT_RATIOS, *(1 / ratio for ratio in _UNIT_RATIOS)]
-    for sensor, (_, part) in enumerate(_SENSORS):
+    for sensor, part in enumerate(_SENSORS):
         left = []
         for factor in factors:
             maps[sensor] = factor * np.eye(3)
-            residual = window.predictor.residual(_mapped(imus, maps, blocks))[:, part]
+            residual = window.predictor.residual(edits.mapped(imus, *maps).on_readings(blocks))
+            residual = residual[:, part]
             # Relative to the readings, or any small factor would fit.
             left.append(
                 np.nansum(np.diff(residual) ** 2 + residual[..., 1:] ** 2 * sensor) / factor
             )
         maps[sensor] = factors[int(np.argmin(left))] * np.eye(3)
-    kind, detail = _describe(maps)
-    if detail:
-        yield _undone(
-            window, Fault(kind, imus=tuple(imus), detail=detail), partial(_mapped, imus, maps)
-        )
-    for factor in (DEGREE, 1 / DEGREE):
-        scale = np.append(np.where(model.prismatic, 1.0, factor), 1.0)[:, None]
-        fault = Fault(
-            "unit_changed",
-            joints=tuple(range(len(scale) - 1)),
-            detail="degrees for radians, or the reverse",
-        )
-        yield _undone(window, fault, partial(_scaled, scale))
+    if (edit := edits.mapped(imus, *maps)).channels:
+        yield _undone(window, edit)
+    yield from (_undone(window, edit) for edit in edits.joints_rescaled(model.prismatic.tolist()))
 
 
 def rewired(window: Window, joints: list[int]) -> Iterator[Explanation]:
     """One of these joints counts the other way, or has traded names with another."""
     count, blocks = len(window.robot.model.joint_names), window.residuals.blocks
-    edits: list[tuple[Fault, Change]] = []
-    for joint in joints:
-        sign = np.where(np.arange(count + 1) == joint, -1.0, 1.0)[:, None]
-        edits.append((Fault("joint_reversed", joint, joints=(joint,)), partial(_scaled, sign)))
+    reversals, trades = edits.rewirings(joints, count)
     rest = (window.innovation - window.residuals.value).swapaxes(1, 2)
 
-    def left(pair: tuple[int, int]) -> float:
-        residual = window.predictor.residual(_traded(*pair, blocks)) + rest
+    def left(edit: StreamEdit) -> float:
+        residual = window.predictor.residual(edit.on_readings(blocks)) + rest
         return float((window.whiten(np.nan_to_num(residual).swapaxes(1, 2)[..., None]) ** 2).sum())
 
-    traded = {(min(a, b), max(a, b)) for a in joints for b in range(count) if a != b}
-    for pair in sorted(sorted(traded), key=left)[:1]:
-        edits.append((Fault("joints_swapped", pair[0], joints=pair), partial(_traded, *pair)))
-    yield from (_undone(window, *edit) for edit in edits if _has_leapt(window, edit[1]))
+    likely = reversals + sorted(trades, key=left)[:1]
+    yield from (_undone(window, edit) for edit in likely if _has_leapt(window, edit))
 
 
 def shuffled(window: Window, imu: int) -> Fault | None:
@@ -181,7 +159,7 @@ def shuffled(window: Window, imu: int) -> Fault | None:
     # Readings that often change as much, as at a heel strike, can match by chance.
     usual = np.quantile(np.abs(after - before).max(axis=0), 0.75) if leap.size else 0.0
     clear = leap / 4 > np.maximum(left, max(usual, STANDARD_GRAVITY / 16))
-    return _mixed(imu) if clear.any() else None
+    return edits.mixed(imu).fault if clear.any() else None
 
 
 def stuck_or_copied(window: Window, imu: int) -> Fault | None:
@@ -206,8 +184,8 @@ def stuck_or_copied(window: Window, imu: int) -> Fault | None:
     return None
 
 
-def _has_leapt(window: Window, change: Change) -> bool:
-    """Whether the encoders have moved since before the onset, as far as a change takes them back.
+def _has_leapt(window: Window, edit: StreamEdit) -> bool:
+    """Whether the encoders have moved since before the onset, as far as an edit takes them back.
 
     The pairs cannot say so where they do not feel a position, as about a vertical axis.
     """
@@ -215,13 +193,8 @@ def _has_leapt(window: Window, change: Change) -> bool:
         return True
     history, span, blocks = window.history, window.span, window.residuals.blocks
     rows = history.newest((span.stop - window.onset.block + EPOCH) * history.step, span[-1])
-    back = np.abs(change(blocks).joints[0] - blocks.joints[0]).min(axis=1)
+    back = np.abs(edit.on_readings(blocks).joints[0] - blocks.joints[0]).min(axis=1)
     return not (2 * extent(rows[0].T) < back[: len(rows[0])]).any()
-
-
-def _mixed(imu: int) -> Fault:
-    detail = "values of the gyro and of the accelerometer are in each other's channels"
-    return Fault("imu_axes_changed", None, imu, (), (imu,), detail=detail)
 
 
 def _coarse_lag(window: Window, imus: list[int]) -> float:
@@ -255,25 +228,14 @@ def _best_map(measured: Array, predicted: Array, centred: bool) -> Array:
     return maps[((maps @ measured - predicted) ** 2).sum(axis=(1, 2)).argmin()]
 
 
-def _describe(maps: list[Array]) -> tuple[str, str]:
-    kind, words = "imu_axes_changed", []
-    for (name, _), matrix in zip(_SENSORS, maps, strict=True):
-        if np.abs(matrix).max() != 1:
-            kind = "unit_changed"
-            words.append(f"the {name} reads {1 / matrix[0, 0]:.3g} times as much")
-        elif (matrix != np.eye(3)).any():
-            words.append(f"the {name} gives {axes_words(matrix.T)} for x y z")
-    return kind, " and ".join(words)
-
-
-def _undone(window: Window, fault: Fault, change: Change) -> Explanation:
+def _undone(window: Window, edit: StreamEdit) -> Explanation:
     """These faults are gross, so that no smaller factor passes for less noise."""
-    squares, own = (
-        window.squares_of(window.given(window.robot, change)),
-        fault.touches(window.pairs),
+    rivals = [edit.muted(edit.fault.imus)] * edit.shrinks_a_gyro
+    squares, *muted = (
+        window.squares_of(window.given(window.robot, each.on_readings)) for each in (edit, *rivals)
     )
-    gross = squares[own].sum() < window.healthy.squares[own].sum() / 10
-    found = Explanation((fault,), squares)
+    own, found = edit.fault.touches(window.pairs), Explanation((edit.fault,), squares)
+    gross = all(10 * squares[own].sum() < it[own].sum() for it in (window.healthy.squares, *muted))
     return window.excused(found) if gross else replace(found, deviation=np.inf)
 
 
@@ -285,35 +247,3 @@ def _followed(
     whole = (valid == valid.any(axis=1, keepdims=True)).all(axis=2) & valid.any(axis=2)
     lasted = shown and whole.sum(axis=1).max(initial=0) >= SETTLED
     return Explanation((fault,), squares, price, deviation=0.0 if lasted else np.inf)
-
-
-def _mapped(imus: list[int], maps: list[Array], samples: Readings) -> Readings:
-    readings, slopes = samples.readings.copy(), samples.slopes.copy()
-    for (_, part), matrix in zip(_SENSORS, maps, strict=True):
-        readings[imus, part], slopes[imus, part] = (
-            matrix @ readings[imus, part],
-            matrix @ slopes[imus, part],
-        )
-    return Readings(samples.joints, readings, slopes)
-
-
-def _scaled(scale: Array, samples: Readings) -> Readings:
-    return replace(samples, joints=samples.joints * scale)
-
-
-def _traded(first: int, second: int, samples: Readings) -> Readings:
-    order = np.arange(samples.joints.shape[1])
-    order[[first, second]] = second, first
-    return replace(samples, joints=samples.joints[:, order])
-
-
-def _in_channels(imu: int, order: Array, samples: Readings) -> Readings:
-    readings, slopes = samples.readings.copy(), samples.slopes.copy()
-    readings[imu], slopes[imu] = readings[imu, order], slopes[imu, order]
-    return Readings(samples.joints, readings, slopes)
-
-
-def _swapped(first: int, second: int, samples: Readings) -> Readings:
-    order = np.arange(len(samples.readings))
-    order[[first, second]] = second, first
-    return Readings(samples.joints, samples.readings[order], samples.slopes[order])
