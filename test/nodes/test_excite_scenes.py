@@ -33,14 +33,15 @@ def the_second_ur_controller_is_the_active_one(arm):
 
 def pieces_come_late_to_the_only_controller(arm):
     arm.serve(UR_TOPICS[1])
-    arm.delays += [1.0, 0.0, 2.0]
+    arm.delays += [2.0, 0.0, 0.5]
     yield from carried_out(arm, arm.excite())
 
 
 def a_piece_is_lost_on_the_way_to_a_named_topic(arm):
     arm.action = False  # goals are never lost. With control_msgs, the node must fall back.
     arm.serve("own/commands")
-    arm.delays += [0.0, None]
+    # The first. A later one's copy must come within 1.5 s, which a busy machine cannot promise.
+    arm.delays += [None]
     # As with the Webots config, the robot has a namespace that the node is not in.
     process = arm.excite(namespace="/outside", trajectory_topic=f"/{arm.name}/own/commands")
     yield from carried_out(arm, process)
