@@ -21,6 +21,7 @@ SAMPLE_PERIOD = 0.1  # s; the filter leaves samples this far apart nearly indepe
 RUN_GAP = 36_000.0  # s; pooled recordings are set at least this far apart
 _BATCH = 50_000  # numbers filtered at once, which fit the cache
 _JOINT_FIELDS = ("position", "velocity", "acceleration")
+JOINT_STATES = (*_JOINT_FIELDS, "jerk", "snap")
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,7 @@ class Signals:
         return np.cumsum(np.abs(steps) >= RUN_GAP)
 
     def _mapped(self, function: Callable[[Array], Array]) -> Signals:
-        arrays = {
-            name: getattr(self, name) for name in ("readings", "jerk", "snap", *_JOINT_FIELDS)
-        }
+        arrays = {name: getattr(self, name) for name in ("readings", *JOINT_STATES)}
         mapped: dict[str, Any] = {k: function(x) for k, x in arrays.items() if x is not None}
         return replace(self, **mapped)
 

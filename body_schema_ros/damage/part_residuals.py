@@ -12,7 +12,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.rotations import skew
-from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals
+from body_schema_ros.core.signals import JOINT_STATES, SAMPLE_PERIOD, Signals
 from body_schema_ros.kinematics.motion import on_time
 from body_schema_ros.kinematics.part import Part
 
@@ -20,7 +20,6 @@ from body_schema_ros.kinematics.part import Part
 OFFSETS, LAG, GAINS, TURN, IMU_CAUSES = slice(0, 6), 6, slice(7, 13), slice(13, 16), 16
 GAIN, SHIFT, ENCODER_CAUSES = 0, 1, 2
 _STEP = 1e-4
-_JOINT_FIELDS = ("position", "velocity", "acceleration", "jerk", "snap")
 
 
 def corrected(signals: Signals, rows: Array, drift: Array) -> Signals:
@@ -83,7 +82,7 @@ def _changed(signals: Signals, part: Part) -> Signals:
             _STEP * features.centre[encoder]
         )
         stacked.position.reshape(copies, count, -1)[at + SHIFT, :, encoder] -= _STEP
-        for key in _JOINT_FIELDS:
+        for key in JOINT_STATES:
             values = getattr(stacked, key).reshape(copies, count, -1)
             values[at + GAIN, :, encoder] -= _STEP * getattr(signals, key)[:, encoder]
     return stacked

@@ -12,7 +12,7 @@ import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
-from body_schema_ros.core.signals import SAMPLE_PERIOD, Signals, smooth
+from body_schema_ros.core.signals import JOINT_STATES, SAMPLE_PERIOD, Signals, smooth
 from body_schema_ros.damage.alerts import Alert
 from body_schema_ros.damage.coverage import Coverage
 from body_schema_ros.damage.inputs import CheckedRows, Inputs, Streams
@@ -22,7 +22,7 @@ from body_schema_ros.schema.schema import Schema
 
 SECOND = round(1 / SAMPLE_PERIOD)  # samples
 _KEPT = 40 * SECOND
-_FIELDS = ("position", "velocity", "acceleration", "jerk", "snap", "readings")
+_FIELDS = ("time", *JOINT_STATES, "readings")
 
 
 class SampledWatch(ABC):
@@ -116,7 +116,7 @@ class SampledWatch(ABC):
         new = replace(new, time=rows[at[last], 0])
         if (old := self._samples) is not None:
             joined: dict[str, Any] = {
-                n: np.concatenate([getattr(old, n), getattr(new, n)]) for n in ("time", *_FIELDS)
+                n: np.concatenate([getattr(old, n), getattr(new, n)]) for n in _FIELDS
             }
             new = replace(new, **joined)
         return new, (last + first - 2 * half) * period

@@ -8,20 +8,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.axes import axes_words
-from body_schema_ros.core.signals import Signals
+from body_schema_ros.core.signals import JOINT_STATES, Signals
 from body_schema_ros.core.unit_names import DEGREE
 from body_schema_ros.damage.faults import Fault
 from body_schema_ros.damage.history import Readings
 
 Moves = Mapping[int, tuple[int, float]]  # for each stream that changes: its source, and the factor
-
-_JOINT_FIELDS = ("position", "velocity", "acceleration", "jerk", "snap")
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class StreamEdit:
     def on_signals(self, signals: Signals, first: int = 0) -> Signals:
         """Smoothed samples without the fault, which began at the sample `first`."""
         fields: dict[str, Any] = {
-            name: _moved(getattr(signals, name).T, self.joints, first).T for name in _JOINT_FIELDS
+            name: _moved(getattr(signals, name).T, self.joints, first).T for name in JOINT_STATES
         }
         channels = signals.readings.transpose(1, 3, 2, 0)
         moved = _moved(channels.reshape(-1, *channels.shape[2:]), self.channels, first)
@@ -73,12 +72,11 @@ def mapped(imus: Sequence[int], gyro: Array, accel: Array | None = None) -> Stre
             words.append(f"the {name} reads {1 / matrix[0, 0]:.3g} times as much")
         else:
             words.append(f"the {name} gives {axes_words(matrix.T)} for x y z")
-        for start in (6 * imu + first for imu in imus):
-            for to, source in np.argwhere(matrix).tolist():
-                channels[start + to] = start + source, float(matrix[to, source])
-    imu = imus[0] if len(imus) == 1 else None
+        for (to, source), imu in product(np.argwhere(matrix).tolist(), imus):
+            channels[6 * imu + first + to] = 6 * imu + first + source, matrix[to, source]
+    alone = imus[0] if len(imus) == 1 else None
     return StreamEdit(
-        Fault(kind, None, imu, (), (*imus,), detail=" and ".join(words)), {}, channels
+        Fault(kind, None, alone, (), (*imus,), detail=" and ".join(words)), {}, channels
     )
 
 
@@ -137,6 +135,7 @@ def common_faults(signals: Signals, joints: Sequence[int], imus: Sequence[int]) 
 def _moved(streams: Array, moves: Moves, first: int = 0) -> Array:
     """(C, ..., N) streams with these moves, from a sample on."""
     result = streams.copy()
-    for to, (source, factor) in moves.items():
-        result[to, ..., first:] = factor * streams[source, ..., first:]
+    if moves:
+        sources, factors = map(np.array, zip(*moves.values(), strict=True))
+        result[[*moves], ..., first:] = (factors * streams[sources, ..., first:].T).T
     return result
