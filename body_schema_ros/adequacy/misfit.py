@@ -10,7 +10,7 @@ import numpy as np
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.recording import Recording
 from body_schema_ros.core.signals import Signals, smooth
-from body_schema_ros.core.statistics import mean
+from body_schema_ros.core.statistics import centred, mean
 from body_schema_ros.core.tree import path_between
 from body_schema_ros.kinematics.assessment import channel_rms
 from body_schema_ros.kinematics.geometry import Geometry
@@ -51,6 +51,11 @@ class Misfit:
         joints = {name: self.schema.joints[name] for name in self.model.joint_names}
         signals = smooth(to_true_joints(self.recording, joints), patch=True)
         return signals.select(self.model.joint_names, self.model.imu_names)
+
+    @cached_property
+    def turning(self) -> Array:
+        """(pairs, N) rad/s, the size of what each pair leaves of its gyro; 0 if unknown."""
+        return np.linalg.norm([centred(self.residual(pair)[:, :3]) for pair in self.pairs], axis=2)
 
     def beyond_noise(self) -> list[Pair]:
         """The pairs of which the fit leaves more than their sensors' noise."""

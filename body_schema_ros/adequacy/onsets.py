@@ -16,7 +16,6 @@ import numpy as np
 from body_schema_ros.adequacy.misfit import Misfit, Pair
 from body_schema_ros.arrays import Array
 from body_schema_ros.core.signals import SAMPLE_PERIOD
-from body_schema_ros.core.statistics import centred
 from body_schema_ros.kinematics import model as layout
 from body_schema_ros.kinematics.onset_scan import OnsetScan, Stretch
 from body_schema_ros.kinematics.score import (
@@ -68,7 +67,7 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     residual = misfit.residual(pair)
     edits = [*_edits(misfit, pair)]
     lasting = sum(len(edit.residuals) for edit in edits)
-    edits += _seen_slips(misfit, pair, residual)
+    edits += _seen_slips(misfit, pair)
     effects = [(residual[..., None] - np.stack(edit.residuals, -1)) / _STEP for edit in edits]
     time, runs = misfit.signals.time[2:-2], misfit.signals.runs()
     steady = np.kron((runs[:, None] == np.unique(runs))[:, None], np.eye(6))
@@ -116,16 +115,20 @@ def _edits(misfit: Misfit, pair: Pair) -> Iterator[_Edit]:
             yield _Edit(None, model.imu_names[imu], [left(model.changed(own)) for own in changes])
 
 
-def _seen_slips(misfit: Misfit, pair: Pair, residual: Array) -> Iterator[_Edit]:
-    """A slip of each joint as the gyros saw it happen, where they leave most.
+def _seen_slips(misfit: Misfit, pair: Pair) -> Iterator[_Edit]:
+    """A slip of each joint as the gyros saw it happen. About an upright axis, little else shows it.
 
-    About an upright axis, little else shows it.
+    Every pair across the joint sees a slip, and no other does. That tells it from a gyro's glitch.
     """
-    signals, speed = misfit.signals, np.linalg.norm(centred(residual[:, :3]), axis=1)
-    peak = signals.time[np.convolve(speed, np.ones(5), "same").argmax()]
-    speed *= np.abs(signals.time - peak) < SETTLING
-    speed *= _STEP / (speed.sum() * SAMPLE_PERIOD + 1e-300)
+    signals, ends = misfit.signals, {pair.source, pair.target} - {None}
+    beside = np.array([own.source in ends or own.target in ends for own in misfit.pairs])
     for joint in pair.joints:
+        across = np.array([joint in own.joints for own in misfit.pairs])
+        speed = misfit.turning[across].min(axis=0)
+        speed *= speed > 2 * misfit.turning[beside & ~across].max(axis=0, initial=0.0)
+        peak = signals.time[np.convolve(speed, np.ones(5), "same").argmax()]
+        speed *= np.abs(signals.time - peak) < SETTLING
+        speed *= _STEP / (speed.sum() * SAMPLE_PERIOD + 1e-300)
         own = np.arange(len(signals.joint_names)) == joint
         slipping = replace(
             signals,

@@ -42,6 +42,21 @@ def test_a_slip_is_named_and_the_body_after_it_is_a_quiet_baseline():
     assert [alert for alert in Monitor(schema).update(after) if alert.category == "damage"] == []
 
 
+def test_a_slip_about_the_vertical_is_named():
+    run = simulate(arm(), 20.0, seed=3, faults=[Slip(9.0, "shoulder_pan_joint", np.radians(4))])
+    time, warning = change(learned(run.recording))
+    assert time == pytest.approx(9.0, abs=0.5) and "shoulder_pan_joint slipped" in warning
+
+
+def test_a_glitch_of_one_gyro_about_the_vertical_is_no_change():
+    recording, first = simulate(arm(), 20.0, seed=3).recording, arm().joints[0].name
+    imu = recording.imu_names.index(next(own.name for own in arm().imus if own.joint == first))
+    gyro = recording.gyro.copy()
+    gyro[900:910, imu] += np.outer(np.hanning(10), recording.accel[:, imu].mean(axis=0) / 9.81)
+    warnings = learned(replace(recording, gyro=gyro)).warnings
+    assert not any(text.startswith("The body changed") for text in warnings)
+
+
 def test_a_stuck_encoder_is_named_and_gives_no_hinge():
     run = simulate(arm(), 24.0, seed=4, faults=[StuckEncoder(13.0, "wrist_2_joint")])
     schema = learned(run.recording)
