@@ -54,8 +54,8 @@ class Misfit:
 
     @cached_property
     def turning(self) -> Array:
-        """(pairs, N) rad/s, the size of what each pair leaves of its gyro; 0 if unknown."""
-        return np.linalg.norm([centred(self.residual(pair)[:, :3]) for pair in self.pairs], axis=2)
+        """(pairs, N, 3) rad/s, what each pair leaves of its gyro; 0 if unknown."""
+        return np.array([centred(self.residual(pair)[:, :3]) for pair in self.pairs])
 
     def beyond_noise(self) -> list[Pair]:
         """The pairs of which the fit leaves more than their sensors' noise."""

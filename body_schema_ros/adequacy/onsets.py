@@ -65,12 +65,14 @@ def find_onset(misfit: Misfit, smallest: float) -> Onset | None:
 def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     """Each edit of a pair that the data bears out, at its best onset."""
     residual = misfit.residual(pair)
-    edits = [*_edits(misfit, pair)]
-    lasting = sum(len(edit.residuals) for edit in edits)
-    edits += _seen_slips(misfit, pair)
+    lasting, seen = [*_edits(misfit, pair)], [*_seen_slips(misfit, pair)]
+    edits, count = lasting + seen, sum(len(edit.residuals) for edit in lasting)
     effects = [(residual[..., None] - np.stack(edit.residuals, -1)) / _STEP for edit in edits]
     time, runs = misfit.signals.time[2:-2], misfit.signals.runs()
     steady = np.kron((runs[:, None] == np.unique(runs))[:, None], np.eye(6))
+    # The fit to a blend has spent the target's delay and its gyro's gains on it.
+    read = np.nan_to_num(misfit.signals.readings[:, pair.target])
+    steady = np.dstack([steady, read[:, 1], np.kron(read[:, :1, :3], np.eye(6, 3))])
     offsets = np.broadcast_to(np.eye(6), (len(runs), 6, 6))  # that step
     columns = slow_part(np.concatenate([*effects, steady, offsets, residual[..., None]], axis=2))
     columns = columns.reshape(len(columns), 2, 3, -1)
@@ -83,7 +85,7 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     starts = heard[:: len(heard) // _MOST_ONSETS + 1]
     stretches = [Stretch(own) for own in np.split(columns / level[..., None], starts)]
     width = columns.shape[-1] - 7
-    widths = np.repeat([1.0, 0.0, 1.0, 0.0], [lasting, len(pair.joints), steady.shape[2], 6])
+    widths = np.repeat([1.0, 0.0, 1.0, 0.0], [count, len(seen), steady.shape[2], 6])
     scan = OnsetScan(stretches, widths, range(1, len(stretches)))
     stepping, first = np.arange(width, width + 6), 0
     unedited = scan.squares(stepping) + 1e-9
@@ -124,10 +126,13 @@ def _seen_slips(misfit: Misfit, pair: Pair) -> Iterator[_Edit]:
     beside = np.array([own.source in ends or own.target in ends for own in misfit.pairs])
     for joint in pair.joints:
         across = np.array([joint in own.joints for own in misfit.pairs])
-        speed = misfit.turning[across].min(axis=0)
-        speed *= speed > 2 * misfit.turning[beside & ~across].max(axis=0, initial=0.0)
+        speed = np.linalg.norm(misfit.turning[across], axis=2).min(axis=0)
         peak = signals.time[np.convolve(speed, np.ones(5), "same").argmax()]
-        speed *= np.abs(signals.time - peak) < SETTLING
+        during = np.abs(signals.time - peak) < SETTLING
+        turns = np.linalg.norm(misfit.turning[:, during].sum(axis=1), axis=1)
+        if (2 * turns[beside & ~across] > turns[across].min()).any():
+            continue
+        speed *= during
         speed *= _STEP / (speed.sum() * SAMPLE_PERIOD + 1e-300)
         own = np.arange(len(signals.joint_names)) == joint
         slipping = replace(
