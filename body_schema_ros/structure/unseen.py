@@ -37,7 +37,7 @@ def _twins(body: Body, edges: list[Edge]) -> Iterator[tuple[Edge, Chain]]:
         slides = tree.prismatic[joint]
         for twin in similar.twins(joint):
             for edge in (edge for edge in edges if tree.link[edge.chain.target] == parent):
-                cancels = twin in body.free and not edge.chain.steps
+                cancels = twin in body.free
                 adds_up = slides and tree.prismatic.get(twin) and joint not in edge.chain.joints
                 if cancels or adds_up:
                     end = len(edge.chain.steps)

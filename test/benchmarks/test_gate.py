@@ -64,6 +64,7 @@ def test_nothing_false_is_claimed(kind):
         ("coupled joints, links with no IMU", 32020879),  # joints in step have a mirror image
         ("real sensors and gears, links with no IMU", 32022888),  # a rival gets the edge's leads
         ("gears, couplings and driver faults", 32024878),  # a hinge's fit runs to its end
+        ("coupled joints, links with no IMU", 35465236),  # twins may cancel beyond any edge
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):
