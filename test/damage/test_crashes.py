@@ -98,3 +98,9 @@ def test_the_heading_that_a_level_base_hid_is_no_damage_after_a_tilt(seed):
 def test_a_sheared_joint_is_damage(kind, body):
     for trial in islice(faults.trials(kind, 0.0, body, 17100), 3):
         assert 0 < trial.delay < 2 and trial.standing and all(map(trial.blames, trial.standing))
+
+
+@pytest.mark.slow
+def test_a_sheared_joint_has_not_traded_names_with_a_sound_one_on_another_limb():
+    trial = next(faults.trials("shear, swinging", 0.0, "go2", 37100))
+    assert 0 < trial.delay < 2 and trial.standing and all(map(trial.blames, trial.standing))

@@ -19,7 +19,7 @@ from body_schema_ros.damage.filter import EPOCH
 from body_schema_ros.damage.healthy import NEW_GAIN, NEW_START
 from body_schema_ros.damage.history import LONGEST_LAG
 from body_schema_ros.damage.isolation.window import SETTLED, Explanation, Window
-from body_schema_ros.damage.pairs import GROUND, among, make_pairs
+from body_schema_ros.damage.pairs import GROUND, among, make_pairs, nearest_ends
 from body_schema_ros.damage.prediction import Predictor
 from body_schema_ros.damage.signatures import REVERSING_SPEED, SCALES
 from body_schema_ros.damage.stream_edits import StreamEdit
@@ -31,6 +31,7 @@ _LAG_WIDTH = 0.1  # s, beyond the searched lag
 _LINEAR_LAG = 0.02  # s, up to which it need not be searched
 _RATE_WIDTH = 0.02  # by which a clock that counts samples may be fast
 _LATELY = 3.0  # s
+_GROSS = 10.0  # times the squares, between the right streams and the wrong ones
 _OTHER_UNIT = 1.5  # a factor nearer to 1 is no unit and no range
 
 
@@ -142,7 +143,7 @@ def rewired(window: Window, joints: list[int]) -> Iterator[Explanation]:
         residual = window.predictor.residual(edit.on_readings(blocks)) + rest
         return float((window.whiten(np.nan_to_num(residual).swapaxes(1, 2)[..., None]) ** 2).sum())
 
-    likely = reversals + sorted(trades, key=left)[:1]
+    likely = reversals + [own for own in sorted(trades, key=left)[:1] if _suits_both(window, own)]
     yield from (_undone(window, edit) for edit in likely if _has_leapt(window, edit))
 
 
@@ -197,6 +198,19 @@ def _has_leapt(window: Window, edit: StreamEdit) -> bool:
     return not (2 * extent(rows[0].T) < back[: len(rows[0])]).any()
 
 
+def _suits_both(window: Window, trade: StreamEdit) -> bool:
+    """Whether it spoils no pair across either joint. One may be on a limb outside the window."""
+    model, blocks = window.robot.model, window.residuals.blocks
+    imus, joints = (np.ones(len(names), bool) for names in (model.imu_names, model.joint_names))
+    pairs = make_pairs(model, nearest_ends(model, imus, joints, imus))
+    predictor = Predictor(model, pairs.select(pairs.crossing(trade.fault.joints)))
+    before, after = (
+        np.nansum(predictor.residual(rows)[:, :3] ** 2, axis=(1, 2))
+        for rows in (blocks, trade.on_readings(blocks))
+    )
+    return not (after > _GROSS * before).any()
+
+
 def _coarse_lag(window: Window, imus: list[int]) -> float:
     """The whole number of blocks that fits best, in s."""
     history, span = window.history, window.span
@@ -235,7 +249,9 @@ def _undone(window: Window, edit: StreamEdit) -> Explanation:
         window.squares_of(window.given(window.robot, each.on_readings)) for each in (edit, *rivals)
     )
     own, found = edit.fault.touches(window.pairs), Explanation((edit.fault,), squares)
-    gross = all(10 * squares[own].sum() < it[own].sum() for it in (window.healthy.squares, *muted))
+    gross = _GROSS * squares[own].sum() < min(
+        it[own].sum() for it in (window.healthy.squares, *muted)
+    )
     return window.excused(found) if gross else replace(found, deviation=np.inf)
 
 
