@@ -103,6 +103,7 @@ class Screen:
                 noise = pair[0].noise[0] ** 2 + pair[1].noise[0] ** 2
                 if mismatch[a, b] < _SAME_RATE**2 * size + 9 * noise:
                     slide = np.maximum(self._slide(*pair), self._slide(*pair[::-1]))
+                    slide[np.isinf(slide)] = 0.0  # too few samples rule no slider out
                     self._parallel[a, b] = mismatch[a, b], force_mismatch(*pair), slide
 
     def turns(self, limit: Array | float, pairs: Array | None = None) -> Iterator[Guess]:
