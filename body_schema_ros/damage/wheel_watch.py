@@ -59,6 +59,7 @@ class _Fit:
 
     loss: Array  # (N,) each one's square over its noise, up to `_WILD`
     price: float  # the same of the priors
+    noise: Array  # (N,) rad/s, which grows with the turn that the wheels give
     size: float  # of that column
     deviation: float
 
@@ -76,8 +77,8 @@ class _Fit:
 
     def score(self, driving: Array, since: int) -> Score:
         """Its loss while driving, shared among the samples `since` an onset."""
-        loss = (self.loss[driving] + self.price / len(driving)) * len(driving) / since
-        return Score(loss[:, None], np.ones(1))
+        loss = (self.loss + 2 * np.log(self.noise))[driving] + self.price / len(driving)
+        return Score(loss[:, None] * len(driving) / since, np.ones(1))
 
 
 class WheelWatch(SampledWatch):
@@ -120,8 +121,8 @@ class WheelWatch(SampledWatch):
         astray = healthy.loss[last].mean() > _WILD / 2 or not healthy.is_plausible
         if astray and not found:
             lately = driving[-_LASTS[0] // 2 :]
-            stepped = any(fit.fits(lately) for fit in offsets)
-            if stepped or (found := self._stream_fault(signals, lately, since.argmax(axis=1))):
+            stepped, onsets = any(fit.fits(lately) for fit in offsets), since.argmax(axis=1)
+            if stepped or (found := self._stream_fault(signals, healthy, lately, onsets)):
                 self._losses.clear()
                 return damage + found, ()
         suspect = astray and not found and not self._was_handled(samples)
@@ -135,16 +136,20 @@ class WheelWatch(SampledWatch):
     def _planar(self, signals: Signals) -> Planar:
         return planar(signals, self._rolling.poses[self._rolling.imu][:3, :3])
 
-    def _stream_fault(self, signals: Signals, lately: Array, onsets: Array) -> list[Alert]:
+    def _stream_fault(
+        self, signals: Signals, healthy: _Fit, lately: Array, onsets: Array
+    ) -> list[Alert]:
         """The first that explains the latest driving, from any of the samples `onsets`."""
 
-        def fits(edit: StreamEdit, first: int) -> bool:
-            seen = self._planar(edit.on_signals(signals, first))
-            return _fitted(self._rolling, seen).fits(lately)
+        def fitted(edit: StreamEdit, first: int) -> _Fit:
+            return _fitted(self._rolling, self._planar(edit.on_signals(signals, first)))
 
         edits = common_faults(signals, range(len(signals.joint_names)), [0])
         for edit, first in product(edits, onsets.tolist()):
-            if fits(edit, first) and not fits(edit.muted([0]), first):
+            fit = fitted(edit, first)
+            ours, theirs = (own.score(lately, len(lately)) for own in (fit, healthy))
+            real = fit.fits(lately) and rules_out(ours, theirs, EDIT_COST)
+            if real and not fitted(edit.muted([0]), first).fits(lately):
                 alert = stream_alert(float(signals.time[-1]), edit.fault, signals)
                 return [replace(alert, onset=float(signals.time[first]))]
         return []
@@ -257,4 +262,4 @@ def _fitted(rolling: Rolling, seen: Planar, column: Array | float = 0.0) -> _Fit
     )
     loss = np.nan_to_num(np.minimum(fit.left**2, _WILD))
     price = float(((fit.weights / widths) ** 2).sum() * SECOND)
-    return _Fit(loss, price, float(fit.weights[-1]), float(fit.deviations[-1] * np.sqrt(SECOND)))
+    return _Fit(loss, price, noise, float(fit.weights[-1]), float(fit.deviations[-1] * SECOND**0.5))

@@ -48,6 +48,10 @@ def test_wheels_are_found_and_quiet_on_their_own_data(name):
     assert not damage(schema, name)
 
 
+def test_a_husky_that_goes_straight_has_no_reversed_wheel():
+    assert Monitor(learned("husky")).update(read_recording(Path(FOLDER) / "husky")) == []
+
+
 def test_the_roomba_has_its_makers_wheels_and_may_be_lifted():
     schema = learned("roomba")
     assert schema.rolling.figures["radius_over_separation"][0] == pytest.approx(36 / 235, rel=0.03)
