@@ -27,9 +27,8 @@ _MOST_CHANGES = 4  # each costs as much as learning again
 
 def degrees(search: Search) -> Iterator[Edit]:
     """Small angles in degrees, which no single stream tells from radians."""
-    geared = _has_a_gear_of_a_degree(search.best)
-    edited = geared or not (search.best.fits and search.best.is_plausible)
-    if edited and (recording := in_degrees(search.best.recording, search.settings)):
+    if recording := in_degrees(search.best.recording, search.settings):
+        geared = _has_a_gear_of_a_degree(search.best)
         # A gear of one degree a radian fits as well as the unit does, which is the plainer reading.
         yield Edit(recording, -EDIT_COST if geared else EDIT_COST, holds=lambda trial: trial.fits)
 
