@@ -65,17 +65,23 @@ def shape_errors(schema: Schema, robot: Robot, seed: int) -> list[float]:
 
 
 def claims_falsely(schema: Schema, robot: Robot) -> bool:
-    """Whether the base, or a resolved IMU's or motor's place among the encoders, is wrong."""
+    """Whether the base or a resolved place among the encoders is wrong, or a linkage is soft."""
 
     def encoders_before(joint: str | None) -> list[str]:
         path = [joint, *encoders_before(schema.joints[joint].parent_joint)] if joint else []
         return [name for name in path if name in robot.joint_names]
 
     places = {imu.name: (schema.imus[imu.name], imu.joint) for imu in robot.imus}
-    return schema.base != "fixed" or any(
-        encoders_before(entry.joint) != [n for n in robot.ancestors(link) if n in robot.joint_names]
-        for entry, link in places.values()
-        if entry.status == "resolved"
+    softened = bool(robot.pins) and any(part.kind == "soft" for part in schema.parts)
+    return (
+        softened
+        or schema.base != "fixed"
+        or any(
+            encoders_before(entry.joint)
+            != [n for n in robot.ancestors(link) if n in robot.joint_names]
+            for entry, link in places.values()
+            if entry.status == "resolved"
+        )
     )
 
 

@@ -87,7 +87,7 @@ class Growth:
         limit = limit * np.isin(evidence.moving, self.free)
         guesses = [*self.screen.turns(limit, pairs), *self.screen.parallels(2, pairs)]
         failures: Counter[tuple[int, bool]] = Counter()
-        best: dict[int, float] = {}  # the least gyro variance of a good edge with each joint
+        best: dict[int, float] = {}  # the least gyro variance of a good guess with each joint
 
         def promise(guess: Guess) -> tuple[bool, float]:
             # Nearly any guess fits an IMU that is mostly masked, so those come last.
@@ -108,7 +108,8 @@ class Growth:
             else:
                 failures.update(ends)
                 if turning and _is_plain(edge):
-                    best[chain.joints[0]] = min(edge.variance[0], best.get(chain.joints[0], np.inf))
+                    left = max(edge.variance[0], guess.gyro)  # a delay adds to every guess alike
+                    best[chain.joints[0]] = min(left, best.get(chain.joints[0], np.inf))
         return len(set(self._group.values())) == 1
 
     def _fit_lone_welds(self) -> None:

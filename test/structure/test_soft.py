@@ -186,6 +186,12 @@ def test_a_fault_of_a_stream_is_no_damage_of_a_part(body, fault, first, kind):
 
 
 @SLOW
+def test_a_platform_that_never_turns_does_not_take_the_place_of_the_base():
+    schema = conclude(simulate("delta", 120, seed=74000).recording, None, Settings())
+    assert [part.kind for part in schema.parts] == ["loop"] * 4
+
+
+@SLOW
 @pytest.mark.parametrize("first", [0, 600])
 def test_an_imu_of_a_part_may_trade_topics_with_one_of_the_rigid_tree(first):
     schema, recording = learned("delta")[1], later("delta", 12)
