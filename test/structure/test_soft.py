@@ -187,7 +187,9 @@ def test_a_fault_of_a_stream_is_no_damage_of_a_part(body, fault, first, kind):
 
 @SLOW
 def test_a_platform_that_never_turns_does_not_take_the_place_of_the_base():
-    schema = conclude(simulate("delta", 120, seed=74000).recording, None, Settings())
+    schema = conclude(
+        simulate(make_robot("delta", seed=74000), 120, seed=74000).recording, None, Settings()
+    )
     assert [part.kind for part in schema.parts] == ["loop"] * 4
 
 
