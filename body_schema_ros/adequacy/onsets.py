@@ -72,7 +72,8 @@ def _onsets(misfit: Misfit, pair: Pair) -> Iterator[Onset]:
     steady = np.kron((runs[:, None] == np.unique(runs))[:, None], np.eye(6))
     # The fit to a blend has spent the target's delay and its gyro's gains on it.
     read = np.nan_to_num(misfit.signals.readings[:, pair.target])
-    steady = np.dstack([steady, read[:, 1], np.kron(read[:, :1, :3], np.eye(6, 3))])
+    rate = np.nan_to_num(read[:, 0] - residual)[:, None, :3]  # as predicted, so without the change
+    steady = np.dstack([steady, read[:, 1], np.kron(rate, np.eye(6, 3))])
     offsets = np.broadcast_to(np.eye(6), (len(runs), 6, 6))  # that step
     columns = slow_part(np.concatenate([*effects, steady, offsets, residual[..., None]], axis=2))
     columns = columns.reshape(len(columns), 2, 3, -1)

@@ -67,6 +67,7 @@ def test_nothing_false_is_claimed(kind):
         ("coupled joints, links with no IMU", 35465236),  # twins may cancel beyond any edge
         ("3 to 5 s of motion", 30164932),  # too few samples for the screen rule no slider out
         ("small swings in degrees", 57268069),  # about the vertical, radians fit too, but worse
+        ("an IMU that is knocked", 11888371),  # a refitted gain does not take up the knock
     ],
 )
 def test_robots_near_the_edge_of_the_model(kind, seed):
