@@ -122,10 +122,8 @@ def rewirings(suspects: Sequence[int], count: int) -> tuple[list[StreamEdit], li
 
 def common_faults(signals: Signals, joints: Sequence[int], imus: Sequence[int]) -> list[StreamEdit]:
     """All that a watcher of gyros alone tries, where these joints and IMUs are suspect."""
-    everyone, (reversals, trades) = (
-        range(len(signals.imu_names)),
-        rewirings(joints, len(signals.joint_names)),
-    )
+    everyone = range(len(signals.imu_names))
+    reversals, trades = rewirings(joints, len(signals.joint_names))
     groups = dict.fromkeys([*((imu,) for imu in imus), tuple(everyone)])
     units = [mapped(own, factor * np.eye(3)) for own in groups for factor in (DEGREE, 1 / DEGREE)]
     topics = [imus_traded(imu, other) for imu in imus for other in everyone if other != imu]

@@ -117,7 +117,7 @@ class WheelWatch(SampledWatch):
         damage = [alert for alert in self.standing if alert.category == "damage"]
         since = _since_onsets(driving, len(known))
         offsets = [_fitted(rolling, seen, rows * 1.0) for rows in since]
-        found = self._resized(seen, driving, samples.time, offsets)
+        found = self._resized(seen, driving, samples.time, since, offsets)
         astray = healthy.loss[last].mean() > _WILD / 2 or not healthy.is_plausible
         if astray and not found:
             lately = driving[-_LASTS[0] // 2 :]
@@ -145,10 +145,12 @@ class WheelWatch(SampledWatch):
             return _fitted(self._rolling, self._planar(edit.on_signals(signals, first)))
 
         edits = common_faults(signals, range(len(signals.joint_names)), [0])
+        unedited = healthy.score(lately, len(lately))
         for edit, first in product(edits, onsets.tolist()):
             fit = fitted(edit, first)
-            ours, theirs = (own.score(lately, len(lately)) for own in (fit, healthy))
-            real = fit.fits(lately) and rules_out(ours, theirs, EDIT_COST)
+            real = fit.fits(lately) and rules_out(
+                fit.score(lately, len(lately)), unedited, EDIT_COST
+            )
             if real and not fitted(edit.muted([0]), first).fits(lately):
                 alert = stream_alert(float(signals.time[-1]), edit.fault, signals)
                 return [replace(alert, onset=float(signals.time[first]))]
@@ -160,11 +162,11 @@ class WheelWatch(SampledWatch):
         return bool((np.abs(slow_part(up - median(up))) > _TAKEN_UP).any())
 
     def _resized(
-        self, seen: Planar, driving: Array, time: Array, offsets: list[_Fit]
+        self, seen: Planar, driving: Array, time: Array, since: Array, offsets: list[_Fit]
     ) -> list[Alert]:
         """Each wheel from each onset, against new ground and the new `offsets` from each."""
         rolling, count = self._rolling, len(self._rolling.wheels)
-        shares, since = seen.rates * rolling.yaw, _since_onsets(driving, len(time))
+        shares = seen.rates * rolling.yaw
         causes = [*shares.T, shares.sum(axis=1)]
         tried = [
             *([_fitted(rolling, seen, own * rows) for rows in since] for own in causes),
